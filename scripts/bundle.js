@@ -1,0 +1,48 @@
+// Turns tsc's output into dist/. The machine becomes one module, because every thread loads it and because V8 folds
+// constants only within a module. Each of its files is left as a stub that re-exports from that one.
+import { copyFileSync, existsSync, mkdirSync, readdirSync, rmSync } from 'node:fs';
+import { dirname, join, sep } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { build } from 'rolldown';
+
+const root = fileURLToPath(new URL('..', import.meta.url));
+const [compiled, dist] = [join(root, '.build'), join(root, 'dist')];
+
+/** These have no state, and the main thread wants them without the machine, so they also stay as they are. */
+const STATELESS =
+  /^(shared\/(config|errno|page|random|memory\/layout|check\/(counters|finding|path-names)|sched\/strategies\/names)|workers\/(protocol|program\/(vocabulary|format)|workload\/features))\.js$/;
+/** These run on top of the machine, and need their own places in the tree. */
+const OUTSIDE = /^workers\/(entry|load-[\w-]+)\.js$/;
+
+const sourceOf = (file) => join(root, 'src', file.replace(/\.(js|js\.map|d\.ts)$/, '.ts'));
+const files = readdirSync(compiled, { recursive: true })
+  .map((file) => file.split(sep).join('/'))
+  .filter((file) => /\.(js|js\.map|d\.ts)$/.test(file) && existsSync(sourceOf(file)))
+  .sort();
+const isMachine = (file) => /^(shared|workers)\/.*\.js$/.test(file) && !STATELESS.test(file) && !OUTSIDE.test(file);
+
+rmSync(dist, { recursive: true, force: true });
+for (const file of files) {
+  // Only the drivers' maps are read, to give findings their source lines.
+  if (isMachine(file) || (file.endsWith('.map') && !file.startsWith('driver/'))) continue;
+  mkdirSync(dirname(join(dist, file)), { recursive: true });
+  copyFileSync(join(compiled, file), join(dist, file));
+}
+
+await build({
+  // The API comes first: that order of loading defines every struct before the structs that embed it.
+  input: Object.fromEntries(
+    ['shared/api.js', ...files.filter(isMachine)].map((file) => [file.slice(0, -3), join(compiled, file)]),
+  ),
+  platform: 'node',
+  external: /^[\w@](?!:[\\/])/,
+  treeshake: false,
+  preserveEntrySignatures: 'allow-extension',
+  output: {
+    dir: dist,
+    // As deep as check/site.js, which finds the package from its own URL.
+    chunkFileNames: 'shared/bundle/[name].js',
+    minifyInternalExports: false,
+    codeSplitting: { groups: [{ name: 'machine', test: () => true }] },
+  },
+});
