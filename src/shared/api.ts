@@ -1,0 +1,121 @@
+// All that a driver may use. The built-in drivers import nothing else.
+
+export {
+  type DefinedDriver,
+  defineDriver,
+  deriveDriver,
+  type DeviceFault,
+  type Driver,
+  driverOption,
+  type Mirror,
+  type MirrorOf,
+} from './driver/define.js';
+export { mirrorOf } from './driver/mirror.js';
+export * from './errno.js';
+export { alignDown, alignUp, HPAGE_ORDER, HPAGE_PAGES, HPAGE_SIZE, PAGE_SIZE, pagesIn, TASK_SIZE } from './page.js';
+
+export { allocDevicePages, allocPages, GFP_ATOMIC, GFP_KERNEL, GFP_NOFAIL, kfree, kzalloc } from './driver/alloc.js';
+export { array, atomicAddReturn, cmpxchg, type SharedArray, xchg } from './memory/fields.js';
+export { IntervalNode, IntervalTree } from './memory/interval-tree.js';
+export { List, ListNode } from './memory/list.js';
+export { bool, containerOf, int, long, ref, struct, type Struct } from './memory/struct.js';
+
+export { mightSleep } from './check/held.js';
+export { fatalSignalPending } from './sched/wait.js';
+export { Completion } from './sync/completion.js';
+export { Kref } from './sync/kref.js';
+export { Mutex } from './sync/mutex.js';
+export { kfreeRcu, rcuReadLock, rcuReadUnlock, synchronizeRcu } from './sync/rcu.js';
+export { Rwsem } from './sync/rwsem.js';
+export { Seqcount } from './sync/seqcount.js';
+export { Spinlock } from './sync/spinlock.js';
+export { cpuRelax, jiffies, msleep, usleep } from './sync/time.js';
+export { WaitQueue } from './sync/wait-queue.js';
+export { Work, type WorkFunction, workFunction } from './sync/workqueue.js';
+
+export * from './driver/pages.js';
+export * from './driver/vmas.js';
+export { copyFromUser, copyToUser } from './mm/access.js';
+export { pinUserPages, unpinUserPage } from './mm/gup.js';
+export { mmdrop, mmget, mmgetNotZero, mmgrab, mmput, mmputAsync } from './mm/lifetime.js';
+export * from './mm/mmap-lock.js';
+export { folioSplitUnmapped } from './mm/split.js';
+export {
+  type Mm,
+  VM_HUGETLB,
+  VM_IO,
+  VM_PFNMAP,
+  VM_READ,
+  VM_SHARED,
+  VM_UFFD_MISSING,
+  VM_WRITE,
+  type Vma,
+  vmaIsAnonymous,
+} from './mm/types.js';
+export {
+  FAULT_FLAG_ALLOW_RETRY,
+  FAULT_FLAG_KILLABLE,
+  FAULT_FLAG_WRITE,
+  VM_FAULT_COMPLETED,
+  VM_FAULT_ERROR,
+  VM_FAULT_OOM,
+  VM_FAULT_RETRY,
+  VM_FAULT_SIGBUS,
+  VM_FAULT_SIGSEGV,
+} from './mm/vm-fault.js';
+export { type MmWalkOps, type PageEntry, walkPageRange } from './mm/walk.js';
+
+export { mmuNotifierRegister, mmuNotifierUnregister } from './notifier/classic.js';
+export { type IntervalNotifierOps, intervalNotifierOps, type NotifierOps, notifierOps } from './notifier/ops.js';
+export {
+  mmuIntervalCheckRetry,
+  mmuIntervalReadBegin,
+  mmuIntervalReadRetry,
+  mmuIntervalSetSeq,
+} from './notifier/sequence.js';
+export {
+  mmuIntervalNotifierFind,
+  mmuIntervalNotifierInsert,
+  mmuIntervalNotifierInsertLocked,
+  mmuIntervalNotifierInsertSafe,
+  mmuIntervalNotifierRemove,
+  mmuIntervalNotifierRemoveDeferred,
+  mmuIntervalNotifierSynchronize,
+  mmuIntervalNotifierUpdate,
+} from './notifier/subscribe.js';
+export {
+  MmuIntervalNotifier,
+  MmuIntervalNotifierFinish,
+  MmuNotifier,
+  type NotifierEvent,
+  type NotifierRange,
+} from './notifier/types.js';
+
+export type { DevicePageFault } from './hmm/device-fault.js';
+export { makeDeviceExclusive, makeDeviceExclusiveRange } from './hmm/exclusive.js';
+export { migrateDeviceFinalize, migrateDevicePages, migrateVmaFinalize, migrateVmaPages } from './hmm/migrate-pages.js';
+export { migrateDeviceRange, migrateVmaSetup } from './hmm/migrate-setup.js';
+export * from './hmm/migrate-types.js';
+export { hmmRangeFault, hmmRangeFaultUnlockable, hmmRangeFaultUnlockedTimeout } from './hmm/range-fault.js';
+export {
+  HMM_PFN_ERROR,
+  HMM_PFN_REQ_FAULT,
+  HMM_PFN_REQ_WRITE,
+  HMM_PFN_VALID,
+  HMM_PFN_WRITE,
+  hmmPfnToMapOrder,
+  hmmPfnToPage,
+  type HmmRange,
+  hmmRange,
+} from './hmm/range.js';
+
+export {
+  DEVICE_PTE_ATOMIC,
+  DEVICE_PTE_WRITE,
+  type DeviceEntry,
+  type DevicePageTable,
+  type UnmapHooks,
+} from './device/page-table.js';
+export type { DeviceQueues } from './device/queues.js';
+export { type DeviceTlb, TlbBatch } from './device/tlb.js';
+export type { Device } from './device/types.js';

@@ -1,0 +1,47 @@
+/** What the trace records. Those up to `lastPoint` are scheduling points. */
+export const enum Ev {
+  read,
+  readPte,
+  cpuLoad,
+  deviceLoad,
+  lockShared,
+  unlockShared,
+  lastRead = unlockShared,
+  write,
+  writePte,
+  cpuStore,
+  deviceStore,
+  deviceWalk,
+  writeDevicePte,
+  lock,
+  trylock,
+  unlock,
+  free,
+  call,
+  lastPoint = call,
+
+  acquired,
+  released,
+  wait,
+  resume,
+  operation,
+  result,
+  invalidateStart,
+  invalidateEnd,
+  passOne,
+  passTwo,
+  passDone,
+  lockDrop,
+  seqRetry,
+  deviceMap,
+  deviceUnmap,
+  tlbSubmit,
+  tlbDone,
+  userfault,
+  inject,
+  finding,
+}
+
+export function isWrite(event: Ev): boolean {
+  return event > Ev.lastRead;
+}

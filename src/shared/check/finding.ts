@@ -1,0 +1,61 @@
+// The shapes in which findings leave the machine.
+
+export const FINDING_KINDS = [
+  'stale-mapping',
+  'wrong-value',
+  'use-after-free',
+  'leak',
+  'deadlock',
+  'lock-order',
+  'lock-misuse',
+  'sleep-in-atomic',
+  'livelock',
+  'api-misuse',
+  'crash',
+] as const;
+
+export type FindingKind = (typeof FINDING_KINDS)[number];
+
+export interface ActorReport {
+  name: string;
+  /** The operation it was running. */
+  operation?: string;
+  holds: string[];
+  waitsFor?: string;
+  /** Where it was in the driver, as file:line. */
+  site?: string;
+}
+
+export interface TraceEvent {
+  /** The scheduler's step in controlled mode; otherwise the event's place in order. */
+  step: number;
+  actor: string;
+  kind: string;
+  text: string;
+  site?: string;
+  /** For acquired, released and wait: the name of the thing, and a number that tells its instances apart. */
+  object?: string;
+  instance?: number;
+}
+
+export interface Finding {
+  kind: FindingKind;
+  /** The same for the same bug in every run. */
+  title: string;
+  /** The rule that was broken, with the particulars of this run. */
+  rule: string;
+  /** Who ran into it. */
+  actor?: string;
+  /** The driver's file:line. */
+  site?: string;
+  stack?: string[];
+  /** For a deadlock or a lock-order finding: one line for each link. */
+  cycle?: string[];
+  actors: ActorReport[];
+  /** The last events before it, oldest first. */
+  events: TraceEvent[];
+  /** The program that it came from, if that was read from a file. */
+  program?: string;
+  /** The path of a replay file. */
+  replay?: string;
+}

@@ -1,0 +1,93 @@
+// The mirror checker: no running device may have a translation that the CPU's page table does not back.
+// It looks whenever either side changes, so a stale entry is a finding even if the device never uses it.
+import { deviceById, firstContext } from '../device/devices.js';
+import { directoriesIn, readDevicePte, slotIn } from '../device/directories.js';
+import { addressOfLine, cachedEntry, forEachLine, lineFor } from '../device/tlb-lines.js';
+import { type Context, type Device, Dpte, TlbLine } from '../device/types.js';
+import { i32 } from '../memory/arena.js';
+import { deref } from '../memory/struct.js';
+import { deviceOf, Frame, frameAt } from '../mm/frame.js';
+import { kindOf, pageOf, Pte } from '../mm/pte.js';
+import { entryAt, findLeaf } from '../mm/tables.js';
+import type { Mm } from '../mm/types.js';
+import { describePage, HPAGE_SIZE, PAGE_SIZE, TASK_SIZE } from '../page.js';
+import { rawLock, rawUnlock } from '../sched/raw-lock.js';
+import { settings } from '../settings.js';
+import { report } from './report.js';
+
+type Place = 'page table' | 'TLB';
+
+/** Why the CPU's entry does not back the device's, or '' if it does. */
+function objection(device: number, entry: number, pte: number): string {
+  const page = entry >>> Dpte.PAGE_SHIFT;
+  const kind = kindOf(pte);
+  const cpuFrame = frameAt(pageOf(pte));
+  const owned = i32[cpuFrame + Frame.owner] === device + 1;
+  if (kind === Pte.none) return 'the CPU has nothing mapped there';
+  if (kind === Pte.swap) return 'the page has been swapped out';
+  if (kind === Pte.migration) {
+    // The migrating driver may keep the old page until it copies it, and map the new one before it finalizes.
+    if (!owned) return 'the page is being migrated';
+    if (page !== pageOf(pte) && page !== i32[cpuFrame + Frame.target])
+      return `frame ${pageOf(pte)} is being migrated from there`;
+  } else if (page !== pageOf(pte)) {
+    return `the CPU has frame ${pageOf(pte)} there`;
+  }
+  if (pte & Pte.protNone) return 'the mapping allows no access';
+  if (kind === Pte.devicePrivate && deviceOf(page) !== device) return "the page is in another device's memory";
+  if (kind === Pte.deviceExclusive && !owned) return 'another device has the page exclusively';
+  if (entry & (Dpte.write | Dpte.atomic) && !(pte & Pte.write)) return 'the page is write-protected';
+  if (entry & Dpte.atomic && kind === Pte.present) return 'the device does not have the page exclusively';
+  return '';
+}
+
+function judge(context: Context, address: number, entry: number, pte: number, place: Place): void {
+  const { id } = context.device as Device;
+  const reason = objection(id, entry, pte);
+  if (reason === '') return;
+  const right = entry & Dpte.atomic ? 'do atomics on' : entry & Dpte.write ? 'write' : 'read';
+  report(
+    'stale-mapping',
+    `stale entry in a device's ${place}`,
+    `The ${place} of dev${id} lets it ${right} frame ${entry >>> Dpte.PAGE_SHIFT} at ${describePage(address)}, but ${reason}.`,
+  );
+}
+
+/** For a translation that the device has just got or is using. Needs the hardware lock. */
+export function checkTranslation(context: Context, address: number, entry: number, place: Place): void {
+  if (context.stops > 0) return;
+  const leaf = findLeaf((context.mm as Mm).root, address);
+  judge(context, address, entry, leaf && Atomics.load(i32, entryAt(leaf, address)), place);
+}
+
+/** For a context whose queues have just started. Needs the hardware lock. */
+export function checkContext(context: Context): void {
+  if (context.stops > 0) return;
+  for (const { directory, base } of directoriesIn(context, 0, TASK_SIZE)) {
+    for (let address = base; address < base + HPAGE_SIZE; address += PAGE_SIZE) {
+      const entry = i32[slotIn(directory.$ref, address)];
+      if (entry !== 0) checkTranslation(context, address, entry, 'page table');
+    }
+  }
+  forEachLine(context, ~0, (line) => checkTranslation(context, addressOfLine(line), i32[line + TlbLine.entry], 'TLB'));
+}
+
+/** For a CPU entry that has just become `pte`. Needs its table's lock. */
+export function checkMirrors(mmReference: number, address: number, pte: number): void {
+  const mm = deref<Mm>(mmReference);
+  for (let id = 0, devices = i32[mm.mirrored]; devices !== 0; id++, devices >>>= 1) {
+    if (!(devices & 1)) continue;
+    const { hardware } = deviceById(id);
+    rawLock(hardware);
+    for (let context = firstContext(mm, id); context; context = context.next) {
+      if (context.stops > 0) continue;
+      const entry = readDevicePte(context, address);
+      if (entry !== 0) judge(context, address, entry, pte, 'page table');
+      for (let unit = context.cachedLines > 0 ? settings.tlbUnits - 1 : -1; unit >= 0; unit--) {
+        const cached = cachedEntry(lineFor(context, unit, address), address);
+        if (cached !== 0) judge(context, address, cached, pte, 'TLB');
+      }
+    }
+    rawUnlock(hardware);
+  }
+}

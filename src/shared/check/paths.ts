@@ -1,0 +1,11 @@
+import { f64 } from '../memory/arena.js';
+import { Limit, Region } from '../memory/layout.js';
+import { cpu } from '../sched/cpu.js';
+import { Path } from './path-names.js';
+
+export { Path };
+
+/** Each actor has counters of its own, which last for the life of the arena. */
+export function hit(path: Path, times: number = 1): void {
+  f64[(Region.pathCounts >> 1) + cpu.id * Limit.paths + path] += times;
+}

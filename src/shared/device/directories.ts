@@ -1,0 +1,94 @@
+// The shape of a device page table. Everything here needs the hardware lock, but for `leave`, which takes it.
+import { hit, Path } from '../check/paths.js';
+import { i32 } from '../memory/arena.js';
+import { tryAllocate } from '../memory/slab.js';
+import { addressOf, deref, offsetOf, type Struct } from '../memory/struct.js';
+import { HPAGE_SIZE, PAGE_SIZE } from '../page.js';
+import { rawLock, rawUnlock } from '../sched/raw-lock.js';
+import { type Context, Directory, DIRECTORY_SLOTS, hardwareOf } from './types.js';
+
+const SLOTS_OFFSET = offsetOf(Directory, 'slots');
+const SLOT_SPAN = [PAGE_SIZE, HPAGE_SIZE, 2 ** 30, 2 ** 39];
+const ROOT_LEVEL = 3;
+const MASK = DIRECTORY_SLOTS - 1;
+
+const slotsOf = (reference: number): number => addressOf(reference) + SLOTS_OFFSET;
+
+/** A reference to the last-level directory for the address, or 0. */
+export function findDirectory(context: Context, address: number): number {
+  const upper = i32[context.root + ((address / 2 ** 39) & MASK)];
+  const middle = upper && i32[slotsOf(upper) + ((address / 2 ** 30) & MASK)];
+  return middle && i32[slotsOf(middle) + ((address / 2 ** 21) & MASK)];
+}
+
+export function slotIn(directory: number, address: number): number {
+  return slotsOf(directory) + ((address / PAGE_SIZE) & MASK);
+}
+
+export function readDevicePte(context: Context, address: number): number {
+  const directory = findDirectory(context, address);
+  return directory && i32[slotIn(directory, address)];
+}
+
+/** Drops a use of a directory, and returns those that were unlinked as a result. */
+function unuse(directory: Directory): Directory[] {
+  const unlinked: Directory[] = [];
+  for (let current: Directory | null = directory; current && --current.uses === 0; current = current.parent) {
+    i32[current.link] = 0;
+    unlinked.push(current);
+  }
+  return unlinked;
+}
+
+/** Builds the path to the address and takes a use of its last directory. Null if there is no memory. */
+export function enterOrCreate(context: Context, address: number): Directory | null {
+  let directory: Directory | null = null;
+  for (let level = ROOT_LEVEL; level > 0; level--) {
+    const link: number = (directory ? directory.slots : context.root) + ((address / SLOT_SPAN[level]) & MASK);
+    if (i32[link] === 0) {
+      const child = tryAllocate(Directory, level === ROOT_LEVEL || directory?.uses ? undefined : 0);
+      // Only the first new level can fail, as the later ones may use the reserve: no empty directory is left linked.
+      if (!child) return null;
+      child.parent = directory;
+      child.link = link;
+      if (directory) directory.uses++;
+      i32[link] = child.$ref;
+    }
+    directory = deref<Directory>(i32[link]);
+  }
+  (directory as Directory).uses++;
+  return directory;
+}
+
+export interface Entered {
+  directory: Directory;
+  base: number;
+}
+
+function collect(slots: number, level: number, base: number, start: number, end: number, found: Entered[]): void {
+  const span = SLOT_SPAN[level];
+  const last = Math.min(DIRECTORY_SLOTS, Math.ceil((end - base) / span));
+  for (let i = Math.max(0, Math.floor((start - base) / span)); i < last; i++) {
+    const child = i32[slots + i];
+    if (child === 0) continue;
+    if (level > 1) collect(slotsOf(child), level - 1, base + i * span, start, end, found);
+    else found.push({ directory: deref<Directory>(child), base: base + i * span });
+  }
+}
+
+/** The last-level directories over the range. Holes cost nothing. */
+export function directoriesIn(context: Context, start: number, end: number): Entered[] {
+  const found: Entered[] = [];
+  collect(context.root, ROOT_LEVEL, 0, start, end, found);
+  return found;
+}
+
+export function leave(context: Context, directory: Directory, retire: (directory: Struct) => void): void {
+  rawLock(hardwareOf(context));
+  const unlinked = unuse(directory);
+  rawUnlock(hardwareOf(context));
+  for (const emptied of unlinked) {
+    hit(Path.directoryFreed);
+    retire(emptied);
+  }
+}

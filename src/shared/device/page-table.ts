@@ -1,0 +1,172 @@
+// A device page table, as its driver changes it. None of this sleeps, and none of it touches the TLB.
+import { Ev } from '../check/events.js';
+import { checkTranslation } from '../check/mirror.js';
+import { hit, Path } from '../check/paths.js';
+import { note } from '../check/trace.js';
+import { ENOMEM } from '../errno.js';
+import { assertPageRange, HMM_PFN_VALID, HMM_PFN_WRITE, hmmPfnToPage, type HmmRange } from '../hmm/range.js';
+import { i32 } from '../memory/arena.js';
+import { coreStruct, ref, type Struct, useAsView } from '../memory/struct.js';
+import { liveFolio, markDirty } from '../mm/folio.js';
+import { outOfMemory } from '../mm/page-alloc.js';
+import { HPAGE_SIZE, PAGE_SIZE, pagesIn, pmdEnd } from '../page.js';
+import { point } from '../sched/point.js';
+import { rawLock, rawUnlock } from '../sched/raw-lock.js';
+import { settings } from '../settings.js';
+import { kfreeRcu } from '../sync/rcu.js';
+import { directoriesIn, enterOrCreate, leave, readDevicePte, slotIn } from './directories.js';
+import { type Context, type Device, Dpte, hardwareOf, monitorOf } from './types.js';
+
+export const DEVICE_PTE_WRITE: number = Dpte.write;
+/** Allows the device's emulated atomics, for a page that it has exclusively. */
+export const DEVICE_PTE_ATOMIC: number = Dpte.atomic;
+
+export interface DeviceEntry {
+  page: number;
+  write: boolean;
+  atomic: boolean;
+  dirty: boolean;
+}
+
+export interface UnmapHooks {
+  /** Gets each page that the device has written through a removed entry. The default marks it dirty. */
+  dirtied?: (page: number) => void;
+  /** Gets each directory that has been unlinked. The default is kfreeRcu, as the hardware may still be walking it. */
+  retire?: (directory: Struct) => void;
+}
+
+const NO_HOOKS: UnmapHooks = {};
+const pageIn = (entry: number): number => entry >>> Dpte.PAGE_SHIFT;
+
+function passDirtyBit(page: number): void {
+  hit(Path.deviceDirty);
+  liveFolio(page);
+  markDirty(page);
+}
+
+/** Stores the entry that `entryFor` gives for each page, skipping those where it gives 0. */
+function install(context: Context, start: number, end: number, entryFor: (index: number) => number): number {
+  assertPageRange(start, end);
+  note(Ev.deviceMap, 0, start, end, (context.device as Device).id);
+  const hardware = hardwareOf(context);
+  for (let address = start, index = 0; address < end;) {
+    rawLock(hardware);
+    const directory = enterOrCreate(context, address);
+    rawUnlock(hardware);
+    if (!directory) return outOfMemory() - ENOMEM;
+    directory.lock.lock();
+    for (const last = pmdEnd(address, end); address < last; address += PAGE_SIZE) {
+      const entry = entryFor(index++);
+      if (entry === 0) continue;
+      point(Ev.writeDevicePte, 0, address);
+      const slot = slotIn(directory.$ref, address);
+      rawLock(hardware);
+      const old = i32[slot];
+      if (old === 0) directory.uses++;
+      i32[slot] = pageIn(old) === pageIn(entry) ? entry | (old & Dpte.dirty) : entry;
+      i32[monitorOf(context, address)]++;
+      if (settings.checks) checkTranslation(context, address, entry, 'page table');
+      rawUnlock(hardware);
+    }
+    directory.lock.unlock();
+    leave(context, directory, kfreeRcu);
+  }
+  return 0;
+}
+
+/** Keeps only the bits in `keep` of each entry in the range. Returns how many changed. */
+function restrict(context: Context, start: number, end: number, keep: number, hooks: UnmapHooks): number {
+  const { dirtied = passDirtyBit, retire = kfreeRcu } = hooks;
+  const hardware = hardwareOf(context);
+  rawLock(hardware);
+  const entered = directoriesIn(context, start, end);
+  for (const { directory } of entered) directory.uses++;
+  rawUnlock(hardware);
+  let changed = 0;
+  for (const { directory, base } of entered) {
+    directory.lock.lock();
+    const from = Math.max(start, base);
+    const last = directory.slots + Math.ceil(pagesIn(base, Math.min(end, base + HPAGE_SIZE)));
+    for (let slot = slotIn(directory.$ref, from); slot < last; slot++) {
+      if ((i32[slot] & ~keep) === 0) continue;
+      point(Ev.writeDevicePte, 0, base + (slot - directory.slots) * PAGE_SIZE);
+      rawLock(hardware);
+      const old = i32[slot];
+      i32[slot] = old & keep;
+      if (keep === 0) directory.uses--;
+      rawUnlock(hardware);
+      changed++;
+      if (old & Dpte.dirty) dirtied(pageIn(old));
+    }
+    directory.lock.unlock();
+    leave(context, directory, retire);
+  }
+  if (changed > 0) note(Ev.deviceUnmap, 0, start, end, (context.device as Device).id);
+  return changed;
+}
+
+export class DevicePageTable extends coreStruct('device_page_table', { context: ref<Context>() }) {
+  static {
+    useAsView(this);
+  }
+
+  /** Maps each valid result of a range fault, with the rights that it reports. Returns 0 or -ENOMEM. */
+  map({ start, end, hmmPfns }: Pick<HmmRange, 'start' | 'end' | 'hmmPfns'>): number {
+    return install(this.context as Context, start, end, (i) => {
+      const result = hmmPfns[i];
+      if (!(result & HMM_PFN_VALID)) return 0;
+      return (hmmPfnToPage(result) << Dpte.PAGE_SHIFT) | Dpte.valid | (result & HMM_PFN_WRITE ? Dpte.write : 0);
+    });
+  }
+
+  /** Maps `count` consecutive frames. `flags` is made of DEVICE_PTE bits. Returns 0 or -ENOMEM. */
+  mapPages(address: number, page: number, count: number, flags: number): number {
+    const bits = Dpte.valid | (flags & (Dpte.write | Dpte.atomic));
+    return install(
+      this.context as Context,
+      address,
+      address + count * PAGE_SIZE,
+      (i) => ((page + i) << Dpte.PAGE_SHIFT) | bits,
+    );
+  }
+
+  /** Removes the entries in the range, and returns how many there were. */
+  unmap(start: number, end: number, hooks: UnmapHooks = NO_HOOKS): number {
+    return restrict(this.context as Context, start, end, 0, hooks);
+  }
+
+  /** Leaves the entries in the range read-only and clean, and returns how many changed. */
+  writeProtect(start: number, end: number, hooks: UnmapHooks = NO_HOOKS): number {
+    return restrict(this.context as Context, start, end, ~(Dpte.write | Dpte.atomic | Dpte.dirty), hooks);
+  }
+
+  lookup(address: number): DeviceEntry | null {
+    const context = this.context as Context;
+    point(Ev.readPte, 0, address);
+    rawLock(hardwareOf(context));
+    const entry = readDevicePte(context, address);
+    rawUnlock(hardwareOf(context));
+    if (entry === 0) return null;
+    return {
+      page: pageIn(entry),
+      write: (entry & Dpte.write) !== 0,
+      atomic: (entry & Dpte.atomic) !== 0,
+      dirty: (entry & Dpte.dirty) !== 0,
+    };
+  }
+
+  /** How many entries the range has. */
+  count(start: number, end: number): number {
+    const context = this.context as Context;
+    point(Ev.readPte, 0, start);
+    rawLock(hardwareOf(context));
+    let count = 0;
+    for (const { directory, base } of directoriesIn(context, start, end)) {
+      for (let address = Math.max(start, base); address < Math.min(end, base + HPAGE_SIZE); address += PAGE_SIZE) {
+        if (i32[slotIn(directory.$ref, address)] !== 0) count++;
+      }
+    }
+    rawUnlock(hardwareOf(context));
+    return count;
+  }
+}

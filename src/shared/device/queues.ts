@@ -1,0 +1,45 @@
+// Stopping and starting a context's work. Stops nest. The TLB keeps what it has.
+import { Ev } from '../check/events.js';
+import { checkContext } from '../check/mirror.js';
+import { hit, Path } from '../check/paths.js';
+import { report } from '../check/report.js';
+import { label } from '../memory/labels.js';
+import { coreStruct, ref, useAsView } from '../memory/struct.js';
+import { point } from '../sched/point.js';
+import { rawLock, rawUnlock } from '../sched/raw-lock.js';
+import { settings } from '../settings.js';
+import { wakeWaiters } from '../sync/wait-queue.js';
+import { type Context, hardwareOf } from './types.js';
+
+export const QUEUES = label("the device's queues");
+
+export function stopContext(context: Context): void {
+  point(Ev.call, QUEUES, 0);
+  rawLock(hardwareOf(context));
+  context.stops++;
+  rawUnlock(hardwareOf(context));
+}
+
+export class DeviceQueues extends coreStruct('device_queues', { context: ref<Context>() }) {
+  static {
+    useAsView(this);
+  }
+
+  /** On return no access is in flight, and none starts until the matching `start`. */
+  stop(): void {
+    hit(Path.queuesStopped);
+    stopContext(this.context as Context);
+  }
+
+  /** From here on, every translation in the page table and the TLB must be right again. */
+  start(): void {
+    const context = this.context as Context;
+    point(Ev.call, QUEUES, 0);
+    rawLock(hardwareOf(context));
+    if (--context.stops < 0)
+      report('api-misuse', 'queues were started but not stopped', 'Each start needs a stop before it.');
+    if (settings.checks) checkContext(context);
+    rawUnlock(hardwareOf(context));
+    wakeWaiters(context.restarted);
+  }
+}

@@ -1,0 +1,196 @@
+// Defining drivers. A driver is a frozen set of functions; all its state is in `fields` and `deviceFields`.
+import type { Device } from '../device/types.js';
+import type { DevicePageFault } from '../hmm/device-fault.js';
+import type { Fields, Values } from '../memory/struct.js';
+import type { MmuIntervalNotifierFinish, NotifierRange } from '../notifier/types.js';
+import { settings } from '../settings.js';
+import { asDriver, assertSynchronous } from './current.js';
+import type { BaseMirror } from './mirror.js';
+
+type NoFields = Record<never, never>;
+
+export type Mirror<F extends Fields = NoFields, D extends Fields = NoFields> = {
+  readonly device: Device & Values<D>;
+} & BaseMirror &
+  Values<F>;
+
+/** A device access that found no translation. It missed at `start`, and goes on to `end`. */
+export interface DeviceFault {
+  readonly start: number;
+  readonly end: number;
+  readonly write: boolean;
+  /** The program asked for the lock-dropping fault, as it must for userfaultfd memory. */
+  readonly unlockable: boolean;
+}
+
+/** Calls return 0 or a negative errno unless said otherwise. No reference from mmget is held for them, but for `open`. */
+export interface DriverOps<M, D> {
+  /** Makes at least the first page accessible. If it has not, it is called again. */
+  fault(mirror: M, fault: DeviceFault): number;
+
+  /** The callback of `mirror.notifier`. Returns false only to refuse a range that is not blockable. */
+  invalidate?(mirror: M, range: NotifierRange, seq: number): boolean;
+  /** Used in place of `invalidate`. Returning a finish object asks for the second pass. */
+  invalidateStart?(mirror: M, range: NotifierRange, seq: number): boolean | MmuIntervalNotifierFinish;
+  invalidateFinish?(mirror: M, range: NotifierRange, seq: number, finish: MmuIntervalNotifierFinish): void;
+
+  open?(mirror: M): number;
+  /** The queues are stopped and the page table is empty. `mirror.notifier` is removed afterwards, if it still is there. */
+  close?(mirror: M): void;
+
+  /** Appends a range-fault result for each page, asking for no faults. */
+  snapshot?(mirror: M, start: number, end: number, results: number[]): number;
+  migrate?(mirror: M, start: number, end: number, huge: boolean): number;
+  /** Returns how many pages moved. */
+  migrateBack?(mirror: M, start: number, end: number): number;
+  evict?(device: D): void;
+  /** Returns 0, VM_FAULT_SIGBUS or VM_FAULT_OOM. */
+  migrateToRam?(fault: DevicePageFault<D>): number;
+  /** A device folio lost its last reference. Must not sleep. */
+  folioFree?(page: number): void;
+  /** A huge device folio became 512. Must not sleep. */
+  folioSplit?(head: number): void;
+  exclusive?(mirror: M, start: number, end: number): number;
+  /** Lets the device do atomics on the page, by exclusive access or by moving it to the device. */
+  faultAtomic?(mirror: M, address: number): number;
+
+  /** Further entry points. The workload calls each on random ranges, and accepts any result. */
+  ioctls?: Record<string, (mirror: M, start: number, end: number) => number>;
+}
+
+export interface DriverInfo<F extends Fields, D extends Fields> {
+  name: string;
+  summary?: string;
+  /** Added to each mirror, zeroed. */
+  fields?: F;
+  /** Added to each device, zeroed. */
+  deviceFields?: D;
+  /** The driver subscribes for itself, so `mirror.notifier` is left unused. */
+  ownNotifiers?: boolean;
+  /** For each option its allowed values, the default first. */
+  options?: Record<string, readonly string[]>;
+}
+
+export type Driver<F extends Fields = NoFields, D extends Fields = NoFields> = DriverInfo<F, D> &
+  DriverOps<Mirror<F, D>, Device & Values<D>>;
+export type AnyDriver = Omit<Driver, 'fields' | 'deviceFields'> & { fields?: Fields; deviceFields?: Fields };
+
+/** The mirror type of a driver. */
+export type MirrorOf<T> = T extends { $types?: [infer F extends Fields, infer D extends Fields] }
+  ? Mirror<F, D>
+  : never;
+
+export type DefinedDriver<F extends Fields, D extends Fields, Parts> = Readonly<
+  Omit<Parts, keyof DriverInfo<F, D> | 'ioctls'>
+> &
+  Readonly<Driver<F, D>> & { /** Never set; carries the field types. */ readonly $types?: [F, D] };
+
+const TABLES = ['fields', 'deviceFields', 'options', 'ioctls'] as const;
+const CALLBACKS = [
+  'fault',
+  'invalidate',
+  'invalidateStart',
+  'invalidateFinish',
+  'open',
+  'close',
+  'snapshot',
+  'migrate',
+  'migrateBack',
+  'evict',
+  'migrateToRam',
+  'folioFree',
+  'folioSplit',
+  'exclusive',
+  'faultAtomic',
+];
+const defined = new WeakSet<object>();
+
+export function isDriver(value: unknown): value is AnyDriver {
+  return typeof value === 'object' && value !== null && defined.has(value);
+}
+
+function validateParts(parts: object): void {
+  for (const [key, value] of Object.entries(parts)) {
+    if (value === undefined || (TABLES as readonly string[]).includes(key)) continue;
+    if (typeof value === 'function' || CALLBACKS.includes(key)) assertSynchronous(key, value);
+    else if (
+      typeof value === 'object' &&
+      value !== null &&
+      !(Object.isFrozen(value) && !(Symbol.toStringTag in value))
+    ) {
+      throw new TypeError(
+        `${key} is an object outside shared memory, so each thread would have its own. Put state in fields`,
+      );
+    }
+  }
+}
+
+function validate(driver: AnyDriver): void {
+  if (typeof driver.name !== 'string' || driver.name === '') throw new TypeError('a driver needs a name');
+  const lacks = (what: string): never => {
+    throw new TypeError(`driver ${driver.name} lacks ${what}`);
+  };
+  if (!driver.fault) lacks('the fault callback');
+  if (!driver.invalidate && !driver.invalidateStart && !driver.ownNotifiers) {
+    lacks('the invalidate callback (or invalidateStart, or ownNotifiers: true)');
+  }
+  if (driver.invalidateStart && !driver.invalidateFinish) lacks('invalidateFinish, which goes with invalidateStart');
+  if (driver.migrate && !driver.migrateToRam) lacks('migrateToRam, which goes with migrate');
+  for (const [name, ioctl] of Object.entries(driver.ioctls ?? {})) {
+    assertSynchronous(`ioctl ${name}`, ioctl);
+    if (!/^[a-z][\w-]*$/i.test(name)) throw new TypeError(`an ioctl's name is one word, not ${JSON.stringify(name)}`);
+  }
+}
+
+function seal(driver: object): never {
+  validateParts(driver);
+  validate(driver as AnyDriver);
+  defined.add(driver);
+  return Object.freeze(driver) as never;
+}
+
+/** Any further function is a part that others call through `this`, and that a derived driver may override. */
+export function defineDriver<F extends Fields = NoFields, D extends Fields = NoFields, Parts = unknown>(
+  driver: Parts & Driver<F, D> & ThisType<DefinedDriver<F, D, Parts>>,
+): DefinedDriver<F, D, Parts> {
+  if (typeof driver !== 'object' || driver === null) throw new TypeError('defineDriver needs an object');
+  return seal({ ...driver });
+}
+
+type Overrides<Base, F extends Fields, D extends Fields> = Partial<Omit<Base, keyof Driver<F, D> | '$types'>> &
+  Partial<DriverOps<Mirror<F, D>, Device & Values<D>>>;
+type FieldsOf<T, N extends 0 | 1> = T extends { $types?: infer Types extends [Fields, Fields] } ? Types[N] : never;
+type Derived<Base, F extends Fields, D extends Fields, Parts> = DefinedDriver<
+  FieldsOf<Base, 0> & F,
+  FieldsOf<Base, 1> & D,
+  Omit<Base, keyof Parts | '$types'> & Parts
+>;
+
+/**
+ * A driver like `base` but for the given parts; `undefined` takes one away. Fields, options and ioctls add to the base's.
+ * An override reaches the original as `base.part.call(this, ...)`.
+ */
+export function deriveDriver<
+  Base extends { name: string },
+  F extends Fields = NoFields,
+  D extends Fields = NoFields,
+  Parts = unknown,
+>(
+  base: Base,
+  overrides: Parts &
+    DriverInfo<F, D> &
+    Overrides<Base, FieldsOf<Base, 0> & F, FieldsOf<Base, 1> & D> &
+    ThisType<Derived<Base, F, D, Parts>>,
+): Derived<Base, F, D, Parts> {
+  if (!isDriver(base)) throw new TypeError('deriveDriver needs a driver to start from');
+  const changes = overrides as Partial<AnyDriver>;
+  const tables = TABLES.map((key) => [key, { ...base[key], ...changes[key] }]);
+  return seal({ ...base, summary: undefined, ...changes, ...(Object.fromEntries(tables) as object) });
+}
+
+/** The value of one of the running driver's options. */
+export function driverOption(name: string): string {
+  const values = asDriver<AnyDriver>().options?.[name];
+  if (!values) throw new TypeError(`the driver declares no option ${name}`);
+  return settings.driverOptions[name] ?? values[0];
+}

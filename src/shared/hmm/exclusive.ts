@@ -1,0 +1,131 @@
+// Device-exclusive entries, which shut the CPU out of a page. As in Linux 6.12, one holds a reference but no mapcount.
+import { mightSleep } from '../check/held.js';
+import { hit, Path } from '../check/paths.js';
+import type { Device } from '../device/types.js';
+import { EINTR, EOPNOTSUPP } from '../errno.js';
+import { i32 } from '../memory/arena.js';
+import { ownedBits } from '../mm/anon-fault.js';
+import { getPage, lockFolio, markDirty, putPage, trylockFolio, unlockAndPut } from '../mm/folio.js';
+import { folioAt, Frame, frameAt, isAnon, Zone, zoneOf } from '../mm/frame.js';
+import { followForWrite } from '../mm/gup.js';
+import { assertUsable } from '../mm/lifetime.js';
+import { lockIfSame, setPte } from '../mm/page-table.js';
+import { cpuMay, kindOf, makePte, pageOf, Pte } from '../mm/pte.js';
+import { entryAt, findLeaf, Shape, shapeOf } from '../mm/tables.js';
+import { splitHugePmd } from '../mm/thp.js';
+import { type Mm, VM_HUGETLB, type Vma } from '../mm/types.js';
+import { type Fault, lockFolioOrRetry, VM_FAULT_RETRY } from '../mm/vm-fault.js';
+import { mmOf, vmaAt } from '../mm/vma.js';
+import { invalidateRangeEnd, invalidateRangeStart } from '../notifier/invalidate.js';
+import { PAGE_SIZE } from '../page.js';
+import { spinLockAt, spinUnlockAt } from '../sync/spinlock.js';
+import { assertPageRange } from './range.js';
+
+/** Needs the folio's lock and the table's. */
+export function restoreExclusive(vma: Vma, leaf: number, entry: number): void {
+  const pte = i32[entry];
+  const page = pageOf(pte);
+  hit(Path.revokeExclusive);
+  Atomics.add(i32, folioAt(page) + Frame.mapcount, 1);
+  setPte(leaf, entry, makePte(page, (ownedBits(vma) & (pte | ~Pte.write)) | (pte & Pte.anonExclusive)));
+  i32[frameAt(page) + Frame.owner] = 0;
+}
+
+/** The folio lock makes the CPU wait until the device has had its turn. */
+export function exclusiveFault(fault: Fault): number {
+  const { vma, address, leaf, entry, pte } = fault;
+  const page = pageOf(pte);
+  if (!lockIfSame(leaf, entry, pte)) return 0;
+  getPage(page);
+  spinUnlockAt(leaf);
+  if (!lockFolioOrRetry(fault, page)) {
+    putPage(page);
+    return VM_FAULT_RETRY;
+  }
+  const range = invalidateRangeStart(mmOf(vma), 'exclusive', address, address + PAGE_SIZE);
+  if (lockIfSame(leaf, entry, pte)) {
+    restoreExclusive(vma, leaf, entry);
+    spinUnlockAt(leaf);
+  }
+  unlockAndPut(page);
+  invalidateRangeEnd(range);
+  return 0;
+}
+
+/** A page that the device already has is not taken from it first: that event has no owner, so it would retry for ever. */
+function isConvertible(pte: number, owner: Device): boolean {
+  if (kindOf(pte) !== Pte.deviceExclusive) return cpuMay(pte, true);
+  return (pte & Pte.write) !== 0 && i32[frameAt(pageOf(pte)) + Frame.owner] === owner.id + 1;
+}
+
+function getForOwner(mm: Mm, address: number, owner: Device): number {
+  const page = followForWrite(mm, address, (pte) => isConvertible(pte, owner));
+  if (page > 0 && !((vmaAt(mm, address) as Vma).flags & VM_HUGETLB)) splitHugePmd(mm, address);
+  return page;
+}
+
+const isEligible = (page: number): boolean => isAnon(page) && zoneOf(page) !== (Zone.hugetlb as number);
+
+/** Needs the folio's lock. Fails if the page has changed since it was looked up. */
+function convert(mm: Mm, address: number, page: number, owner: Device): boolean {
+  const range = invalidateRangeStart(mm, 'exclusive', address, address + PAGE_SIZE, owner);
+  const leaf = findLeaf(mm.root, address);
+  const entry = entryAt(leaf, address);
+  spinLockAt(leaf);
+  const pte = i32[entry];
+  const unchanged = shapeOf(leaf) === Shape.ptes && pageOf(pte) === page && isConvertible(pte, owner);
+  if (unchanged && kindOf(pte) === Pte.present) {
+    hit(Path.makeExclusive);
+    markDirty(page);
+    i32[frameAt(page) + Frame.owner] = owner.id + 1;
+    setPte(leaf, entry, makePte(page, Pte.deviceExclusive | (pte & Pte.RIGHTS)));
+    Atomics.sub(i32, folioAt(page) + Frame.mapcount, 1);
+  }
+  spinUnlockAt(leaf);
+  invalidateRangeEnd(range);
+  return unchanged;
+}
+
+/** Needs mmap_lock. Returns the page, locked and referenced, or a negative errno. */
+export function makeDeviceExclusive(mm: Mm, address: number, owner: Device): number {
+  mightSleep();
+  assertUsable(mm);
+  assertPageRange(address, address + PAGE_SIZE);
+  for (;;) {
+    const page = getForOwner(mm, address, owner);
+    if (page < 0) return page;
+    const error = !isEligible(page) ? -EOPNOTSUPP : lockFolio(page, true) ? 0 : -EINTR;
+    if (error) {
+      putPage(page);
+      return error;
+    }
+    if (convert(mm, address, page, owner)) return page;
+    unlockAndPut(page);
+  }
+}
+
+/**
+ * The form of Linux 6.12. Needs mmap_lock. Fills `pages` up to the first page that cannot be faulted for writing and
+ * returns that count, or an errno if it is none. A slot is a locked, referenced page, or 0 where conversion failed.
+ */
+export function makeDeviceExclusiveRange(mm: Mm, start: number, end: number, pages: number[], owner: Device): number {
+  mightSleep();
+  assertUsable(mm);
+  assertPageRange(start, end);
+  let count = 0;
+  for (let address = start; address < end; address += PAGE_SIZE) {
+    const page = getForOwner(mm, address, owner);
+    if (page < 0 && count === 0) return page;
+    if (page < 0) break;
+    pages[count++] = page;
+  }
+  for (let i = 0; i < count; i++) {
+    const page = pages[i];
+    const locked = isEligible(page) && trylockFolio(page);
+    if (locked && convert(mm, start + i * PAGE_SIZE, page, owner)) continue;
+    if (locked) unlockAndPut(page);
+    else putPage(page);
+    pages[i] = 0;
+  }
+  return count;
+}

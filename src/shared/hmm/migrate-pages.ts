@@ -1,0 +1,160 @@
+// Migration, steps two and three: let the new pages stand for the memory, then point the entries at them.
+import { mightSleep } from '../check/held.js';
+import { hit, Path } from '../check/paths.js';
+import { report } from '../check/report.js';
+import { i32 } from '../memory/arena.js';
+import { adoptAnon, ownedBits } from '../mm/anon-fault.js';
+import { prepareAnon } from '../mm/anon-vma.js';
+import { getPage, holdsFolioLock, liveFolio, unlockAndPut } from '../mm/folio.js';
+import { deviceOf, folioPages, Frame, frameAt, isCounted } from '../mm/frame.js';
+import { finishMigration, moveIdentity } from '../mm/migrate.js';
+import { populate, setPte } from '../mm/page-table.js';
+import { kindOf, makePte, pageOf, Pte } from '../mm/pte.js';
+import { forEachEntry, placementOf } from '../mm/rmap.js';
+import { splitUnmapped } from '../mm/split.js';
+import { ensureLeaf, entryAt, Leaf, Shape, shapeOf } from '../mm/tables.js';
+import { setHuge, splitHugePmd } from '../mm/thp.js';
+import { VM_UFFD_MISSING, type Vma, vmaIsAnonymous } from '../mm/types.js';
+import { mmOf } from '../mm/vma.js';
+import { type Invalidation, invalidateRangeEnd, invalidateRangeStart } from '../notifier/invalidate.js';
+import { HPAGE_PAGES, PAGE_SIZE } from '../page.js';
+import { spinLockAt, spinUnlockAt } from '../sync/spinlock.js';
+import { isFaultFolio, isMovable, releaseSource } from './migrate-setup.js';
+import {
+  MIGRATE_PFN_COMPOUND,
+  MIGRATE_PFN_MIGRATE,
+  MIGRATE_PFN_WRITE,
+  migratePfn,
+  migratePfnToPage,
+  type MigrateVma,
+} from './migrate-types.js';
+
+/** Fills a hole, or replaces the zero page. */
+function insertPage(vma: Vma, address: number, page: number): boolean {
+  const mm = mmOf(vma);
+  const leaf = vmaIsAnonymous(vma) ? ensureLeaf(mm.root, address, mm.$ref) : 0;
+  if (leaf === 0) return false;
+  prepareAnon(vma);
+  const huge = folioPages(page) > 1;
+  const entry = entryAt(leaf, address);
+  spinLockAt(leaf);
+  const pte = i32[entry];
+  const empty = pte === 0 || (kindOf(pte) === Pte.present && !isCounted(pageOf(pte)));
+  const fits =
+    empty && shapeOf(leaf) !== (huge ? Shape.ptes : Shape.huge) && !mm.unstable && !(vma.flags & VM_UFFD_MISSING);
+  if (fits) {
+    hit(Path.migrateHole);
+    // The driver's own reference lasts until finalize.
+    getPage(page);
+    adoptAnon(vma, address, page);
+    const bits =
+      (deviceOf(page) < 0 ? ownedBits(vma) : Pte.devicePrivate | (ownedBits(vma) & Pte.write)) | Pte.anonExclusive;
+    populate(leaf);
+    if (huge) setHuge(leaf, page, bits);
+    else setPte(leaf, entry, makePte(page, bits));
+  }
+  spinUnlockAt(leaf);
+  return fits;
+}
+
+/** The source is huge but the destination is not: turns slot `i` into 512 ordinary ones. */
+function splitSource(args: MigrateVma, i: number): boolean {
+  const { src, faultPage } = args;
+  const head = migratePfnToPage(src[i]);
+  if (head === 0) {
+    splitHugePmd(mmOf(args.vma), args.start + i * PAGE_SIZE);
+    src.fill(MIGRATE_PFN_MIGRATE, i, i + HPAGE_PAGES);
+    return true;
+  }
+  forEachEntry(placementOf(head), {
+    migrating: true,
+    notify: true,
+    visit: (leaf) => void (i32[leaf + Leaf.shape] = Shape.ptes),
+  });
+  const faulted = isFaultFolio(head, faultPage);
+  if (splitUnmapped(head, faulted ? 1 : 0, faulted ? faultPage : head) !== 0) return false;
+  hit(Path.migrateSplit);
+  const flags = MIGRATE_PFN_MIGRATE | (src[i] & MIGRATE_PFN_WRITE);
+  for (let piece = 0; piece < HPAGE_PAGES; piece++) src[i + piece] = migratePfn(head + piece) | flags;
+  return true;
+}
+
+function assertDestination(page: number): void {
+  const at = liveFolio(page);
+  if (!holdsFolioLock(page))
+    report('lock-misuse', 'a migration target is not locked', 'Each page in dst must be locked by the caller.');
+  if (frameAt(page) !== at || i32[at + Frame.mapping] !== 0) {
+    report('api-misuse', 'a migration target is in use', 'Each page in dst must be a newly allocated folio.');
+  }
+}
+
+function movePage(from: number, to: number, faultPage: number): boolean {
+  if (folioPages(from) !== folioPages(to) || !isMovable(from, faultPage) || !moveIdentity(from, to)) return false;
+  hit(deviceOf(to) >= 0 ? Path.migrateToDevice : Path.migrateToSystem);
+  if (folioPages(to) > 1) hit(Path.migrateHuge);
+  return true;
+}
+
+function movePages(src: number[], dst: number[], args: MigrateVma | null): void {
+  mightSleep();
+  let holes: Invalidation | null = null;
+  for (let i = 0; i < src.length; i++) {
+    if (!(src[i] & MIGRATE_PFN_MIGRATE)) continue;
+    const to = migratePfnToPage(dst[i]);
+    let moved = to !== 0;
+    if (moved) assertDestination(to);
+    if (moved && ((src[i] & MIGRATE_PFN_COMPOUND) !== 0) !== folioPages(to) > 1) {
+      moved = folioPages(to) === 1 && args !== null && splitSource(args, i);
+    }
+    const from = migratePfnToPage(src[i]);
+    if (moved && from !== 0) {
+      moved = movePage(from, to, args?.faultPage ?? 0);
+    } else if (moved && args) {
+      const address = args.start + i * PAGE_SIZE;
+      holes ??= invalidateRangeStart(mmOf(args.vma), 'migrate', address, args.end, args.pgmapOwner);
+      moved = insertPage(args.vma, address, to);
+    }
+    if (!moved) src[i] &= ~MIGRATE_PFN_MIGRATE;
+  }
+  if (holes) invalidateRangeEnd(holes);
+}
+
+function finalize(src: number[], dst: number[], faultPage: number): void {
+  for (let i = 0; i < src.length; i++) {
+    const from = migratePfnToPage(src[i]);
+    const to = migratePfnToPage(dst[i]);
+    if (from !== 0) {
+      const moved = (src[i] & MIGRATE_PFN_MIGRATE) !== 0 && to !== 0;
+      if (moved && i32[frameAt(from) + Frame.target] !== to) {
+        report(
+          'api-misuse',
+          'a migration was finalized too early',
+          'The pages step must come between setup and finalize.',
+        );
+      }
+      finishMigration(from, moved ? to : from);
+      releaseSource(from, faultPage);
+    }
+    if (to !== 0) unlockAndPut(to);
+  }
+}
+
+/** Clears MIGRATE_PFN_MIGRATE in the source slot of each page that did not move after all. */
+export function migrateVmaPages(args: MigrateVma): void {
+  mmOf(args.vma).mmapLock.assertHeld();
+  movePages(args.src, args.dst, args);
+}
+
+/** Maps the new pages, or the old ones again, and unlocks and releases both. */
+export function migrateVmaFinalize(args: MigrateVma): void {
+  finalize(args.src, args.dst, args.faultPage);
+}
+
+/** With no VMA a huge page cannot be split, so it stays unless its destination is huge too. */
+export function migrateDevicePages(src: number[], dst: number[]): void {
+  movePages(src, dst, null);
+}
+
+export function migrateDeviceFinalize(src: number[], dst: number[]): void {
+  finalize(src, dst, 0);
+}

@@ -1,0 +1,198 @@
+// Migration, step one: lock the pages that can move and replace their entries.
+import { mightSleep } from '../check/held.js';
+import { hit, Path } from '../check/paths.js';
+import type { Device } from '../device/types.js';
+import { EINVAL } from '../errno.js';
+import { i32 } from '../memory/arena.js';
+import {
+  cacheRefs,
+  getPage,
+  mapcountOf,
+  putPage,
+  refsOf,
+  tryGetFolio,
+  trylockFolio,
+  unlockAndPut,
+} from '../mm/folio.js';
+import { deviceOf, folioPages, Frame, frameAt, headOf, isCounted, Zone } from '../mm/frame.js';
+import { assertUsable } from '../mm/lifetime.js';
+import { finishMigration } from '../mm/migrate.js';
+import { freezeEntry, unmapForMigration } from '../mm/migration-entries.js';
+import { isMapping, pageOf, Pte } from '../mm/pte.js';
+import { splitFolio } from '../mm/split.js';
+import { entryAt, findLeaf, Shape, shapeOf } from '../mm/tables.js';
+import { splitHugePmd } from '../mm/thp.js';
+import { VM_HUGETLB, VM_SPECIAL, vmaIsAnonymous } from '../mm/types.js';
+import { mmOf } from '../mm/vma.js';
+import { touchedFrames } from '../mm/zones.js';
+import { invalidateRangeEnd, invalidateRangeStart } from '../notifier/invalidate.js';
+import { HPAGE_PAGES, isAligned, PAGE_SIZE, pagesIn, pmdEnd } from '../page.js';
+import { expectWorkOn } from '../sched/progress.js';
+import { spinLockAt, spinUnlockAt } from '../sync/spinlock.js';
+import {
+  MIGRATE_PFN_COMPOUND,
+  MIGRATE_PFN_MIGRATE,
+  MIGRATE_PFN_WRITE,
+  MIGRATE_VMA_SELECT_COMPOUND,
+  MIGRATE_VMA_SELECT_DEVICE_PRIVATE,
+  MIGRATE_VMA_SELECT_SYSTEM,
+  migratePfn,
+  migratePfnToPage,
+  type MigrateVma,
+} from './migrate-types.js';
+
+export function isFaultFolio(page: number, faultPage: number): boolean {
+  return faultPage !== 0 && headOf(faultPage) === headOf(page);
+}
+
+function isSelected({ flags, pgmapOwner }: MigrateVma, pte: number): boolean {
+  if (!isMapping(pte)) return false;
+  const device = deviceOf(pageOf(pte));
+  return device < 0
+    ? (flags & MIGRATE_VMA_SELECT_SYSTEM) !== 0
+    : (flags & MIGRATE_VMA_SELECT_DEVICE_PRIVATE) !== 0 && device === pgmapOwner?.id;
+}
+
+export function setOwner(head: number, owner: Device | null): void {
+  for (let i = folioPages(head) - 1; i >= 0; i--) i32[frameAt(head + i) + Frame.owner] = owner ? owner.id + 1 : 0;
+}
+
+/** Needs the table's lock. Takes `count` entries that map one folio, and returns their slot. */
+function collectEntry(args: MigrateVma, leaf: number, entry: number, count: number): number {
+  const pte = leaf === 0 ? 0 : i32[entry];
+  const compound = count > 1 ? MIGRATE_PFN_COMPOUND : 0;
+  if (pte === 0) return vmaIsAnonymous(args.vma) ? MIGRATE_PFN_MIGRATE | compound : 0;
+  if (!isSelected(args, pte)) return 0;
+  const page = pageOf(pte);
+  if (!isCounted(page)) return MIGRATE_PFN_MIGRATE | compound;
+  if (folioPages(page) !== count || !(isFaultFolio(page, args.faultPage) || trylockFolio(page))) return 0;
+  getPage(page);
+  setOwner(page, args.pgmapOwner);
+  for (let i = 0; i < count; i++) freezeEntry(leaf, entry + i);
+  return migratePfn(page) | MIGRATE_PFN_MIGRATE | compound | (pte & Pte.write ? MIGRATE_PFN_WRITE : 0);
+}
+
+/** Splits the selected huge folios that the entries map. One that will not split is left for collection to pass over. */
+function splitLargeFolios(args: MigrateVma, leaf: number, first: number, end: number): void {
+  spinLockAt(leaf);
+  for (let entry = first, refused = 0; entry < end; entry++) {
+    const page = pageOf(i32[entry]);
+    if (!isSelected(args, i32[entry]) || !isCounted(page) || folioPages(page) === 1 || headOf(page) === refused)
+      continue;
+    const faulted = isFaultFolio(page, args.faultPage);
+    refused = headOf(page);
+    if (!faulted && !trylockFolio(page)) continue;
+    if (!faulted) getPage(page);
+    spinUnlockAt(leaf);
+    splitFolio(faulted ? args.faultPage : page);
+    if (!faulted) unlockAndPut(page);
+    spinLockAt(leaf);
+  }
+  spinUnlockAt(leaf);
+}
+
+function mapsLargeFolio(first: number, end: number): boolean {
+  for (let entry = first; entry < end; entry++) {
+    if (isMapping(i32[entry]) && folioPages(pageOf(i32[entry])) > 1) return true;
+  }
+  return false;
+}
+
+function collectTable(args: MigrateVma, start: number, end: number): void {
+  const mm = mmOf(args.vma);
+  const leaf = findLeaf(mm.root, start);
+  const first = entryAt(leaf, start);
+  const pages = pagesIn(start, end);
+  const slot = pagesIn(args.start, start);
+  const whole = (args.flags & MIGRATE_VMA_SELECT_COMPOUND) !== 0 && pages === HPAGE_PAGES;
+  if (leaf !== 0) {
+    if (!(whole && shapeOf(leaf) === Shape.huge) && mapsLargeFolio(first, first + pages))
+      splitLargeFolios(args, leaf, first, first + pages);
+    const pte = i32[first];
+    if (!whole && isSelected(args, pte) && !isCounted(pageOf(pte))) splitHugePmd(mm, start);
+    spinLockAt(leaf);
+  }
+  const shape = leaf === 0 ? Shape.vacant : shapeOf(leaf);
+  if (whole && shape !== Shape.ptes) args.src[slot] = collectEntry(args, leaf, first, HPAGE_PAGES);
+  else if (shape !== Shape.huge)
+    for (let i = 0; i < pages; i++) args.src[slot + i] = collectEntry(args, leaf, first + i, 1);
+  if (leaf !== 0) spinUnlockAt(leaf);
+}
+
+/** Whether the migrator, the fault and the caches hold the folio's only references. */
+export function isMovable(page: number, faultPage: number): boolean {
+  return mapcountOf(page) === 0 && refsOf(page) <= 1 + cacheRefs(page) + (isFaultFolio(page, faultPage) ? 1 : 0);
+}
+
+export function releaseSource(page: number, faultPage: number): void {
+  setOwner(page, null);
+  if (isFaultFolio(page, faultPage)) putPage(page);
+  else unlockAndPut(page);
+}
+
+/** Unmaps the collected folios from other processes too, and puts back those that cannot move. */
+function unmapCollected(src: number[], faultPage: number): number {
+  let movable = 0;
+  for (let i = 0; i < src.length; i++) {
+    if (src[i] === 0) continue;
+    const page = migratePfnToPage(src[i]);
+    if (page !== 0 && mapcountOf(page) > 0) unmapForMigration(page, false);
+    if (page === 0 || isMovable(page, faultPage)) {
+      movable++;
+      continue;
+    }
+    hit(Path.migrateRefused);
+    finishMigration(page, page);
+    releaseSource(page, faultPage);
+    src[i] = 0;
+  }
+  return movable;
+}
+
+/** Needs mmap_lock. After 0, the caller must go on to `migrateVmaPages` and `migrateVmaFinalize`. */
+export function migrateVmaSetup(args: MigrateVma): number {
+  const { vma, start, end, faultPage } = args;
+  mightSleep();
+  assertUsable(mmOf(vma));
+  if (vma.flags & (VM_HUGETLB | VM_SPECIAL) || !(vma.start <= start && start < end && end <= vma.end)) return -EINVAL;
+  if (!isAligned(start, PAGE_SIZE) || !isAligned(end, PAGE_SIZE) || (faultPage !== 0 && deviceOf(faultPage) < 0))
+    return -EINVAL;
+  expectWorkOn(pagesIn(start, end));
+  args.src.length = args.dst.length = 0;
+  for (let i = pagesIn(start, end); i > 0; i--) {
+    args.src.push(0);
+    args.dst.push(0);
+  }
+  const range = invalidateRangeStart(mmOf(vma), 'migrate', start, end, args.pgmapOwner);
+  for (let from = start; from < end; from = pmdEnd(from, end)) collectTable(args, from, pmdEnd(from, end));
+  invalidateRangeEnd(range);
+  args.cpages = unmapCollected(args.src, faultPage);
+  return 0;
+}
+
+/**
+ * Step one by frame, whoever maps the pages, and with no mmap_lock. Returns source slots for the device's folios,
+ * with 511 empty ones after each huge one. The caller goes on to `migrateDevicePages` and `migrateDeviceFinalize`.
+ */
+export function migrateDeviceRange(device: Device, only: (page: number) => boolean = () => true): number[] {
+  mightSleep();
+  const src: number[] = [];
+  for (const [first, end] of touchedFrames(Zone.firstDevice + device.id)) {
+    for (let page = first; page < end; page++) {
+      // A page with no mapping yet is some other migration's destination.
+      if (i32[frameAt(page) + Frame.mapping] === 0 || !tryGetFolio(page)) continue;
+      if (!trylockFolio(page)) {
+        putPage(page);
+      } else if (i32[frameAt(page) + Frame.mapping] === 0 || !only(page)) {
+        unlockAndPut(page);
+      } else {
+        hit(Path.evictByFrame);
+        src.push(migratePfn(page) | MIGRATE_PFN_MIGRATE | (folioPages(page) > 1 ? MIGRATE_PFN_COMPOUND : 0));
+        for (let i = folioPages(page); i > 1; i--) src.push(0);
+      }
+    }
+  }
+  expectWorkOn(src.length);
+  unmapCollected(src, 0);
+  return src;
+}

@@ -1,0 +1,122 @@
+// The map of the one SharedArrayBuffer, in 32-bit words. Untouched parts cost the host nothing.
+
+export const enum Limit {
+  actors = 128,
+  heldLocks = 48,
+  lockLabels = 1024,
+  paths = 128,
+  traceEvents = 1 << 18,
+  frames = 1 << 21,
+  /** Pages that hold data past their first word. */
+  bodies = 1 << 16,
+}
+
+const enum Size {
+  mega = 1 << 18,
+}
+
+export const enum Region {
+  control = 0,
+  actors = 1024,
+  /** Module variables of the machine; cleared before each run. */
+  statics = actors + Limit.actors * 512,
+  pathCounts = statics + 16384,
+  lockCounts = pathCounts + Limit.actors * Limit.paths * 2,
+  lockGraph = lockCounts + Limit.actors * Limit.lockLabels * 8,
+  profile = lockGraph + 2 * Size.mega,
+  schedule = profile + 2 * Size.mega,
+  script = schedule + 8 * Size.mega,
+  trace = script + 8 * Size.mega,
+  boards = trace + Limit.traceEvents * 16,
+  text = boards + 32 * Size.mega,
+  heap = text + 32 * Size.mega,
+  tables = heap + 64 * Size.mega,
+  frames = tables + 160 * Size.mega,
+  bodies = frames + Limit.frames * 32,
+  end = bodies + Limit.bodies * 1024,
+}
+
+/** Words that the main thread reads or writes too. */
+export const enum Control {
+  /** Set when the run is over for everyone: each actor unwinds at its next scheduling point. */
+  halted = Region.control,
+  /** Set by the main thread to end a job early. */
+  interrupted,
+  /** Actor slots in use in this run. */
+  actorCount,
+  threadsWanted,
+  controlled,
+  runs,
+  /** Controlled mode: the one actor that may run. On a cache line of its own. */
+  turnHolder = Region.control + 32,
+}
+
+export const enum ActorState {
+  idle,
+  runnable,
+  /** About to park; still has to look at the word it waits on. */
+  parking,
+  parked,
+  /** Parked with a deadline. */
+  timed,
+  /** Controlled mode: waiting for time alone, so it may be chosen at any step. */
+  sleeping,
+}
+
+/** One actor's record. Only its own thread writes it, but for `state`, `gate`, `signal` and the rwsem queue. */
+export const enum Actor {
+  state = 0,
+  gate,
+  signal,
+  queueNext,
+  queueWrite,
+  queueGranted,
+  role,
+  ordinal,
+  argument,
+  group,
+  booted,
+
+  waitWord = 16,
+  waitObject,
+  waitLabel,
+  waitMode,
+  /** A word that holds the awaited actor's id plus one. */
+  waitOwner,
+  killable,
+  parks,
+  rcuEpoch,
+  deadline, // two words
+
+  heartbeat = 32,
+  progress,
+  burnt,
+  chances,
+  key,
+  writes,
+  priority,
+  remaining,
+  site,
+  output,
+  busy,
+  depth,
+  folioLocks,
+  operation = 48, // four doubles
+  frameCache = 56,
+  frameCacheCount,
+  work,
+  workTurn,
+  vmaCache,
+  vmaCacheMm,
+  vmaCacheStamp,
+  held = 64,
+  WORDS = 512,
+}
+
+export function actorAt(id: number): number {
+  return Region.actors + id * Actor.WORDS;
+}
+
+export function createArena(): SharedArrayBuffer {
+  return new SharedArrayBuffer(Region.end * 4);
+}

@@ -1,0 +1,298 @@
+// Typed views of objects in shared memory. A reference is (address in 16-byte units << 9) | generation,
+// and a live object's first word is its own reference, so any use of a freed one is noticed.
+import { Ev } from '../check/events.js';
+import { report } from '../check/report.js';
+import { point } from '../sched/point.js';
+import { f64, i32 } from './arena.js';
+import { label, labelName, lockLabel } from './labels.js';
+import { Region } from './layout.js';
+
+export const GENERATION_BITS = 9;
+export const UNIT_WORDS = 4;
+
+export const enum Header {
+  tag,
+  type,
+  /** The enclosing object, or the next free one. */
+  parent,
+  label,
+  WORDS,
+}
+
+export function addressOf(ref: number): number {
+  return Region.heap + (ref >>> GENERATION_BITS) * UNIT_WORDS;
+}
+
+export class Struct {
+  declare readonly $ref: number;
+  declare readonly $at: number;
+
+  constructor(ref: number) {
+    this.$ref = ref;
+    this.$at = addressOf(ref);
+  }
+}
+
+export interface StructType<T = Struct> {
+  new (ref: number): T;
+  readonly layout: Layout;
+  readonly prototype: object;
+}
+
+export interface Field<T> {
+  readonly kind: 'int' | 'bool' | 'long' | 'ref' | 'words' | 'embedded';
+  readonly words: number;
+  readonly type?: StructType<unknown>;
+  readonly name?: string;
+  /** Never set; carries the field's type. */
+  readonly value?: T;
+}
+
+export type Fields = Record<string, Field<unknown> | StructType<unknown>>;
+export type ValueOf<F> = F extends StructType<infer T> ? T : F extends Field<infer T> ? T : never;
+export type Values<F extends Fields> = { -readonly [K in keyof F]: ValueOf<F[K]> };
+
+export interface Member {
+  offset: number;
+  label: number;
+  field: Field<unknown>;
+}
+
+/** An object inside another, at any depth. The first part of a layout is the object itself. */
+export interface Part {
+  offset: number;
+  parentOffset: number;
+  layout: Layout;
+  label: number;
+}
+
+export interface Layout {
+  id: number;
+  name: string;
+  words: number;
+  members: Map<string, Member>;
+  parts: Part[];
+  view: StructType;
+  base?: Layout;
+  /** A driver's struct: every field access is a scheduling point. */
+  watched: boolean;
+  /** Each place that embeds this type is a lock class. */
+  isLock: boolean;
+  /** Reports an object that is freed while the machine still uses it. */
+  beforeFree?: (at: number) => void;
+}
+
+export const int: Field<number> = { kind: 'int', words: 1 };
+export const bool: Field<boolean> = { kind: 'bool', words: 1 };
+/** An address, a time or any other number that needs more than 32 bits. */
+export const long: Field<number> = { kind: 'long', words: 2 };
+
+export function ref<T>(): Field<T | null> {
+  return { kind: 'ref', words: 1 };
+}
+
+/** Raw words; the field's value is their address. */
+export function words(count: number): Field<number> {
+  return { kind: 'words', words: count };
+}
+
+/** Embeds a type under a name of its own in reports. */
+export function named<T>(name: string, type: StructType<T>): Field<T> {
+  return { kind: 'embedded', words: type.layout.words, type, name };
+}
+
+export const layouts: Layout[] = [];
+
+// One view for each live object, so that === works on them.
+const viewRefs = new Int32Array((Region.tables - Region.heap) / UNIT_WORDS);
+const viewIndexes = new Int32Array(viewRefs.length);
+const views: Struct[] = [];
+const viewedUnits: number[] = [];
+
+export function deref<T = Struct>(reference: number): T {
+  const unit = reference >>> GENERATION_BITS;
+  return (viewRefs[unit] === reference ? views[viewIndexes[unit]] : makeView(reference)) as T;
+}
+
+export function derefOrNull<T>(reference: number): T | null {
+  return reference === 0 ? null : deref<T>(reference);
+}
+
+function makeView(reference: number): Struct {
+  const unit = reference >>> GENERATION_BITS;
+  const layout = layouts[i32[addressOf(reference) + Header.type]];
+  const view = new layout.view(reference);
+  // A property added to a view would be seen by one thread only.
+  if (layout.watched) Object.preventExtensions(view);
+  if (viewRefs[unit] === 0) viewIndexes[unit] = viewedUnits.push(unit) - 1;
+  viewRefs[unit] = reference;
+  views[viewIndexes[unit]] = view;
+  return view;
+}
+
+export function forgetViews(): void {
+  for (const unit of viewedUnits) viewRefs[unit] = 0;
+  viewedUnits.length = 0;
+}
+
+export function usedAfterFree(object: Struct): never {
+  let outer = object.$at;
+  while (i32[outer + Header.label] !== layouts[i32[outer + Header.type]].parts[0].label) {
+    outer = addressOf(i32[outer + Header.parent]);
+  }
+  const name = layouts[i32[outer + Header.type]].name;
+  const part = outer === object.$at ? `a ${name}` : labelName(i32[object.$at + Header.label]);
+  return report('use-after-free', `a freed ${name} was used`, `${part} was touched after the ${name} was freed.`);
+}
+
+/** The object's address, once it is known to be alive. */
+export function live(object: Struct): number {
+  if (i32[object.$at] !== object.$ref) usedAfterFree(object);
+  return object.$at;
+}
+
+export function refOf(value: unknown): number {
+  if (value === null) return 0;
+  if (value instanceof Struct) return value.$ref;
+  throw new TypeError('a ref field holds a shared struct or null; any other value would be private to one thread');
+}
+
+export function checkedInt(value: unknown): number {
+  if (typeof value === 'number' && (value | 0) === value) return value;
+  throw new TypeError(`an int field holds a signed 32-bit integer, not ${String(value)}; use long for addresses`);
+}
+
+function accessorSource({ offset, label, field }: Member, watched: boolean): string {
+  const word = `this.$at + ${offset}`;
+  if (field.kind === 'words') return `{ get() { return ${word}; } }`;
+  if (field.kind === 'embedded') {
+    return `{ get() { return deref(this.$ref + ${(offset / UNIT_WORDS) << GENERATION_BITS}); } }`;
+  }
+  const enter = (event: Ev): string =>
+    `${watched ? `point(${event}, ${label}, 0);` : ''} if (i32[this.$at] !== this.$ref) usedAfterFree(this);`;
+  const load = watched ? `Atomics.load(i32, ${word})` : `i32[${word}]`;
+  const store = (value: string): string =>
+    watched ? `Atomics.store(i32, ${word}, ${value})` : `i32[${word}] = ${value}`;
+  const [get, set] = {
+    int: [load, store(watched ? 'checkedInt(value)' : 'value')],
+    bool: [`${load} !== 0`, store('value ? 1 : 0')],
+    long: [`f64[(${word}) >> 1]`, `f64[(${word}) >> 1] = value`],
+    ref: [`derefOrNull(${load})`, store(watched ? 'refOf(value)' : 'value === null ? 0 : value.$ref')],
+  }[field.kind];
+  return `{ get() { ${enter(Ev.read)} return ${get}; }, set(value) { ${enter(Ev.write)} ${set}; } }`;
+}
+
+// Accessors are compiled, one for each field, because closures would share type feedback and run far slower.
+function defineAccessors(prototype: object, members: [string, Member][], watched: boolean): void {
+  const scope = { i32, f64, point, deref, derefOrNull, refOf, checkedInt, usedAfterFree };
+  const source = `'use strict'; return [${members.map(([, member]) => accessorSource(member, watched)).join(',')}];`;
+  const compile = new Function(...Object.keys(scope), source) as (...values: unknown[]) => PropertyDescriptor[];
+  compile(...Object.values(scope)).forEach((accessor, i) => Object.defineProperty(prototype, members[i][0], accessor));
+}
+
+export function toField(name: string, given: unknown): Field<unknown> {
+  if (typeof given === 'function' && 'layout' in given) {
+    const type = given as StructType;
+    return { kind: 'embedded', words: type.layout.words, type };
+  }
+  if (typeof given === 'object' && given !== null && 'kind' in given && 'words' in given)
+    return given as Field<unknown>;
+  throw new TypeError(`field ${name} must be int, bool, long, ref(), array() or a struct type`);
+}
+
+export function roundUp(value: number, step: number): number {
+  return Math.ceil(value / step) * step;
+}
+
+export function embed(layout: Layout, inner: Layout, offset: number, partLabel: number): void {
+  for (const part of inner.parts) {
+    const top = part.offset === 0;
+    layout.parts.push({
+      offset: offset + part.offset,
+      parentOffset: top ? 0 : offset + part.parentOffset,
+      layout: part.layout,
+      label: top ? partLabel : part.label,
+    });
+  }
+}
+
+export interface StructOptions {
+  watched?: boolean;
+  isLock?: boolean;
+  beforeFree?: (at: number) => void;
+}
+
+export function extendStruct<B, F extends Fields>(
+  base: StructType<B> | typeof Struct,
+  name: string,
+  fields: F,
+  { watched = false, isLock = false, beforeFree }: StructOptions = {},
+): StructType<Struct & B & Values<F>> {
+  const inherited = 'layout' in base ? base.layout : undefined;
+  const layout = { id: layouts.length, name, base: inherited, watched, isLock, beforeFree } as Layout;
+  layout.members = new Map(inherited?.members);
+  layout.parts = [{ offset: 0, parentOffset: 0, layout, label: isLock ? lockLabel(name) : label(name) }];
+  layout.parts.push(...(inherited?.parts.slice(1) ?? []));
+
+  const added: [string, Member][] = [];
+  let end = inherited?.words ?? Header.WORDS;
+  for (const [key, given] of Object.entries(fields)) {
+    if (key in base.prototype) throw new TypeError(`${name} already has a member called ${key}`);
+    const field = toField(`${name}.${key}`, given);
+    const inner = field.type?.layout;
+    const offset = roundUp(end, inner ? UNIT_WORDS : Math.min(field.words, 2));
+    const member = { offset, field, label: (inner?.isLock ? lockLabel : label)(field.name ?? `${name}.${key}`) };
+    if (inner) embed(layout, inner, offset, member.label);
+    layout.members.set(key, member);
+    added.push([key, member]);
+    end = offset + field.words;
+  }
+  layout.words = roundUp(end, UNIT_WORDS);
+
+  const view = class extends (base as typeof Struct) {
+    static readonly layout = layout;
+  };
+  defineAccessors(view.prototype, added, watched);
+  layout.view = view;
+  layouts.push(layout);
+  return view as unknown as StructType<Struct & B & Values<F>>;
+}
+
+/** A struct of the machine itself. Its fields are plain memory, so a lock must guard them. */
+export function coreStruct<F extends Fields>(
+  name: string,
+  fields: F,
+  options?: StructOptions,
+): StructType<Struct & Values<F>> {
+  return extendStruct<Struct, F>(Struct, name, fields, options);
+}
+
+/** Defines a driver's struct. Its fields are sequentially consistent, and each access is a scheduling point. */
+export function struct<F extends Fields>(name: string, fields: F): StructType<Struct & Values<F>> {
+  return coreStruct(name, fields, { watched: true });
+}
+
+/** Makes a subclass, with its methods, the view of its layout. */
+export function useAsView(type: StructType): void {
+  type.layout.view = type;
+}
+
+export function offsetOf(type: StructType<unknown>, field: string): number {
+  return (type.layout.members.get(field) as Member).offset;
+}
+
+export function parentOf<T>(member: Struct): T {
+  return deref<T>(i32[live(member) + Header.parent]);
+}
+
+/** The struct of the given type that `member` is embedded in. */
+export function containerOf<T>(member: Struct, type: StructType<T>): T {
+  for (let at = live(member); i32[at + Header.parent] !== 0;) {
+    const parent = i32[at + Header.parent];
+    at = addressOf(parent);
+    let layout: Layout | undefined = layouts[i32[at + Header.type]];
+    while (layout && layout !== type.layout) layout = layout.base;
+    if (layout) return deref<T>(parent);
+  }
+  throw new TypeError(`${labelName(i32[member.$at + Header.label])} is not inside a ${type.layout.name}`);
+}

@@ -1,0 +1,176 @@
+// References, map counts and the lock of a folio. Each function takes any page of it.
+import { Ev } from '../check/events.js';
+import { Hold, mightSleep } from '../check/held.js';
+import { countLock, LockStat } from '../check/lock-stats.js';
+import { report } from '../check/report.js';
+import { record } from '../check/trace.js';
+import { asDriver } from '../driver/current.js';
+import type { AnyDriver } from '../driver/define.js';
+import { i32 } from '../memory/arena.js';
+import { lockLabel } from '../memory/labels.js';
+import { Actor, Limit } from '../memory/layout.js';
+import { cpu } from '../sched/cpu.js';
+import { point } from '../sched/point.js';
+import { waitingFor, WaitMode, waitOn, wakeAll } from '../sched/wait.js';
+import { settings } from '../settings.js';
+import { incrementUnlessZero } from '../sync/kref.js';
+import { LockWord, takeSlowly, tryTake } from '../sync/lock-word.js';
+import { deviceOf, folioAt, Frame, frameAt, headOf, isCounted } from './frame.js';
+import { releaseFrames } from './zones.js';
+
+/** As in Linux, lockdep does not order folio locks; the wait-for graph knows their owners. */
+export const FOLIO_LOCK = lockLabel('folio_lock');
+
+export function usedFreedPage(page: number): never {
+  return report(
+    'use-after-free',
+    'a freed page was used',
+    `Frame ${page} was touched while nobody held a reference to it.`,
+  );
+}
+
+/** The folio's descriptor, once the page is known to be allocated. */
+export function liveFolio(page: number): number {
+  if (!Number.isInteger(page) || page <= 0 || page >= (Limit.frames as number)) {
+    report('api-misuse', 'a number that is no page was used as one', `${page} is not a page frame number.`);
+  }
+  const at = folioAt(page);
+  if (isCounted(page) && Atomics.load(i32, at + Frame.refs) <= 0) usedFreedPage(page);
+  return at;
+}
+
+export function refsOf(page: number): number {
+  return Atomics.load(i32, folioAt(page) + Frame.refs);
+}
+
+export function mapcountOf(page: number): number {
+  return Atomics.load(i32, folioAt(page) + Frame.mapcount);
+}
+
+export function isPinned(page: number): boolean {
+  return i32[folioAt(page) + Frame.pins] > 0;
+}
+
+export function getPage(page: number, count: number = 1): void {
+  if (isCounted(page) && Atomics.add(i32, folioAt(page) + Frame.refs, count) <= 0) usedFreedPage(page);
+}
+
+/** For a frame found by scanning. Only heads have references, so success means that it is one. */
+export function tryGetFolio(head: number): boolean {
+  return incrementUnlessZero(frameAt(head) + Frame.refs);
+}
+
+export function putPage(page: number, count: number = 1): void {
+  if (!isCounted(page)) return;
+  const head = headOf(page);
+  const at = frameAt(head);
+  const left = Atomics.sub(i32, at + Frame.refs, count) - count;
+  if (left > 0) return;
+  if (left < 0) usedFreedPage(page);
+  if (i32[at + Frame.mapcount] !== 0 || i32[at + Frame.lock] !== 0 || i32[at + Frame.cacheEntry] !== 0) {
+    report(
+      'use-after-free',
+      'a page was freed while in use',
+      `Frame ${head} lost its last reference while mapped, cached or locked.`,
+    );
+  }
+  if (deviceOf(head) >= 0) asDriver<AnyDriver | undefined>()?.folioFree?.(head);
+  releaseFrames(head);
+}
+
+/** Accounts for new page-table entries, each of which holds a reference. */
+export function addMappings(page: number, count: number = 1): void {
+  if (!isCounted(page)) return;
+  getPage(page, count);
+  Atomics.add(i32, folioAt(page) + Frame.mapcount, count);
+}
+
+export function dropMappings(page: number, count: number = 1): void {
+  if (!isCounted(page)) return;
+  Atomics.sub(i32, folioAt(page) + Frame.mapcount, count);
+  putPage(page, count);
+}
+
+export function markDirty(page: number): void {
+  if (isCounted(page)) i32[folioAt(page) + Frame.dirty] = 1;
+}
+
+export function isLocked(page: number): boolean {
+  return Atomics.load(i32, folioAt(page) + Frame.lock) !== 0;
+}
+
+export function holdsFolioLock(page: number): boolean {
+  return i32[folioAt(page) + Frame.lockOwner] === cpu.id + 1;
+}
+
+function nowLocked(at: number): void {
+  i32[at + Frame.lockOwner] = cpu.id + 1;
+  i32[cpu.at + Actor.folioLocks]++;
+  if (settings.checks) countLock(FOLIO_LOCK, LockStat.acquisitions, 1);
+  if (settings.tracing) record(Ev.acquired, FOLIO_LOCK, at, 0, Hold.exclusive);
+}
+
+/** For a folio that nobody else can reach yet. */
+export function lockNewFolio(head: number): void {
+  i32[frameAt(head) + Frame.lock] = LockWord.held;
+  nowLocked(frameAt(head));
+}
+
+export function trylockFolio(page: number): boolean {
+  point(Ev.trylock, FOLIO_LOCK, 0);
+  const at = liveFolio(page);
+  if (!tryTake(at + Frame.lock)) return false;
+  nowLocked(at);
+  return true;
+}
+
+/** Returns false only if `killable` and a fatal signal came. */
+export function lockFolio(page: number, killable: boolean = false): boolean {
+  mightSleep();
+  point(Ev.lock, FOLIO_LOCK, 0);
+  const at = liveFolio(page);
+  if (!tryTake(at + Frame.lock) && !takeSlowly(at + Frame.lock, FOLIO_LOCK, at, killable, at + Frame.lockOwner))
+    return false;
+  nowLocked(at);
+  liveFolio(page);
+  return true;
+}
+
+/** Waits once for the folio's current holder. Needs no reference, as a descriptor outlives its page. */
+export function waitForUnlock(page: number): void {
+  mightSleep();
+  const at = folioAt(page);
+  if (Atomics.compareExchange(i32, at + Frame.lock, LockWord.held, LockWord.contended) === (LockWord.free as number))
+    return;
+  waitingFor(FOLIO_LOCK, at, WaitMode.exclusive, at + Frame.lockOwner);
+  waitOn(at + Frame.lock, LockWord.contended);
+}
+
+/** Unlocks with no scheduling point, for the many pieces of a split. */
+export function dropFolioLock(page: number): void {
+  const at = folioAt(page);
+  if (!holdsFolioLock(page))
+    report('lock-misuse', 'folio_lock unlocked but not held', 'Only the holder of a folio lock may unlock it.');
+  if (settings.tracing) record(Ev.released, FOLIO_LOCK, at, 0, Hold.exclusive);
+  i32[at + Frame.lockOwner] = 0;
+  i32[cpu.at + Actor.folioLocks]--;
+  // All wake, because some only wait for the unlock and would not pass a single wake-up on.
+  if (Atomics.exchange(i32, at + Frame.lock, LockWord.free) === (LockWord.contended as number))
+    wakeAll(at + Frame.lock);
+}
+
+export function unlockFolio(page: number): void {
+  point(Ev.unlock, FOLIO_LOCK, 0);
+  dropFolioLock(page);
+}
+
+export function unlockAndPut(page: number): void {
+  unlockFolio(page);
+  putPage(page);
+}
+
+/** References held by the swap cache or the page cache. */
+export function cacheRefs(page: number): number {
+  const at = folioAt(page);
+  return i32[at + Frame.swap] !== 0 || i32[at + Frame.cacheEntry] !== 0 ? 1 : 0;
+}

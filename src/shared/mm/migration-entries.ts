@@ -1,0 +1,61 @@
+// Migration entries hold a page's place while it is unmapped. They hold no reference; the migrator has the folio locked.
+import { mightSleep } from '../check/held.js';
+import { hit, Path } from '../check/paths.js';
+import { i32 } from '../memory/arena.js';
+import { label } from '../memory/labels.js';
+import { spinLockAt, spinUnlockAt } from '../sync/spinlock.js';
+import { waitUntil } from '../sync/wait-queue.js';
+import { addMappings, dropMappings } from './folio.js';
+import { deviceOf, folioAt, Frame, isCounted } from './frame.js';
+import { setPte } from './page-table.js';
+import { kindOf, makePte, pageOf, Pte } from './pte.js';
+import { forEachEntry, type Placement, placementOf } from './rmap.js';
+import { Leaf, Shape, SLOTS } from './tables.js';
+import { VM_READ, type Vma } from './types.js';
+
+const MIGRATION = label('a page under migration');
+
+/** Needs mmap_lock, which keeps the table. */
+export function waitForMigration(leaf: number, entry: number): void {
+  mightSleep();
+  spinLockAt(leaf);
+  const pte = i32[entry];
+  spinUnlockAt(leaf);
+  if (kindOf(pte) !== Pte.migration) return;
+  hit(Path.migrationWait);
+  const owner = folioAt(pageOf(pte)) + Frame.lockOwner;
+  waitUntil(leaf + Leaf.migrationWait, MIGRATION, () => Atomics.load(i32, entry) !== pte, { owner });
+}
+
+/** Needs the table's lock, and a reference besides the mapping's. */
+export function freezeEntry(leaf: number, entry: number): void {
+  const pte = i32[entry];
+  setPte(leaf, entry, makePte(pageOf(pte), Pte.migration | (pte & Pte.RIGHTS)));
+  dropMappings(pageOf(pte));
+}
+
+/** Replaces every mapping of a locked folio. `toPtes` also splits its huge mappings. */
+export function unmapForMigration(head: number, toPtes: boolean): void {
+  forEachEntry(placementOf(head), {
+    notify: true,
+    visit(leaf, entry) {
+      freezeEntry(leaf, entry);
+      // After the last entry, so that the table changes in one step.
+      if (toPtes && entry === leaf + Leaf.entries + SLOTS - 1) i32[leaf + Leaf.shape] = Shape.ptes;
+    },
+  });
+}
+
+/** Points the migration entries of `place` at the pages that `choose` gives. */
+export function remap(place: Placement, choose: (page: number, vma: Vma) => number): void {
+  forEachEntry(place, {
+    migrating: true,
+    visit(leaf, entry, vma) {
+      const page = choose(pageOf(i32[entry]), vma);
+      const rights = isCounted(page) ? i32[entry] & Pte.RIGHTS : 0;
+      const kind = deviceOf(page) >= 0 ? Pte.devicePrivate : Pte.present | (vma.flags & VM_READ ? 0 : Pte.protNone);
+      addMappings(page);
+      setPte(leaf, entry, makePte(page, kind | rights));
+    },
+  });
+}

@@ -1,0 +1,102 @@
+// The structures of an address space.
+//
+// Lock order:
+//   mmap_lock
+//     hugetlb_vma_lock
+//       folio_lock
+//         i_mmap_rwsem, then anon_vma_rwsem
+//           notifier callbacks, and the driver locks they take
+//             page_table_lock
+//               swap_lock, xa_lock
+import { IntervalNode, IntervalTree } from '../memory/interval-tree.js';
+import { bool, coreStruct, int, long, named, ref, words } from '../memory/struct.js';
+import { Subscriptions } from '../notifier/types.js';
+import { MAX_GPUS } from '../config.js';
+import { Mutex } from '../sync/mutex.js';
+import { Rwsem } from '../sync/rwsem.js';
+import { Spinlock } from '../sync/spinlock.js';
+import { Work } from '../sync/workqueue.js';
+
+export const VM_READ = 1;
+export const VM_WRITE = 2;
+export const VM_SHARED = 8;
+export const VM_UFFD_MISSING = 0x200;
+export const VM_PFNMAP = 0x400;
+export const VM_IO = 0x4000;
+export const VM_ACCOUNT = 0x100000;
+export const VM_HUGETLB = 0x400000;
+export const VM_MIXEDMAP = 0x10000000;
+export const VM_HUGEPAGE = 0x20000000;
+export const VM_ACCESS = VM_READ | VM_WRITE;
+export const VM_SPECIAL = VM_IO | VM_PFNMAP | VM_MIXEDMAP;
+
+export class Mm extends coreStruct('mm', {
+  root: int,
+  /** A bit for each device that has a context here. */
+  mirrored: words(1),
+  /** The first context on each device, guarded by that device's hardware lock. */
+  contexts: words(MAX_GPUS),
+  /** The OOM reaper has been here: private memory can no longer be trusted. */
+  unstable: bool,
+  /** Counts changes of layout. Guarded by mmap_lock, as are the VMAs. */
+  layoutStamp: int,
+  vmas: IntervalTree,
+  /** Keeps the address space. */
+  users: words(1),
+  /** Keeps only this structure. All users together hold one. */
+  count: words(1),
+  mmapLock: named('mmap_lock', Rwsem),
+  /** Lets a VMA gain its AnonVma under mmap_lock held for read. */
+  anonLock: named('anon_vma_prepare', Mutex),
+  subscriptions: Subscriptions,
+  asyncPut: Work,
+}) {}
+
+/** Finds the VMAs that may map an anonymous page. A family of forked processes shares one. */
+export class AnonVma extends coreStruct('anon_vma', {
+  users: int,
+  rwsem: named('anon_vma_rwsem', Rwsem),
+  /** By offset. Guarded by rwsem. */
+  vmas: IntervalTree,
+}) {}
+
+/** A tmpfs file, or the memory behind a shared anonymous mapping. */
+export class File extends coreStruct('file', {
+  users: words(1),
+  /** Reading a page in takes I/O time even when it was never written. */
+  slow: bool,
+  rwsem: named('i_mmap_rwsem', Rwsem),
+  vmas: IntervalTree,
+  cacheLock: named('xa_lock', Spinlock),
+  /** The page cache. Guarded by cacheLock. */
+  root: int,
+}) {}
+
+/** Changed under mmap_lock held for write; the bounds also under the locks of `file` and `anon`. */
+export class Vma extends coreStruct('vma', {
+  start: long,
+  end: long,
+  /** Of `start`, in bytes, in the file or among anonymous pages. */
+  offset: long,
+  flags: int,
+  mm: ref<Mm>(),
+  file: ref<File>(),
+  anon: ref<AnonVma>(),
+  /** Stands for the anon_vma that Linux would give it, which decides what may merge. */
+  anonId: int,
+  inherited: bool,
+  /** The mm's layoutStamp when its rights last changed. */
+  stamp: int,
+  node: IntervalNode,
+  anonNode: IntervalNode,
+  fileNode: IntervalNode,
+  hugetlbLock: named('hugetlb_vma_lock', Rwsem),
+}) {}
+
+export function vmaIsAnonymous(vma: Vma): boolean {
+  return vma.file === null && (vma.flags & (VM_HUGETLB | VM_SPECIAL)) === 0;
+}
+
+export function offsetIn(vma: Vma, address: number): number {
+  return vma.offset + (address - vma.start);
+}

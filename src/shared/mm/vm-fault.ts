@@ -1,0 +1,45 @@
+// What fault handlers are given and what they return.
+import { lockFolio, trylockFolio, unlockFolio } from './folio.js';
+import type { Vma } from './types.js';
+import { mmOf } from './vma.js';
+
+export const FAULT_FLAG_WRITE = 1;
+/** The handler may drop mmap_lock, which must be held for read. */
+export const FAULT_FLAG_ALLOW_RETRY = 4;
+export const FAULT_FLAG_KILLABLE = 16;
+
+export const VM_FAULT_OOM = 1;
+export const VM_FAULT_SIGBUS = 2;
+export const VM_FAULT_SIGSEGV = 0x40;
+/** mmap_lock was dropped, and the fault must be tried again. */
+export const VM_FAULT_RETRY = 0x400;
+/** mmap_lock was dropped after the fault was done. */
+export const VM_FAULT_COMPLETED = 0x4000;
+export const VM_FAULT_ERROR = VM_FAULT_OOM | VM_FAULT_SIGBUS | VM_FAULT_SIGSEGV;
+/** Inside the machine only: the huge fault was not possible. */
+export const VM_FAULT_FALLBACK = 0x800;
+
+export interface Fault {
+  vma: Vma;
+  address: number;
+  flags: number;
+  leaf: number;
+  entry: number;
+  /** What the entry held when it was read without the lock. */
+  pte: number;
+}
+
+/** Drops mmap_lock before a long wait, if that is allowed. The VMA and its tables must not be touched afterwards. */
+export function dropLockToWait({ vma, flags }: Fault): boolean {
+  if (!(flags & FAULT_FLAG_ALLOW_RETRY)) return false;
+  mmOf(vma).mmapLock.upRead();
+  return true;
+}
+
+/** Locks a folio that the caller has a reference to. False means that mmap_lock was dropped instead. */
+export function lockFolioOrRetry(fault: Fault, page: number): boolean {
+  if (trylockFolio(page)) return true;
+  if (!dropLockToWait(fault)) return lockFolio(page);
+  if (lockFolio(page, (fault.flags & FAULT_FLAG_KILLABLE) !== 0)) unlockFolio(page);
+  return false;
+}

@@ -1,0 +1,244 @@
+// Finding, linking, splitting and merging VMAs. Changes need mmap_lock held for write.
+import { hit, Path } from '../check/paths.js';
+import { EINVAL, ENOMEM } from '../errno.js';
+import { i32 } from '../memory/arena.js';
+import type { IntervalNode, IntervalTree } from '../memory/interval-tree.js';
+import { Actor } from '../memory/layout.js';
+import { allocate, heapIsLow, release } from '../memory/slab.js';
+import { addressOf, deref, parentOf } from '../memory/struct.js';
+import { HPAGE_SIZE, isAligned } from '../page.js';
+import { cpu } from '../sched/cpu.js';
+import { getAnonVma, putAnonVma } from './anon-vma.js';
+import { getFile, putFile } from './page-cache.js';
+import { splitHugePmd } from './thp.js';
+import { type Mm, offsetIn, VM_HUGETLB, VM_SPECIAL, Vma } from './types.js';
+
+export const MAX_MAP_COUNT = 65530;
+
+/** The first VMA that overlaps the range. */
+export function firstVma(mm: Mm, start: number, end: number): Vma | null {
+  const node = mm.vmas.first(start, end);
+  return node && parentOf<Vma>(node);
+}
+
+export function vmasIn(mm: Mm, start: number, end: number): Vma[] {
+  return mm.vmas.overlapping(start, end).map((node) => parentOf<Vma>(node));
+}
+
+export function vmaAt(mm: Mm, address: number): Vma | null {
+  const cached = i32[cpu.at + Actor.vmaCache];
+  // Any unlinking changes the stamp, so a VMA cached under the same one is still in this mm's tree.
+  if (
+    cached !== 0 &&
+    i32[cpu.at + Actor.vmaCacheMm] === mm.$ref &&
+    i32[cpu.at + Actor.vmaCacheStamp] === mm.layoutStamp
+  ) {
+    const vma = deref<Vma>(cached);
+    if (i32[addressOf(cached)] === cached && vma.start <= address && address < vma.end) return vma;
+  }
+  const vma = firstVma(mm, address, address + 1);
+  if (vma) {
+    i32[cpu.at + Actor.vmaCache] = vma.$ref;
+    i32[cpu.at + Actor.vmaCacheMm] = mm.$ref;
+    i32[cpu.at + Actor.vmaCacheStamp] = mm.layoutStamp;
+  }
+  return vma;
+}
+
+export function mmOf(vma: Vma): Mm {
+  return vma.mm as Mm;
+}
+
+export function hasRoomForVmas(mm: Mm): boolean {
+  return mm.vmas.size + 2 < MAX_MAP_COUNT && !heapIsLow();
+}
+
+/** Keeps reverse-map walks away from the VMA and from those that share its pages. */
+export function lockRmap(vma: Vma): void {
+  vma.file?.rwsem.downWrite();
+  vma.anon?.rwsem.downWrite();
+}
+
+export function unlockRmap(vma: Vma): void {
+  vma.anon?.rwsem.upWrite();
+  vma.file?.rwsem.upWrite();
+}
+
+export function insertNode(tree: IntervalTree, node: IntervalNode, start: number, length: number): void {
+  node.start = start;
+  node.end = start + length;
+  tree.insert(node);
+}
+
+/** Needs lockRmap. */
+function link(vma: Vma): void {
+  const { start, offset, anon, file } = vma;
+  const length = vma.end - start;
+  insertNode(mmOf(vma).vmas, vma.node, start, length);
+  if (anon) insertNode(anon.vmas, vma.anonNode, offset, length);
+  if (file) insertNode(file.vmas, vma.fileNode, offset, length);
+}
+
+export function detach(vma: Vma): void {
+  const mm = mmOf(vma);
+  mm.vmas.remove(vma.node);
+  mm.layoutStamp++;
+}
+
+/** Needs lockRmap. */
+function unlink(vma: Vma): void {
+  if (vma.node.linked) detach(vma);
+  vma.anon?.vmas.remove(vma.anonNode);
+  vma.file?.vmas.remove(vma.fileNode);
+}
+
+export function markChanged(vma: Vma): void {
+  vma.stamp = ++mmOf(vma).layoutStamp;
+}
+
+export function newVma(mm: Mm, start: number, end: number, offset: number, flags: number): Vma {
+  const vma = allocate(Vma);
+  vma.mm = mm;
+  vma.start = start;
+  vma.end = end;
+  vma.offset = offset;
+  vma.flags = flags;
+  markChanged(vma);
+  return vma;
+}
+
+function shareAnon(vma: Vma, model: Vma): void {
+  vma.anon = model.anon && getAnonVma(model.anon);
+  vma.anonId = model.anonId;
+  vma.inherited = model.inherited;
+}
+
+/** An unlinked VMA over the same memory as `model`. */
+export function cloneVma(model: Vma, mm: Mm, start: number, end: number, offset: number): Vma {
+  const vma = newVma(mm, start, end, offset, model.flags);
+  vma.file = model.file && getFile(model.file);
+  shareAnon(vma, model);
+  return vma;
+}
+
+export function insertVma(vma: Vma): void {
+  lockRmap(vma);
+  link(vma);
+  unlockRmap(vma);
+}
+
+function freeVma(vma: Vma): void {
+  const { anon, file } = vma;
+  release(vma);
+  if (anon) putAnonVma(anon);
+  if (file) putFile(file);
+}
+
+export function destroyVma(vma: Vma): void {
+  lockRmap(vma);
+  unlink(vma);
+  unlockRmap(vma);
+  freeVma(vma);
+}
+
+/** Makes `address` a boundary between VMAs, if it lies inside one. */
+export function splitAt(mm: Mm, address: number): number {
+  const vma = firstVma(mm, address, address + 1);
+  if (!vma || vma.start === address) return 0;
+  if (!hasRoomForVmas(mm)) return -ENOMEM;
+  if (!isAligned(address, HPAGE_SIZE)) {
+    if (vma.flags & VM_HUGETLB) return -EINVAL;
+    splitHugePmd(mm, address);
+  }
+  hit(Path.vmaSplit);
+  const upper = cloneVma(vma, mm, address, vma.end, offsetIn(vma, address));
+  upper.stamp = vma.stamp;
+  lockRmap(vma);
+  unlink(vma);
+  vma.end = address;
+  link(vma);
+  link(upper);
+  unlockRmap(vma);
+  return 0;
+}
+
+/** Whether `upper` carries on where `lower` ends, but for the flags in `ignored`. */
+export function continues(lower: Vma, upper: Vma, ignored: number): boolean {
+  return (
+    ((lower.flags ^ upper.flags) & ~ignored) === 0 &&
+    lower.file === upper.file &&
+    offsetIn(lower, upper.start) === upper.offset
+  );
+}
+
+/** Linux 6.12 lets a VMA with no anonymous pages join a neighbour that has some, but not the other way round. */
+function anonAllowsMerge(changed: Vma, neighbour: Vma): boolean {
+  return changed.anonId === neighbour.anonId || (changed.anonId === 0 && !neighbour.inherited);
+}
+
+function merge(lower: Vma, upper: Vma): Vma {
+  hit(Path.vmaMerge);
+  const locked = lower.anon ? lower : upper;
+  lockRmap(locked);
+  unlink(lower);
+  unlink(upper);
+  if (!lower.anon) shareAnon(lower, upper);
+  lower.end = upper.end;
+  lower.stamp = Math.max(lower.stamp, upper.stamp);
+  link(lower);
+  unlockRmap(locked);
+  freeVma(upper);
+  return lower;
+}
+
+/** Joins a new or changed VMA with its neighbours where Linux would. Returns what now covers it. */
+export function mergeNeighbours(changed: Vma): Vma {
+  if (changed.flags & (VM_SPECIAL | VM_HUGETLB)) return changed;
+  const mm = mmOf(changed);
+  const previous = firstVma(mm, changed.start - 1, changed.start);
+  const next = firstVma(mm, changed.end, changed.end + 1);
+  const left = previous !== null && continues(previous, changed, 0) && anonAllowsMerge(changed, previous);
+  let right = next !== null && continues(changed, next, 0) && anonAllowsMerge(changed, next);
+  if (left && next && previous.anon && next.anon && previous.anonId !== next.anonId) right = false;
+  const vma = left ? merge(previous, changed) : changed;
+  return right ? merge(vma, next as Vma) : vma;
+}
+
+/** Gives the part of `vma` in the range new flags. `apply` runs on that part before it merges with its neighbours. */
+export function changeFlags(vma: Vma, start: number, end: number, flags: number, apply?: (part: Vma) => void): number {
+  if (flags === vma.flags) return 0;
+  const mm = mmOf(vma);
+  const error = splitAt(mm, start) || splitAt(mm, end);
+  if (error) return error;
+  const part = firstVma(mm, start, end) as Vma;
+  part.flags = flags;
+  markChanged(part);
+  apply?.(part);
+  mergeNeighbours(part);
+  return 0;
+}
+
+/** Calls `visit` on each mapped piece of the range until it fails. It may split and merge. */
+export function forEachPiece(
+  mm: Mm,
+  start: number,
+  end: number,
+  visit: (vma: Vma, start: number, end: number) => number,
+): number {
+  for (let address = start; address < end;) {
+    const vma = firstVma(mm, address, end);
+    if (!vma) break;
+    const from = Math.max(address, vma.start);
+    address = Math.min(end, vma.end);
+    const error = visit(vma, from, address);
+    if (error) return error;
+  }
+  return 0;
+}
+
+/** Where the first hole in the range starts, or `end`. */
+export function mappedUpTo(mm: Mm, start: number, end: number): number {
+  let address = start;
+  for (let vma: Vma | null; address < end && (vma = vmaAt(mm, address));) address = vma.end;
+  return Math.min(address, end);
+}

@@ -1,0 +1,201 @@
+// The mm's side: telling notifiers before page tables change, and closing the invalidation afterwards.
+import { Ev } from '../check/events.js';
+import { mightSleep } from '../check/held.js';
+import { enterContext, leaveContext, NOTIFIER_MAP } from '../check/lockdep.js';
+import { hit, Path } from '../check/paths.js';
+import { report } from '../check/report.js';
+import { note } from '../check/trace.js';
+import type { Device } from '../device/types.js';
+import { asDriver } from '../driver/current.js';
+import { i32 } from '../memory/arena.js';
+import { Header, live, parentOf, Struct } from '../memory/struct.js';
+import type { Mm } from '../mm/types.js';
+import { TASK_SIZE } from '../page.js';
+import { cpu } from '../sched/cpu.js';
+import { wakeWaiters } from '../sync/wait-queue.js';
+import { enterClassic, leaveClassic, releaseClassic } from './classic.js';
+import { classicCallbacks, intervalCallbacks } from './ops.js';
+import { isFrozen, OPEN_INVALIDATION } from './sequence.js';
+import { applyDeferred, runReleases } from './subscribe.js';
+import {
+  type MmuIntervalNotifier,
+  MmuIntervalNotifierFinish,
+  type MmuNotifier,
+  NOTIFIER_EVENTS,
+  type NotifierEvent,
+  type NotifierRange,
+} from './types.js';
+
+export interface Invalidation {
+  readonly range: NotifierRange;
+  readonly seq: number;
+  readonly hitsInterval: boolean;
+  readonly classic: readonly MmuNotifier[];
+  /** How many of `classic` have had their start callback succeed. */
+  started: number;
+}
+
+const NO_NOTIFIERS: readonly MmuNotifier[] = [];
+
+function open(range: NotifierRange): Invalidation {
+  const subs = range.mm.subscriptions;
+  subs.lock.lock();
+  if (++subs.open > 1) hit(Path.overlappingInvalidation);
+  const hitsInterval = subs.tree.first(range.start, range.end) !== null;
+  if (hitsInterval) subs.sequence |= 1;
+  const classic = subs.classic.first ? enterClassic(subs) : NO_NOTIFIERS;
+  const invalidation = { range, seq: subs.sequence, hitsInterval, classic, started: 0 };
+  subs.lock.unlock();
+  enterContext(OPEN_INVALIDATION, subs.$at);
+  if (hitsInterval || classic.length > 0)
+    note(Ev.invalidateStart, 0, range.start, range.end, NOTIFIER_EVENTS.indexOf(range.event));
+  return invalidation;
+}
+
+function close({ range, hitsInterval, classic }: Invalidation): void {
+  const subs = range.mm.subscriptions;
+  if (hitsInterval || classic.length > 0) note(Ev.invalidateEnd, 0, range.start, range.end);
+  subs.lock.lock();
+  leaveClassic(classic);
+  let released: MmuIntervalNotifier[] | undefined;
+  if (--subs.open === 0 && isFrozen(subs)) {
+    subs.sequence = (subs.sequence + 1) | 0;
+    if (subs.deferred.first) released = applyDeferred(subs);
+  }
+  subs.lock.unlock();
+  leaveContext(OPEN_INVALIDATION, subs.$at);
+  // The unlock was a full barrier, so a plain look tells whether anyone waits.
+  if (i32[subs.changed] & 1) wakeWaiters(subs.changed);
+  if (released?.length) asCallback(range, () => runReleases(subs, released));
+}
+
+function asCallback<T>(range: NotifierRange, callbacks: () => T): T {
+  enterContext(NOTIFIER_MAP);
+  if (!range.blockable) cpu.atomicDepth++;
+  const result = callbacks();
+  if (!range.blockable) cpu.atomicDepth--;
+  leaveContext(NOTIFIER_MAP);
+  return result;
+}
+
+function refuse(range: NotifierRange): false {
+  if (range.blockable)
+    report(
+      'api-misuse',
+      'a callback refused a blockable invalidation',
+      'Only a range that is not blockable may be refused.',
+    );
+  hit(Path.nonBlockableRefused);
+  return false;
+}
+
+function claimFinish(result: unknown, ops: number): MmuIntervalNotifierFinish {
+  if (!(result instanceof Struct) || i32[live(result) + Header.type] !== MmuIntervalNotifierFinish.layout.id) {
+    report(
+      'api-misuse',
+      'an invalidation callback returned the wrong thing',
+      'It must return true, false or, from invalidateStart, a finish object.',
+    );
+  }
+  const finish = result as MmuIntervalNotifierFinish;
+  if (!intervalCallbacks[ops].invalidateFinish)
+    report('api-misuse', 'a second pass with no invalidateFinish', 'A finish object needs that callback.');
+  if (Atomics.exchange(i32, finish.inFlight, 1) !== 0) {
+    report(
+      'api-misuse',
+      'one finish object was used by two invalidations',
+      'Each invalidation in flight needs a finish object of its own.',
+    );
+  }
+  return finish;
+}
+
+/** Both passes. The finishes run even after a refusal. */
+function callIntervals({ range, seq }: Invalidation): boolean {
+  const { tree } = range.mm.subscriptions;
+  const finishes: [MmuIntervalNotifierFinish, MmuIntervalNotifier][] = [];
+  let accepted = true;
+  for (
+    let node = tree.first(range.start, range.end);
+    node && accepted;
+    node = tree.next(node, range.start, range.end)
+  ) {
+    const notifier = parentOf<MmuIntervalNotifier>(node);
+    const { ops } = notifier;
+    const callbacks = intervalCallbacks[ops];
+    hit(Path.callbacks);
+    note(Ev.passOne, i32[notifier.$at + Header.label]);
+    const result = (callbacks.invalidateStart ?? callbacks.invalidate)?.call(asDriver(), notifier, range, seq);
+    note(Ev.passDone, 0);
+    if (result === false) accepted = refuse(range);
+    else if (result !== true) finishes.push([claimFinish(result, ops), notifier]);
+  }
+  for (const [finish, notifier] of finishes) {
+    hit(Path.secondPass);
+    note(Ev.passTwo, i32[live(finish) + Header.label]);
+    Atomics.store(i32, finish.inFlight, 0);
+    intervalCallbacks[notifier.ops].invalidateFinish?.call(asDriver(), finish, range, seq, notifier);
+    note(Ev.passDone, 0);
+  }
+  return accepted;
+}
+
+function callClassic(invalidation: Invalidation): boolean {
+  for (const notifier of invalidation.classic) {
+    hit(Path.classicNotifier);
+    hit(Path.callbacks);
+    note(Ev.passOne, i32[notifier.$at + Header.label]);
+    const error = classicCallbacks[notifier.ops].invalidateRangeStart?.call(asDriver(), notifier, invalidation.range);
+    note(Ev.passDone, 0);
+    if (error) return refuse(invalidation.range);
+    invalidation.started++;
+  }
+  return true;
+}
+
+function start(range: NotifierRange): Invalidation | null {
+  const invalidation = open(range);
+  if (!invalidation.hitsInterval && invalidation.classic.length === 0) return invalidation;
+  if (asCallback(range, () => (!invalidation.hitsInterval || callIntervals(invalidation)) && callClassic(invalidation)))
+    return invalidation;
+  invalidateRangeEnd(invalidation);
+  return null;
+}
+
+/** On return no device reaches the range, and none can map it until `invalidateRangeEnd`. */
+export function invalidateRangeStart(
+  mm: Mm,
+  event: NotifierEvent,
+  from: number,
+  to: number,
+  owner: Device | null = null,
+): Invalidation {
+  mightSleep();
+  return start({ mm, event, start: from, end: to, owner, blockable: true }) as Invalidation;
+}
+
+/** Callbacks may not sleep, and may refuse: the result is then null, and there is nothing to end. */
+export function tryInvalidateRangeStart(mm: Mm, event: NotifierEvent, from: number, to: number): Invalidation | null {
+  return start({ mm, event, start: from, end: to, owner: null, blockable: false });
+}
+
+export function invalidateRangeEnd(invalidation: Invalidation): void {
+  const { range, classic, started } = invalidation;
+  if (started > 0) {
+    asCallback(range, () => {
+      for (const notifier of classic.slice(0, started))
+        classicCallbacks[notifier.ops].invalidateRangeEnd?.call(asDriver(), notifier, range);
+    });
+  }
+  close(invalidation);
+}
+
+/** The address space is going away. */
+export function releaseNotifiers(mm: Mm): void {
+  const invalidation = open({ mm, event: 'release', start: 0, end: TASK_SIZE, owner: null, blockable: true });
+  if (invalidation.hitsInterval || invalidation.classic.length > 0) hit(Path.notifierRelease);
+  // As in Linux, release callbacks run outside the notifier pseudo-lock.
+  if (invalidation.hitsInterval) callIntervals(invalidation);
+  for (const notifier of invalidation.classic) releaseClassic(mm.subscriptions, notifier);
+  close(invalidation);
+}

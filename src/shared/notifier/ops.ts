@@ -1,0 +1,65 @@
+// Tables of callbacks. Shared memory names one by its index, which is the same on every thread.
+import { assertSynchronous } from '../driver/current.js';
+import { assertLoading } from '../memory/labels.js';
+import type { MmuIntervalNotifier, MmuIntervalNotifierFinish, MmuNotifier, NotifierRange } from './types.js';
+
+/** `this` is the running driver. A callback returns false only to refuse a range that is not blockable. */
+export interface IntervalCallbacks<Driver> {
+  invalidate?(this: Driver, notifier: MmuIntervalNotifier, range: NotifierRange, seq: number): boolean;
+  /** Used in place of `invalidate`. Returning a finish object asks for the second pass. */
+  invalidateStart?(
+    this: Driver,
+    notifier: MmuIntervalNotifier,
+    range: NotifierRange,
+    seq: number,
+  ): boolean | MmuIntervalNotifierFinish;
+  invalidateFinish?(
+    this: Driver,
+    finish: MmuIntervalNotifierFinish,
+    range: NotifierRange,
+    seq: number,
+    notifier: MmuIntervalNotifier,
+  ): void;
+  /** After a deferred removal: the notifier may now be freed. */
+  release?(this: Driver, notifier: MmuIntervalNotifier): void;
+}
+
+/** `this` is the running driver. */
+export interface ClassicCallbacks<Driver> {
+  /** Returns 0, or -EAGAIN to refuse a range that is not blockable. */
+  invalidateRangeStart?(this: Driver, notifier: MmuNotifier, range: NotifierRange): number;
+  /** Follows each start that returned 0. */
+  invalidateRangeEnd?(this: Driver, notifier: MmuNotifier, range: NotifierRange): void;
+  release?(this: Driver, notifier: MmuNotifier): void;
+}
+
+export interface IntervalNotifierOps {
+  readonly intervalOps: number;
+}
+
+export interface NotifierOps {
+  readonly classicOps: number;
+}
+
+export const intervalCallbacks: IntervalCallbacks<never>[] = [];
+export const classicCallbacks: ClassicCallbacks<never>[] = [];
+
+function validate(what: string, callbacks: object, known: string[]): void {
+  assertLoading(what);
+  for (const [name, callback] of Object.entries(callbacks)) {
+    if (!known.includes(name)) throw new TypeError(`${what} has no callback ${name}; there are ${known.join(', ')}`);
+    assertSynchronous(name, callback);
+  }
+}
+
+export function intervalNotifierOps<Driver = unknown>(callbacks: IntervalCallbacks<Driver>): IntervalNotifierOps {
+  validate('intervalNotifierOps', callbacks, ['invalidate', 'invalidateStart', 'invalidateFinish', 'release']);
+  if (!callbacks.invalidate && !callbacks.invalidateStart)
+    throw new TypeError('intervalNotifierOps needs invalidate or invalidateStart');
+  return { intervalOps: intervalCallbacks.push(callbacks) - 1 };
+}
+
+export function notifierOps<Driver = unknown>(callbacks: ClassicCallbacks<Driver>): NotifierOps {
+  validate('notifierOps', callbacks, ['invalidateRangeStart', 'invalidateRangeEnd', 'release']);
+  return { classicOps: classicCallbacks.push(callbacks) - 1 };
+}

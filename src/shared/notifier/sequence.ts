@@ -1,0 +1,75 @@
+// The collision-retry protocol between a driver's fault and its invalidation callback.
+import { Ev } from '../check/events.js';
+import { mightSleep } from '../check/held.js';
+import { mightLock, NOTIFIER_MAP } from '../check/lockdep.js';
+import { hit, Path } from '../check/paths.js';
+import { report } from '../check/report.js';
+import { note } from '../check/trace.js';
+import { i32 } from '../memory/arena.js';
+import { label } from '../memory/labels.js';
+import { live } from '../memory/struct.js';
+import type { Mm } from '../mm/types.js';
+import { point } from '../sched/point.js';
+import { waitUntil } from '../sync/wait-queue.js';
+import type { MmuIntervalNotifier, Subscriptions } from './types.js';
+
+/** Listed as held by an actor between the start and the end of its invalidation. */
+export const OPEN_INVALIDATION = label('an open invalidation');
+const SEQUENCE = label('the notifier sequence');
+
+export function isFrozen(subs: Subscriptions): boolean {
+  return (subs.sequence & 1) !== 0;
+}
+
+export function waitForInvalidations(subs: Subscriptions, done: () => boolean): void {
+  waitUntil(subs.changed, OPEN_INVALIDATION, done, { object: subs.$at });
+}
+
+export function registeredMm(notifier: MmuIntervalNotifier): Mm {
+  return (
+    notifier.mm ??
+    report('api-misuse', 'a notifier was used while not registered', 'It was never inserted, or has been removed.')
+  );
+}
+
+function sequenceWord(notifier: MmuIntervalNotifier, event: Ev): number {
+  point(event, SEQUENCE, 0);
+  live(notifier);
+  return notifier.sequence;
+}
+
+/** Sleeps out an invalidation that has hit this notifier, so no lock that its callback takes may be held. */
+export function mmuIntervalReadBegin(notifier: MmuIntervalNotifier): number {
+  mightSleep();
+  const subs = registeredMm(notifier).subscriptions;
+  subs.lock.lock();
+  const seq = Atomics.load(i32, sequenceWord(notifier, Ev.read));
+  const colliding = seq === subs.sequence;
+  subs.lock.unlock();
+  mightLock(NOTIFIER_MAP);
+  if (colliding) {
+    hit(Path.readBeginWait);
+    waitForInvalidations(subs, () => subs.sequence !== seq);
+  }
+  return seq;
+}
+
+/** For the invalidation callback, under the lock that `mmuIntervalReadRetry` is called with. */
+export function mmuIntervalSetSeq(notifier: MmuIntervalNotifier, seq: number): void {
+  if (!(seq & 1))
+    report('api-misuse', 'set_seq was given an even sequence', 'Pass on the sequence that the callback was given.');
+  Atomics.store(i32, sequenceWord(notifier, Ev.write), seq);
+}
+
+/** A hint that needs no lock: true means that a retry is certain, false promises nothing. */
+export function mmuIntervalCheckRetry(notifier: MmuIntervalNotifier, seq: number): boolean {
+  if (Atomics.load(i32, sequenceWord(notifier, Ev.read)) === seq) return false;
+  hit(Path.seqRetry);
+  note(Ev.seqRetry, 0);
+  return true;
+}
+
+/** Whether what was read since `mmuIntervalReadBegin` is stale. The answer holds only while the driver's lock does. */
+export function mmuIntervalReadRetry(notifier: MmuIntervalNotifier, seq: number): boolean {
+  return mmuIntervalCheckRetry(notifier, seq);
+}

@@ -1,0 +1,103 @@
+import { report } from '../check/report.js';
+import type { Device } from '../device/types.js';
+import { i32 } from '../memory/arena.js';
+import { IntervalNode, IntervalTree } from '../memory/interval-tree.js';
+import { labelName } from '../memory/labels.js';
+import { List, ListNode } from '../memory/list.js';
+import { bool, coreStruct, Header, int, long, named, ref, words } from '../memory/struct.js';
+import type { Mm } from '../mm/types.js';
+import { Spinlock } from '../sync/spinlock.js';
+
+export const NOTIFIER_EVENTS = [
+  'unmap',
+  'clear',
+  'protection-vma',
+  'protection-page',
+  'release',
+  'migrate',
+  'exclusive',
+] as const;
+export type NotifierEvent = (typeof NOTIFIER_EVENTS)[number];
+
+export interface NotifierRange {
+  readonly mm: Mm;
+  readonly event: NotifierEvent;
+  readonly start: number;
+  readonly end: number;
+  /** The device that asked for a migration or for exclusive access. */
+  readonly owner: Device | null;
+  /** False when the callback must not sleep; it may then refuse. */
+  readonly blockable: boolean;
+}
+
+/** An mm's notifiers. All is guarded by `lock`; the tree may also be read while `sequence` is odd, as it is frozen then. */
+export class Subscriptions extends coreStruct('subscriptions', {
+  lock: named('notifier_lock', Spinlock),
+  /** Odd while an invalidation that hit a subscription is open. */
+  sequence: int,
+  open: int,
+  /** Release callbacks that are due or running. */
+  releasing: int,
+  changed: words(1),
+  tree: IntervalTree,
+  /** Subscriptions with a change that waits for the last invalidation to end. */
+  deferred: List,
+  classic: List,
+}) {}
+
+function assertUnregistered(at: number): void {
+  if (i32[at + Header.WORDS] === 0) return;
+  const name = labelName(i32[at + Header.label]);
+  report(
+    'use-after-free',
+    `${name} was freed while registered`,
+    'The next invalidation would call back on freed memory.',
+  );
+}
+
+export const enum Change {
+  none,
+  insert,
+  update,
+  remove,
+  /** A removal that ends in the release callback. */
+  release,
+}
+
+export class MmuIntervalNotifier extends coreStruct(
+  'interval_notifier',
+  {
+    mm: ref<Mm>(),
+    ops: int,
+    /** Always odd, so that it equals the mm's sequence only during an invalidation, even across the wrap. */
+    sequence: words(1),
+    // The rest is guarded by the mm's notifier_lock.
+    change: int,
+    /** The interval as it will be once deferred changes are applied. */
+    start: long,
+    end: long,
+    node: IntervalNode,
+    link: ListNode,
+  },
+  { beforeFree: assertUnregistered },
+) {}
+
+/** Carries one invalidation from the first pass to the second. */
+export class MmuIntervalNotifierFinish extends coreStruct(
+  'notifier_finish',
+  { inFlight: words(1) },
+  {
+    beforeFree(at) {
+      if (i32[at + Header.WORDS] !== 0)
+        report('use-after-free', 'a finish object was freed in flight', 'Its second pass has yet to run.');
+    },
+  },
+) {}
+
+/** A classic notifier, which hears of every change to its mm. */
+export class MmuNotifier extends coreStruct(
+  'mmu_notifier',
+  // Guarded by the mm's notifier_lock.
+  { mm: ref<Mm>(), ops: int, calls: int, released: bool, link: ListNode },
+  { beforeFree: assertUnregistered },
+) {}

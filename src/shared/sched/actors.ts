@@ -1,0 +1,131 @@
+// Starting and ending actors. Slot N always runs on the same thread, which stays resident between runs.
+import { recordThrow } from '../check/report.js';
+import { i32, staticWords } from '../memory/arena.js';
+import { assertLoading, label } from '../memory/labels.js';
+import { Actor, actorAt, ActorState, Control, Limit } from '../memory/layout.js';
+import { forgetViews } from '../memory/struct.js';
+import { Board } from '../memory/text.js';
+import { deriveSeed } from '../random.js';
+import { type Settings } from '../config.js';
+import { settings } from '../settings.js';
+import { admit, controlledExit, holdsTurn } from './controlled.js';
+import { cpu } from './cpu.js';
+import { forgetStall } from './free.js';
+import { awaitGate, openGate } from './gate.js';
+import { actorCount, isHalted } from './halt.js';
+import { pauseProfile } from './profile.js';
+import { madeProgress } from './progress.js';
+import { rawLock, rawUnlock } from './raw-lock.js';
+import { roles } from './roles.js';
+import { waitingFor, WaitMode, waitOn, wakeAll } from './wait.js';
+
+export const settingsBoard = new Board<Settings>(1 << 16);
+export const runSeed = staticWords(1);
+const slotLock = staticWords(1);
+const JOIN = label('other threads to end');
+
+/** Registers code that an actor can be started on. */
+export function defineRole(name: string, run: (ordinal: number, argument: number) => void): number {
+  assertLoading(name);
+  return roles.push({ name, run }) - 1;
+}
+
+/** Words of `group` count its members that have not ended. */
+export function spawn(role: number, ordinal: number, argument: number, group: number): void {
+  rawLock(slotLock);
+  let id = 1;
+  while (id < actorCount() && Atomics.load(i32, actorAt(id) + Actor.state) !== (ActorState.idle as number)) id++;
+  if (id >= (Limit.actors as number)) throw new Error(`more than ${Limit.actors} actors`);
+  const at = actorAt(id);
+  if (id === actorCount()) clearActor(id);
+  i32[at + Actor.role] = role;
+  i32[at + Actor.ordinal] = ordinal;
+  i32[at + Actor.argument] = argument;
+  i32[at + Actor.group] = group;
+  Atomics.add(i32, group, 1);
+  Atomics.add(i32, at + Actor.parks, 1);
+  Atomics.store(i32, at + Actor.state, ActorState.runnable);
+  if (id === actorCount()) Atomics.store(i32, Control.actorCount, id + 1);
+  if (id >= Atomics.load(i32, Control.threadsWanted)) {
+    Atomics.store(i32, Control.threadsWanted, id + 1);
+    Atomics.notify(i32, Control.threadsWanted);
+  }
+  rawUnlock(slotLock);
+  if (settings.controlled) admit(id);
+  else openGate(id);
+}
+
+export function join(group: number): void {
+  waitingFor(JOIN, 0, WaitMode.idle);
+  for (let left: number; (left = Atomics.load(i32, group)) !== 0;) waitOn(group, left);
+  if (settings.controlled) pauseProfile();
+}
+
+export function clearActor(id: number): void {
+  const at = actorAt(id);
+  i32.fill(0, at + Actor.signal, at + Actor.booted);
+  i32.fill(0, at + Actor.waitWord, at + Actor.heartbeat);
+  i32.fill(0, at + Actor.progress, at + Actor.held);
+}
+
+let joinedRun = -1;
+
+/** Brings this thread's private state in line with the run. */
+export function enterRun(): void {
+  if (joinedRun !== i32[Control.runs]) {
+    joinedRun = i32[Control.runs];
+    Object.assign(settings, settingsBoard.read());
+    forgetViews();
+    forgetStall();
+    cpu.random.reseed(deriveSeed(i32[runSeed], cpu.id));
+  }
+  cpu.fuel = cpu.tank = cpu.atomicDepth = cpu.rcuDepth = cpu.failAllocation = 0;
+  cpu.inReclaim = cpu.excused = false;
+}
+
+function act(): void {
+  const { at } = cpu;
+  try {
+    if (!isHalted()) {
+      enterRun();
+      roles[i32[at + Actor.role]].run(i32[at + Actor.ordinal], i32[at + Actor.argument]);
+      madeProgress();
+      const group = i32[at + Actor.group];
+      if (Atomics.sub(i32, group, 1) === 1) wakeAll(group);
+      if (settings.controlled) return controlledExit();
+    }
+  } catch (thrown) {
+    recordThrow(thrown);
+  }
+  Atomics.store(i32, at + Actor.state, ActorState.idle);
+  openGate(0);
+}
+
+export function becomeActor(id: number): void {
+  cpu.id = id;
+  cpu.at = actorAt(id);
+  Atomics.store(i32, cpu.at + Actor.booted, 1);
+}
+
+/** Runs whatever is spawned in this slot until the thread is ended. */
+export function serveSlot(id: number): never {
+  becomeActor(id);
+  for (;;) {
+    const spawned = Atomics.load(i32, cpu.at + Actor.state) !== (ActorState.idle as number);
+    const controlled = Atomics.load(i32, Control.controlled) !== 0;
+    if (spawned && (!controlled || holdsTurn() || isHalted())) act();
+    else awaitGate(Infinity, controlled ? undefined : 0);
+  }
+}
+
+/** The leading thread waits here, outside the machine, until every other actor has left the run. */
+export function awaitIdleSlots(): void {
+  for (let id = 1; id < actorCount(); id++) {
+    while (Atomics.load(i32, actorAt(id) + Actor.state) !== (ActorState.idle as number)) {
+      i32[cpu.at + Actor.heartbeat]++;
+      // An actor spawned just as the run was halted has not been woken yet.
+      if (isHalted()) openGate(id);
+      awaitGate(20);
+    }
+  }
+}

@@ -1,0 +1,23 @@
+import { f64, staticWords } from '../memory/arena.js';
+import { settings } from '../settings.js';
+
+const virtualTime = staticWords(2) >> 1;
+// Gives every thread the same zero.
+const origin = Number(process.hrtime.bigint() / 1000n) - performance.now() * 1000;
+
+/** Microseconds; virtual in controlled mode. */
+export function now(): number {
+  return settings.controlled ? f64[virtualTime] : realNow();
+}
+
+export function realNow(): number {
+  return origin + performance.now() * 1000;
+}
+
+export function advanceClock(microseconds: number): void {
+  f64[virtualTime] += microseconds;
+}
+
+export function advanceClockTo(time: number): void {
+  if (time > f64[virtualTime]) f64[virtualTime] = time;
+}

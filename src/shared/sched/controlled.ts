@@ -1,0 +1,161 @@
+// Controlled mode: the same threads, one at a time. Whoever holds the turn makes the next decision, so all that
+// is here is plain memory, ordered by the passing of the turn.
+import { type Ev, isWrite } from '../check/events.js';
+import { record } from '../check/trace.js';
+import { reportDeadlock } from '../check/wait-graph.js';
+import { f64, i32, staticWords } from '../memory/arena.js';
+import { Actor, actorAt, ActorState, Control } from '../memory/layout.js';
+import { settings } from '../settings.js';
+import { advanceClock, advanceClockTo, now } from './clock.js';
+import { cpu } from './cpu.js';
+import { chooseFairly } from './fair-tail.js';
+import { awaitGate, openGate } from './gate.js';
+import { throwIfHalted } from './halt.js';
+import { countEvent, keyOf } from './profile.js';
+import { allowance, reportLivelock, totalProgress } from './progress.js';
+import { recordDecision, scheduleIsFull } from './schedule.js';
+import { strategyAt } from './strategies/index.js';
+import { choices, ready } from './strategies/strategy.js';
+
+const enum Turn {
+  strategy,
+  steps,
+  switches,
+  /** The step at which progress was last seen, and how much of it. */
+  progressStep,
+  progress,
+  inTail,
+}
+
+const turn = staticWords(16);
+const STEP_MICROSECONDS = 0.1;
+/** Fast enough that a loop waiting out a few seconds ends well before it is called a livelock. */
+const TAIL_STEP_MICROSECONDS = 200;
+const TAIL_ALLOWANCES = 24;
+const PROGRESS_CHECK_MASK = 63;
+
+export function beginControlledRun(strategy: number, seed: number): void {
+  Atomics.store(i32, Control.turnHolder, 0);
+  i32[turn + Turn.strategy] = strategy;
+  choices.reseed(seed);
+  strategyAt(strategy).begin?.();
+  admit(0);
+}
+
+export function admit(id: number): void {
+  i32[actorAt(id) + Actor.key] = 0;
+  strategyAt(i32[turn + Turn.strategy]).admit?.(id);
+}
+
+export function holdsTurn(): boolean {
+  return Atomics.load(i32, Control.turnHolder) === cpu.id;
+}
+
+export function inFairTail(): boolean {
+  return i32[turn + Turn.inTail] !== 0;
+}
+
+export function stepCount(): number {
+  return i32[turn + Turn.steps];
+}
+
+export function switchCount(): number {
+  return i32[turn + Turn.switches];
+}
+
+function watchProgress(steps: number): void {
+  i32[cpu.at + Actor.heartbeat]++;
+  const progress = totalProgress();
+  if (progress !== i32[turn + Turn.progress]) {
+    i32[turn + Turn.progress] = progress;
+    i32[turn + Turn.progressStep] = steps;
+  }
+  const stalled = steps - i32[turn + Turn.progressStep];
+  if (stalled > allowance() || scheduleIsFull()) i32[turn + Turn.inTail] = 1;
+  if (stalled > TAIL_ALLOWANCES * allowance()) reportLivelock();
+}
+
+const deadlineOf = (at: number): number => f64[(at + Actor.deadline) >> 1];
+
+/** Fills `ready` and returns how many it holds. A timeout that is not yet due runs only when nothing else can. */
+function collectReady(): number {
+  let count = 0;
+  let earliest = -1;
+  for (let id = 0, end = i32[Control.actorCount]; id < end; id++) {
+    const at = actorAt(id);
+    const state: ActorState = i32[at + Actor.state];
+    if (state === ActorState.runnable || state === ActorState.sleeping) ready[count++] = id;
+    else if (state !== ActorState.timed) continue;
+    else if (deadlineOf(at) <= now()) ready[count++] = id;
+    else if (earliest < 0 || deadlineOf(at) < deadlineOf(actorAt(earliest))) earliest = id;
+  }
+  if (count === 0 && earliest >= 0) ready[count++] = earliest;
+  return count;
+}
+
+function decide(): number {
+  const steps = ++i32[turn + Turn.steps];
+  if ((steps & PROGRESS_CHECK_MASK) === 0) watchProgress(steps);
+  const count = collectReady();
+  if (count === 0) reportDeadlock();
+  let next: number;
+  if (inFairTail()) {
+    advanceClock(TAIL_STEP_MICROSECONDS);
+    next = chooseFairly(count);
+  } else {
+    advanceClock(STEP_MICROSECONDS);
+    const strategy = strategyAt(i32[turn + Turn.strategy]);
+    next = count > 1 || strategy.seesEveryStep ? strategy.choose(count) : ready[0];
+    strategy.ran?.(next);
+    countEvent(next, count > 1);
+    recordDecision(next);
+  }
+  const at = actorAt(next);
+  if (i32[at + Actor.state] !== (ActorState.runnable as number)) {
+    advanceClockTo(deadlineOf(at));
+    i32[at + Actor.state] = ActorState.runnable;
+  }
+  return next;
+}
+
+function handOver(next: number): void {
+  i32[turn + Turn.switches]++;
+  Atomics.store(i32, Control.turnHolder, next);
+  openGate(next);
+}
+
+function yieldTurn(): void {
+  const next = decide();
+  if (next === cpu.id) return;
+  handOver(next);
+  do {
+    throwIfHalted();
+    awaitGate(Infinity);
+  } while (!holdsTurn());
+  throwIfHalted();
+}
+
+export function controlledStep(event: Ev, label: number, detail: number): void {
+  cpu.fuel = 0;
+  if (i32[Control.halted] !== 0) throwIfHalted();
+  i32[cpu.at + Actor.key] = keyOf(label, detail);
+  i32[cpu.at + Actor.writes] = isWrite(event) ? 1 : 0;
+  yieldTurn();
+  if (settings.tracing) record(event, label, detail, 0, 0);
+}
+
+export function controlledPark(state: ActorState, deadline: number): void {
+  throwIfHalted();
+  f64[(cpu.at + Actor.deadline) >> 1] = deadline;
+  i32[cpu.at + Actor.state] = state;
+  i32[cpu.at + Actor.key] = 0;
+  yieldTurn();
+}
+
+/** The actor's last act: after the hand-over its slot may be reused at once. */
+export function controlledExit(): void {
+  i32[cpu.at + Actor.state] = ActorState.parked;
+  const next = decide();
+  Atomics.store(i32, cpu.at + Actor.state, ActorState.idle);
+  handOver(next);
+}

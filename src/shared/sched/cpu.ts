@@ -1,0 +1,32 @@
+import { actorAt } from '../memory/layout.js';
+import { Random } from '../random.js';
+
+/** Thrown through an actor's stack to end its part in a halted run. */
+export class Halt extends Error {
+  constructor() {
+    super('the run was halted');
+  }
+}
+
+/** What only the current thread needs to know about the actor it runs. */
+export const cpu = {
+  id: 0,
+  /** The actor's record in shared memory. */
+  at: actorAt(0),
+  /** Scheduling points left before the scheduler has to look. */
+  fuel: 0,
+  tank: 0,
+  random: new Random(0),
+  /** Spinlocks, RCU sections and non-blockable callbacks that the actor is inside. */
+  atomicDepth: 0,
+  rcuDepth: 0,
+  inReclaim: false,
+  /** The machine gave the current operation a real reason to fail. */
+  excused: false,
+  /** Counts down to a driver allocation that must fail; 0 when none is asked for. */
+  failAllocation: 0,
+  /** Direct reclaims since the actor last got anywhere. */
+  reclaims: 0,
+  /** The userfaultfd handler had no memory for our last fault. */
+  userfaultFailed: false,
+};

@@ -1,0 +1,110 @@
+// Free mode: actors run in parallel, with random delays to widen race windows.
+import { reportDeadlock } from '../check/wait-graph.js';
+import { f64, i32 } from '../memory/arena.js';
+import { Actor, actorAt, ActorState } from '../memory/layout.js';
+import { settings } from '../settings.js';
+import { realNow } from './clock.js';
+import { cpu } from './cpu.js';
+import { awaitGate } from './gate.js';
+import { actorCount, throwIfHalted } from './halt.js';
+import { allowance, reportLivelock, totalProgress } from './progress.js';
+
+const QUIET_TANK = 2048;
+const DEADLOCK_POLL_MS = 50;
+const PARK_SPINS = 600;
+/** Longer than the one-second timeouts that drivers commonly retry under. */
+const LIVELOCK_MIN_MICROSECONDS = 2e6;
+const LIVELOCK_ALLOWANCES = 40;
+const POINTS_PER_SLEEP = 500;
+/** A timed sleep overshoots by about this much, so shorter waits spin. */
+const TIMER_SLACK_MICROSECONDS = 60;
+
+const nap = new Int32Array(new SharedArrayBuffer(4));
+let progressSeen = -1;
+let stalledSince = 0;
+
+function isBlocked(at: number): boolean {
+  const state: ActorState = Atomics.load(i32, at + Actor.state);
+  return state === ActorState.idle || state === ActorState.parked;
+}
+
+function burn(points: number): void {
+  i32[cpu.at + Actor.heartbeat]++;
+  const burnt = (i32[cpu.at + Actor.burnt] = Math.min(i32[cpu.at + Actor.burnt] + points, 2 ** 31 - 1));
+  if (burnt < allowance()) return;
+  const progress = totalProgress();
+  if (progress !== progressSeen) {
+    progressSeen = progress;
+    stalledSince = realNow();
+    i32[cpu.at + Actor.burnt] = 0;
+    return;
+  }
+  if (!settings.checks || realNow() - stalledSince < LIVELOCK_MIN_MICROSECONDS) return;
+  const limit = Math.min(LIVELOCK_ALLOWANCES * allowance(), 2 ** 31 - 1);
+  for (let id = actorCount() - 1; id >= 0; id--) {
+    if (!isBlocked(actorAt(id)) && i32[actorAt(id) + Actor.burnt] < limit) return;
+  }
+  reportLivelock();
+}
+
+export function forgetStall(): void {
+  progressSeen = -1;
+}
+
+function spinUntil(time: number): void {
+  while (realNow() < time);
+}
+
+export function freeStep(): void {
+  throwIfHalted();
+  burn(cpu.tank + 1);
+  const { random } = cpu;
+  cpu.fuel = cpu.tank = settings.jitter === 0 ? QUIET_TANK : random.below(2 * settings.jitter);
+  if (settings.jitter === 0) return;
+  // A sleep gives the core away, which is the only way to interleave on a single one.
+  if (random.chance(0.08)) Atomics.wait(nap, 0, 0, 0.001);
+  else spinUntil(realNow() + 2 ** (random.next() * 6 - 2));
+}
+
+/** Non-zero, and the same on a later call, only if every actor stayed parked in between. */
+function parkedFingerprint(): number {
+  let sum = 1;
+  for (let id = actorCount() - 1; id >= 0; id--) {
+    if (!isBlocked(actorAt(id))) return 0;
+    sum += Atomics.load(i32, actorAt(id) + Actor.parks) >>> 0;
+  }
+  return sum;
+}
+
+export function freePark(word: number, expected: number, deadline: number): void {
+  const state = cpu.at + Actor.state;
+  const parked = deadline === Infinity ? ActorState.parked : ActorState.timed;
+  f64[(cpu.at + Actor.deadline) >> 1] = deadline;
+  Atomics.add(i32, cpu.at + Actor.parks, 1);
+  // Publish first, then look: a waker changes the word first, then looks for us.
+  Atomics.store(i32, state, ActorState.parking);
+  const signalled = i32[cpu.at + Actor.killable] !== 0 && Atomics.load(i32, cpu.at + Actor.signal) !== 0;
+  if (!signalled && Atomics.load(i32, word) === expected)
+    Atomics.compareExchange(i32, state, ActorState.parking, parked);
+
+  for (let spins = PARK_SPINS; Atomics.load(i32, state) === (parked as number); spins = 0) {
+    throwIfHalted();
+    const left = deadline === Infinity ? Infinity : (deadline - realNow()) / 1000;
+    if (left <= 0) break;
+    if (awaitGate(Math.min(left, DEADLOCK_POLL_MS), spins)) continue;
+    const before = parkedFingerprint();
+    if (before !== 0 && before === parkedFingerprint()) reportDeadlock();
+  }
+  Atomics.store(i32, state, ActorState.runnable);
+  if (deadline !== Infinity) burn(POINTS_PER_SLEEP);
+}
+
+export function freeSleepUntil(time: number): void {
+  for (let left = time - realNow(); left > TIMER_SLACK_MICROSECONDS; left = time - realNow()) {
+    throwIfHalted();
+    i32[cpu.at + Actor.heartbeat]++;
+    Atomics.wait(nap, 0, 0, Math.min((left - TIMER_SLACK_MICROSECONDS) / 1000, DEADLOCK_POLL_MS));
+  }
+  spinUntil(time);
+  burn(POINTS_PER_SLEEP);
+}

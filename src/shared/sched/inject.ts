@@ -1,0 +1,46 @@
+import { Ev } from '../check/events.js';
+import { hit, Path } from '../check/paths.js';
+import { note } from '../check/trace.js';
+import { f64, i32, staticWords } from '../memory/arena.js';
+import { label } from '../memory/labels.js';
+import { Actor } from '../memory/layout.js';
+import { settings } from '../settings.js';
+import { inFairTail } from './controlled.js';
+import { cpu } from './cpu.js';
+import { failureCount, recordFailure, scriptFails } from './schedule.js';
+import { choices } from './strategies/strategy.js';
+
+/** Things that may happen to an actor at any time on a real machine. */
+export const Mishap = {
+  allocation: label('the allocation fails'),
+  reclaim: label('the allocation enters reclaim'),
+  tlbSubmit: label('the TLB submit fails'),
+  signal: label('a fatal signal arrives'),
+  timeout: label('time runs out'),
+  earlyFence: label('the fence completes early'),
+};
+
+const MAX_PER_RUN = 4;
+const controlledRate = staticWords(2) >> 1;
+
+export function setControlledFailureRate(rate: number): void {
+  f64[controlledRate] = rate;
+}
+
+function chosen(weight: number): boolean {
+  if (!settings.controlled) return settings.failureRate > 0 && cpu.random.chance(settings.failureRate * weight);
+  if (inFairTail()) return false;
+  const chance = i32[cpu.at + Actor.chances]++;
+  const rate = failureCount() < MAX_PER_RUN ? f64[controlledRate] * weight : 0;
+  if (!scriptFails(cpu.id, chance) && !(rate > 0 && choices.chance(rate))) return false;
+  recordFailure(cpu.id, chance);
+  return true;
+}
+
+/** Asks the scheduler whether the mishap happens here. `weight` scales how likely it is. */
+export function inject(mishap: number, weight: number = 1): boolean {
+  if (!chosen(weight)) return false;
+  hit(Path.injectedFailure);
+  note(Ev.inject, mishap);
+  return true;
+}

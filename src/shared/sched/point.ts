@@ -1,0 +1,15 @@
+import type { Ev } from '../check/events.js';
+import { settings } from '../settings.js';
+import { controlledStep } from './controlled.js';
+import { cpu } from './cpu.js';
+import { freeStep } from './free.js';
+
+/**
+ * A place where another actor may get in: called just before a shared access.
+ * `label` names the lock or field; where it is 0, `detail` is the address concerned.
+ */
+export function point(event: Ev, label: number, detail: number): void {
+  if (--cpu.fuel >= 0) return;
+  if (settings.controlled) controlledStep(event, label, detail);
+  else freeStep();
+}

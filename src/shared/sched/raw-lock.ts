@@ -1,0 +1,34 @@
+// Makes a step of the hardware or of a checker indivisible. The simulated kernel cannot see these locks, and
+// there is never a scheduling point under one, so in controlled mode they are never contended.
+import { i32 } from '../memory/arena.js';
+import { MULTICORE } from './gate.js';
+import { throwIfHalted } from './halt.js';
+
+const enum Raw {
+  free,
+  held,
+  contended,
+}
+
+const SPINS = MULTICORE ? 200 : 0;
+/** A holder that reports a finding never unlocks, so sleepers look for a halt this often. */
+const HALT_POLL_MS = 20;
+
+export function rawLock(word: number): void {
+  if (Atomics.compareExchange(i32, word, Raw.free, Raw.held) !== Raw.free) rawLockSlowly(word);
+}
+
+function rawLockSlowly(word: number): void {
+  for (let i = 0; i < SPINS; i++) {
+    if (Atomics.load(i32, word) === Raw.free && Atomics.compareExchange(i32, word, Raw.free, Raw.held) === Raw.free)
+      return;
+  }
+  while (Atomics.exchange(i32, word, Raw.contended) !== Raw.free) {
+    throwIfHalted();
+    Atomics.wait(i32, word, Raw.contended, HALT_POLL_MS);
+  }
+}
+
+export function rawUnlock(word: number): void {
+  if (Atomics.exchange(i32, word, Raw.free) === Raw.contended) Atomics.notify(i32, word, 1);
+}

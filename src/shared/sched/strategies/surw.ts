@@ -1,0 +1,54 @@
+// Selectively uniform random walk (Zhao et al., ASPLOS 2025): the next event on one chosen object goes to an actor
+// drawn in proportion to the events it has left there; all else is random.
+// Departures: the counts come from the previous run, and the walk between those events takes strides.
+import { i32, staticWords } from '../../memory/arena.js';
+import { Actor, actorAt } from '../../memory/layout.js';
+import { eventsOn, isProfiling, sharedKeys } from '../profile.js';
+import { randomWalk } from './random-walk.js';
+import { choices, isReady, pendingKey, ready, type Strategy } from './strategy.js';
+
+const object = staticWords(2);
+/** The actor that takes the next event on the object, plus one. */
+const intended = object + 1;
+
+const remaining = (actor: number): number => actorAt(actor) + Actor.remaining;
+
+function drawIntended(count: number): number {
+  let total = 0;
+  for (let i = 0; i < count; i++) total += i32[remaining(ready[i])];
+  if (total === 0) return -1;
+  for (let i = 0, ticket = choices.below(total); ; i++) {
+    ticket -= i32[remaining(ready[i])];
+    if (ticket < 0) return ready[i];
+  }
+}
+
+export const surw: Strategy = {
+  begin() {
+    const keys = sharedKeys();
+    i32[object] = keys.length > 0 ? choices.pick(keys) : -1;
+    randomWalk.begin?.();
+  },
+
+  admit(actor) {
+    i32[remaining(actor)] = i32[object] < 0 ? 0 : eventsOn(i32[object], actor);
+    i32[intended] = 0;
+  },
+
+  choose(count) {
+    if (!isReady(i32[intended] - 1, count)) i32[intended] = drawIntended(count) + 1;
+    const favoured = i32[intended] - 1;
+    if (favoured < 0) return randomWalk.choose(count);
+    let allowed = 0;
+    for (let i = 0; i < count; i++) {
+      if (ready[i] === favoured || pendingKey(ready[i]) !== i32[object]) ready[allowed++] = ready[i];
+    }
+    return randomWalk.choose(allowed);
+  },
+
+  ran(actor) {
+    if (pendingKey(actor) !== i32[object] || !isProfiling()) return;
+    if (i32[remaining(actor)] > 0) i32[remaining(actor)]--;
+    i32[intended] = 0;
+  },
+};

@@ -1,0 +1,75 @@
+import { Ev } from '../check/events.js';
+import { mightSleep } from '../check/held.js';
+import { EINTR } from '../errno.js';
+import { i32 } from '../memory/arena.js';
+import { coreStruct, Header, live, useAsView, words } from '../memory/struct.js';
+import { now } from '../sched/clock.js';
+import { point } from '../sched/point.js';
+import { rawLock, rawUnlock } from '../sched/raw-lock.js';
+import { type WaitOptions, waitUntil, wakeWaiters } from './wait-queue.js';
+
+const enum Slot {
+  /** Keeps a waiter from returning, and freeing the completion, while the completer is still inside. */
+  lock = Header.WORDS,
+  done,
+  waiters,
+}
+
+const FOR_ALL = -1;
+
+/** Applies `change` to the count and returns the old one. */
+function update(completion: Completion, change: (done: number) => number, wake: boolean): number {
+  const at = live(completion);
+  rawLock(at + Slot.lock);
+  const done = i32[at + Slot.done];
+  i32[at + Slot.done] = change(done);
+  if (wake) wakeWaiters(at + Slot.waiters);
+  rawUnlock(at + Slot.lock);
+  return done;
+}
+
+function signal(completion: Completion, change: (done: number) => number): void {
+  point(Ev.write, i32[completion.$at + Header.label], 0);
+  update(completion, change, true);
+}
+
+function wait(completion: Completion, options: WaitOptions): boolean {
+  mightSleep();
+  const name = i32[completion.$at + Header.label];
+  point(Ev.write, name, 0);
+  const consume = (): boolean => update(completion, (done) => (done > 0 ? done - 1 : done), false) !== 0;
+  return waitUntil(completion.$at + Slot.waiters, name, consume, options);
+}
+
+export class Completion extends coreStruct('completion', { state: words(3) }) {
+  static {
+    useAsView(this);
+  }
+
+  /** Lets one waiter through, now or later. */
+  complete(): void {
+    signal(this, (done) => (done === FOR_ALL ? done : done + 1));
+  }
+
+  completeAll(): void {
+    signal(this, () => FOR_ALL);
+  }
+
+  reinit(): void {
+    signal(this, () => 0);
+  }
+
+  wait(): void {
+    wait(this, {});
+  }
+
+  /** Returns 0, or -EINTR. */
+  waitKillable(): number {
+    return wait(this, { killable: true }) ? 0 : -EINTR;
+  }
+
+  /** Returns whether it completed in time. */
+  waitTimeout(milliseconds: number): boolean {
+    return wait(this, { deadline: now() + milliseconds * 1000 });
+  }
+}

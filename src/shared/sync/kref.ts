@@ -1,0 +1,59 @@
+import { Ev } from '../check/events.js';
+import { report } from '../check/report.js';
+import { i32 } from '../memory/arena.js';
+import { labelName } from '../memory/labels.js';
+import { coreStruct, Header, live, useAsView, words } from '../memory/struct.js';
+import { point } from '../sched/point.js';
+
+export function incrementUnlessZero(word: number): boolean {
+  for (let count = Atomics.load(i32, word); count > 0;) {
+    const seen = Atomics.compareExchange(i32, word, count, count + 1);
+    if (seen === count) return true;
+    count = seen;
+  }
+  return false;
+}
+
+function counter(kref: Kref, event: Ev): number {
+  point(event, i32[kref.$at + Header.label], 0);
+  return live(kref) + Header.WORDS;
+}
+
+function usedAtZero(kref: Kref, what: string): never {
+  const name = labelName(i32[kref.$at + Header.label]);
+  return report(
+    'use-after-free',
+    `${name} was ${what} at zero`,
+    `Once ${name} has reached zero, its object is gone or going.`,
+  );
+}
+
+/** A reference count. It is 0 until `init`. */
+export class Kref extends coreStruct('kref', { word: words(1) }) {
+  static {
+    useAsView(this);
+  }
+
+  init(): void {
+    Atomics.store(i32, live(this) + Header.WORDS, 1);
+  }
+
+  read(): number {
+    return Atomics.load(i32, counter(this, Ev.read));
+  }
+
+  get(): void {
+    if (Atomics.add(i32, counter(this, Ev.write), 1) <= 0) usedAtZero(this, 'raised');
+  }
+
+  getUnlessZero(): boolean {
+    return incrementUnlessZero(counter(this, Ev.write));
+  }
+
+  /** Returns true for the last reference; the caller then releases the object. */
+  put(): boolean {
+    const before = Atomics.sub(i32, counter(this, Ev.write), 1);
+    if (before <= 0) usedAtZero(this, 'dropped');
+    return before === 1;
+  }
+}

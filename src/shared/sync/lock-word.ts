@@ -1,0 +1,39 @@
+// The exclusive lock under spinlocks, mutexes and folio locks.
+import { countWait } from '../check/lock-stats.js';
+import { i32 } from '../memory/arena.js';
+import { now } from '../sched/clock.js';
+import { MULTICORE } from '../sched/gate.js';
+import { fatalSignalPending, waitingFor, WaitMode, waitOn, wakeOne } from '../sched/wait.js';
+import { settings } from '../settings.js';
+
+export const enum LockWord {
+  free,
+  held,
+  contended,
+}
+
+const SPINS = MULTICORE ? 100 : 0;
+
+export function tryTake(word: number): boolean {
+  return Atomics.compareExchange(i32, word, LockWord.free, LockWord.held) === (LockWord.free as number);
+}
+
+/** Waits for a lock that `tryTake` found held. Returns false if a fatal signal came first. */
+export function takeSlowly(word: number, label: number, object: number, killable: boolean, owner: number = 0): boolean {
+  const since = settings.checks ? now() : 0;
+  let taken = false;
+  for (let i = settings.controlled ? 0 : SPINS; i > 0 && !taken; i--) {
+    taken = Atomics.load(i32, word) === (LockWord.free as number) && tryTake(word);
+  }
+  while (!taken && Atomics.exchange(i32, word, LockWord.contended) !== (LockWord.free as number)) {
+    if (killable && fatalSignalPending()) return false;
+    waitingFor(label, object, WaitMode.exclusive, owner);
+    waitOn(word, LockWord.contended, killable);
+  }
+  if (settings.checks) countWait(label, since);
+  return true;
+}
+
+export function give(word: number): void {
+  if (Atomics.exchange(i32, word, LockWord.free) === (LockWord.contended as number)) wakeOne(word);
+}

@@ -1,0 +1,22 @@
+// What the three lock types share.
+import { report } from '../check/report.js';
+import { i32 } from '../memory/arena.js';
+import { labelName, LOCK_SUBCLASSES } from '../memory/labels.js';
+import { Header } from '../memory/struct.js';
+
+/** A lock's state word follows its header. */
+export const enum Lock {
+  label = Header.label,
+  state = Header.WORDS,
+}
+
+export function assertUnlocked(at: number): void {
+  if (Atomics.load(i32, at + Lock.state) === 0) return;
+  const name = labelName(i32[at + Lock.label]);
+  report('use-after-free', `${name} was freed while held`, 'Its holder will unlock freed memory.');
+}
+
+export function checkedSubclass(subclass: number): number {
+  if (Number.isInteger(subclass) && subclass >= 0 && subclass < LOCK_SUBCLASSES) return subclass;
+  throw new RangeError(`a lock's subclass is from 0 to ${LOCK_SUBCLASSES - 1}, not ${subclass}`);
+}

@@ -1,0 +1,66 @@
+import { Ev } from '../check/events.js';
+import { assertHeld, Hold, mightSleep, popHeld, pushHeld } from '../check/held.js';
+import { mightLock } from '../check/lockdep.js';
+import { EINTR } from '../errno.js';
+import { i32 } from '../memory/arena.js';
+import { coreStruct, live, useAsView, words } from '../memory/struct.js';
+import { point } from '../sched/point.js';
+import { settings } from '../settings.js';
+import { give, takeSlowly, tryTake } from './lock-word.js';
+import { assertUnlocked, checkedSubclass, Lock } from './lock.js';
+
+function acquire(mutex: Mutex, subclass: number, killable: boolean): boolean {
+  const label = i32[mutex.$at + Lock.label] + subclass;
+  point(Ev.lock, label, 0);
+  const at = live(mutex);
+  if (settings.checks) {
+    mightSleep();
+    mightLock(label);
+  }
+  if (!tryTake(at + Lock.state)) {
+    if (!takeSlowly(at + Lock.state, label, at, killable)) return false;
+    live(mutex);
+  }
+  if (settings.checks) pushHeld(at, label, Hold.exclusive);
+  return true;
+}
+
+export class Mutex extends coreStruct('mutex', { word: words(1) }, { isLock: true, beforeFree: assertUnlocked }) {
+  static {
+    useAsView(this);
+  }
+
+  lock(): void {
+    acquire(this, 0, false);
+  }
+
+  /** Takes a second lock of the same class; the subclass tells lockdep that the order is fixed. */
+  lockNested(subclass: number): void {
+    acquire(this, checkedSubclass(subclass), false);
+  }
+
+  /** Returns 0, or -EINTR without the lock. */
+  lockKillable(): number {
+    return acquire(this, 0, true) ? 0 : -EINTR;
+  }
+
+  trylock(): boolean {
+    const label = i32[this.$at + Lock.label];
+    point(Ev.trylock, label, 0);
+    if (!tryTake(live(this) + Lock.state)) return false;
+    if (settings.checks) pushHeld(this.$at, label, Hold.exclusive);
+    return true;
+  }
+
+  unlock(): void {
+    const label = i32[this.$at + Lock.label];
+    point(Ev.unlock, label, 0);
+    const at = live(this);
+    if (settings.checks) popHeld(at, label, Hold.exclusive);
+    give(at + Lock.state);
+  }
+
+  assertHeld(): void {
+    assertHeld(live(this), i32[this.$at + Lock.label], true);
+  }
+}

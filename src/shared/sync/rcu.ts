@@ -1,0 +1,89 @@
+// Epoch-based RCU. A retired object is freed at the first moment that is legal, so a reader outside RCU is caught.
+import { Ev } from '../check/events.js';
+import { mightSleep } from '../check/held.js';
+import { report } from '../check/report.js';
+import { i32, staticWords } from '../memory/arena.js';
+import { label } from '../memory/labels.js';
+import { Actor, actorAt } from '../memory/layout.js';
+import { allocate, release } from '../memory/slab.js';
+import { coreStruct, derefOrNull, int, live, ref, type Struct } from '../memory/struct.js';
+import { cpu } from '../sched/cpu.js';
+import { actorCount } from '../sched/halt.js';
+import { point } from '../sched/point.js';
+import { rawLock, rawUnlock } from '../sched/raw-lock.js';
+import { waitUntil, wakeWaiters } from './wait-queue.js';
+
+class Retired extends coreStruct('rcu_head', { object: ref<Struct>(), epoch: int, next: ref<Retired>() }) {}
+
+const RCU = label('an RCU grace period');
+const epoch = staticWords(6);
+/** Retired objects and waiting updaters: while there are none, a reader leaves without further ado. */
+const pending = epoch + 1;
+const waiters = epoch + 2;
+const listLock = epoch + 3;
+// Guarded by listLock.
+const oldest = epoch + 4;
+const newest = epoch + 5;
+
+function readersHaveLeft(since: number): boolean {
+  for (let id = actorCount() - 1; id >= 0; id--) {
+    const entered = Atomics.load(i32, actorAt(id) + Actor.rcuEpoch);
+    if (entered !== 0 && entered <= since) return false;
+  }
+  return true;
+}
+
+const closeEpoch = (): number => Atomics.add(i32, epoch, 1) + 1;
+
+function freeExpired(): void {
+  rawLock(listLock);
+  for (let head: Retired | null; (head = derefOrNull<Retired>(i32[oldest])) && readersHaveLeft(head.epoch);) {
+    i32[oldest] = head.next?.$ref ?? 0;
+    release(head.object as Struct);
+    release(head);
+    Atomics.sub(i32, pending, 1);
+  }
+  rawUnlock(listLock);
+}
+
+export function rcuReadLock(): void {
+  cpu.atomicDepth++;
+  if (cpu.rcuDepth++ === 0) Atomics.store(i32, cpu.at + Actor.rcuEpoch, Atomics.load(i32, epoch) + 1);
+}
+
+export function rcuReadUnlock(): void {
+  if (cpu.rcuDepth === 0) report('lock-misuse', 'rcu_read_lock unlocked but not held', 'No RCU read section is open.');
+  cpu.atomicDepth--;
+  if (--cpu.rcuDepth > 0) return;
+  Atomics.store(i32, cpu.at + Actor.rcuEpoch, 0);
+  if (Atomics.load(i32, pending) === 0) return;
+  freeExpired();
+  wakeWaiters(waiters);
+}
+
+export function synchronizeRcu(): void {
+  mightSleep();
+  point(Ev.call, RCU, 0);
+  Atomics.add(i32, pending, 1);
+  const since = closeEpoch();
+  waitUntil(waiters, RCU, () => readersHaveLeft(since));
+  Atomics.sub(i32, pending, 1);
+}
+
+/** Frees the object once every read section that might have seen it has ended. Never sleeps. */
+export function kfreeRcu(object: Struct): void {
+  live(object);
+  const since = closeEpoch();
+  if (readersHaveLeft(since)) return release(object);
+  const head = allocate(Retired);
+  head.object = object;
+  head.epoch = since;
+  Atomics.add(i32, pending, 1);
+  rawLock(listLock);
+  const last = i32[oldest] === 0 ? null : derefOrNull<Retired>(i32[newest]);
+  if (last) last.next = head;
+  else i32[oldest] = head.$ref;
+  i32[newest] = head.$ref;
+  rawUnlock(listLock);
+  freeExpired();
+}

@@ -1,0 +1,204 @@
+// A fair reader-writer semaphore: waiters queue in arrival order, and the lock is handed to the head of the queue.
+import { Ev } from '../check/events.js';
+import { assertHeld, Hold, mightSleep, popHeld, pushHeld } from '../check/held.js';
+import { countWait } from '../check/lock-stats.js';
+import { mightLock } from '../check/lockdep.js';
+import { EINTR } from '../errno.js';
+import { i32 } from '../memory/arena.js';
+import { Actor, actorAt } from '../memory/layout.js';
+import { coreStruct, live, useAsView, words } from '../memory/struct.js';
+import { now } from '../sched/clock.js';
+import { cpu } from '../sched/cpu.js';
+import { point } from '../sched/point.js';
+import { rawLock, rawUnlock } from '../sched/raw-lock.js';
+import { fatalSignalPending, waitingFor, WaitMode, waitOn, wakeActor } from '../sched/wait.js';
+import { settings } from '../settings.js';
+import { assertUnlocked, checkedSubclass, Lock } from './lock.js';
+
+/** The state word: two flags, and the number of readers above them. */
+const enum State {
+  writer = 1,
+  queued = 2,
+  reader = 4,
+}
+
+const enum Queue {
+  lock = Lock.state + 1,
+  /** The first waiter's id plus one. Guarded by Queue.lock, as are the waiters' links. */
+  first,
+}
+
+const admits = (state: number, write: boolean): boolean =>
+  write ? (state & ~State.queued) === 0 : (state & State.writer) === 0;
+const share = (write: boolean): number => (write ? State.writer : State.reader);
+
+function tryAcquire(at: number, write: boolean): boolean {
+  for (let state = 0; (state & State.queued) === 0 && admits(state, write);) {
+    const seen = Atomics.compareExchange(i32, at + Lock.state, state, state + share(write));
+    if (seen === state) return true;
+    state = seen;
+  }
+  return false;
+}
+
+/** Needs Queue.lock. While State.queued is set nobody else can acquire, so the state can only fall. */
+function grantWaiters(at: number): void {
+  while (i32[at + Queue.first] !== 0) {
+    const id = i32[at + Queue.first] - 1;
+    const waiter = actorAt(id);
+    const write = i32[waiter + Actor.queueWrite] !== 0;
+    if (!admits(Atomics.load(i32, at + Lock.state), write)) return;
+    i32[at + Queue.first] = i32[waiter + Actor.queueNext];
+    // The flag goes with the last grant: once granted, the waiter may unlock and free the rwsem.
+    const last = i32[at + Queue.first] === 0;
+    Atomics.add(i32, at + Lock.state, share(write) - (last ? State.queued : 0));
+    Atomics.store(i32, waiter + Actor.queueGranted, 1);
+    wakeActor(id, waiter + Actor.queueGranted);
+  }
+}
+
+/** The link in the queue that holds `entry`; 0 finds the end. */
+function linkTo(at: number, entry: number): number {
+  let link = at + Queue.first;
+  while (i32[link] !== entry) link = actorAt(i32[link] - 1) + Actor.queueNext;
+  return link;
+}
+
+function leaveQueue(at: number): void {
+  i32[linkTo(at, cpu.id + 1)] = i32[cpu.at + Actor.queueNext];
+  if (i32[at + Queue.first] === 0) Atomics.and(i32, at + Lock.state, ~State.queued);
+  else grantWaiters(at);
+}
+
+function acquireSlowly(at: number, label: number, write: boolean, killable: boolean): boolean {
+  const since = settings.checks ? now() : 0;
+  const granted = cpu.at + Actor.queueGranted;
+  rawLock(at + Queue.lock);
+  i32[granted] = i32[cpu.at + Actor.queueNext] = 0;
+  i32[cpu.at + Actor.queueWrite] = write ? 1 : 0;
+  i32[linkTo(at, 0)] = cpu.id + 1;
+  Atomics.or(i32, at + Lock.state, State.queued);
+  grantWaiters(at);
+  rawUnlock(at + Queue.lock);
+
+  while (Atomics.load(i32, granted) === 0) {
+    if (killable && fatalSignalPending()) break;
+    waitingFor(label, at, write ? WaitMode.exclusive : WaitMode.shared);
+    waitOn(granted, 0, killable);
+  }
+  // Also waits until the granter is done with the rwsem.
+  rawLock(at + Queue.lock);
+  const acquired = i32[granted] !== 0;
+  if (!acquired) leaveQueue(at);
+  rawUnlock(at + Queue.lock);
+  if (settings.checks) countWait(label, since);
+  return acquired;
+}
+
+function acquire(rwsem: Rwsem, write: boolean, subclass: number, killable: boolean): boolean {
+  const label = i32[rwsem.$at + Lock.label] + subclass;
+  point(write ? Ev.lock : Ev.lockShared, label, 0);
+  const at = live(rwsem);
+  if (settings.checks) {
+    mightSleep();
+    mightLock(label);
+  }
+  if (!tryAcquire(at, write) && !acquireSlowly(at, label, write, killable)) return false;
+  if (settings.checks) pushHeld(at, label, write ? Hold.exclusive : Hold.shared);
+  return true;
+}
+
+function attempt(rwsem: Rwsem, write: boolean): boolean {
+  const label = i32[rwsem.$at + Lock.label];
+  point(Ev.trylock, label, 0);
+  if (!tryAcquire(live(rwsem), write)) return false;
+  if (settings.checks) pushHeld(rwsem.$at, label, write ? Hold.exclusive : Hold.shared);
+  return true;
+}
+
+/** Gives up `amount` of the state word. With waiters it does so under the queue lock, which they pass through. */
+function reduce(at: number, amount: number, guess: number): void {
+  for (let state = guess; (state & State.queued) === 0;) {
+    const seen = Atomics.compareExchange(i32, at + Lock.state, state, state - amount);
+    if (seen === state) return;
+    state = seen;
+  }
+  rawLock(at + Queue.lock);
+  Atomics.sub(i32, at + Lock.state, amount);
+  grantWaiters(at);
+  rawUnlock(at + Queue.lock);
+}
+
+function release(rwsem: Rwsem, write: boolean): void {
+  const label = i32[rwsem.$at + Lock.label];
+  point(write ? Ev.unlock : Ev.unlockShared, label, 0);
+  const at = live(rwsem);
+  if (settings.checks) popHeld(at, label, write ? Hold.exclusive : Hold.shared);
+  reduce(at, share(write), share(write));
+}
+
+export class Rwsem extends coreStruct('rwsem', { state: words(3) }, { isLock: true, beforeFree: assertUnlocked }) {
+  static {
+    useAsView(this);
+  }
+
+  downRead(): void {
+    acquire(this, false, 0, false);
+  }
+
+  downWrite(): void {
+    acquire(this, true, 0, false);
+  }
+
+  downReadNested(subclass: number): void {
+    acquire(this, false, checkedSubclass(subclass), false);
+  }
+
+  downWriteNested(subclass: number): void {
+    acquire(this, true, checkedSubclass(subclass), false);
+  }
+
+  /** Returns 0, or -EINTR without the lock. */
+  downReadKillable(): number {
+    return acquire(this, false, 0, true) ? 0 : -EINTR;
+  }
+
+  downWriteKillable(): number {
+    return acquire(this, true, 0, true) ? 0 : -EINTR;
+  }
+
+  downReadTrylock(): boolean {
+    return attempt(this, false);
+  }
+
+  downWriteTrylock(): boolean {
+    return attempt(this, true);
+  }
+
+  upRead(): void {
+    release(this, false);
+  }
+
+  upWrite(): void {
+    release(this, true);
+  }
+
+  downgradeWrite(): void {
+    const label = i32[this.$at + Lock.label];
+    point(Ev.unlock, label, 0);
+    const at = live(this);
+    if (settings.checks) {
+      popHeld(at, label, Hold.exclusive);
+      pushHeld(at, label, Hold.shared);
+    }
+    reduce(at, State.writer - State.reader, State.writer);
+  }
+
+  assertHeld(): void {
+    assertHeld(live(this), i32[this.$at + Lock.label], false);
+  }
+
+  assertHeldWrite(): void {
+    assertHeld(live(this), i32[this.$at + Lock.label], true);
+  }
+}

@@ -1,0 +1,55 @@
+import { Ev } from '../check/events.js';
+import { report } from '../check/report.js';
+import { i32 } from '../memory/arena.js';
+import { coreStruct, Header, live, useAsView, words } from '../memory/struct.js';
+import { point } from '../sched/point.js';
+import { waitUntil, wakeWaiters } from './wait-queue.js';
+
+const enum Slot {
+  sequence = Header.WORDS,
+  waiters,
+}
+
+function read(seqcount: Seqcount): number {
+  point(Ev.read, i32[seqcount.$at + Header.label], 0);
+  return Atomics.load(i32, live(seqcount) + Slot.sequence);
+}
+
+function step(seqcount: Seqcount, parityBefore: number): void {
+  point(Ev.write, i32[seqcount.$at + Header.label], 0);
+  if ((Atomics.add(i32, live(seqcount) + Slot.sequence, 1) & 1) === parityBefore) return;
+  report(
+    'lock-misuse',
+    'unbalanced seqcount write',
+    'Writers of a seqcount must exclude one another, and pair begin with end.',
+  );
+}
+
+/** Odd while a writer is inside. Writers need a lock of their own. */
+export class Seqcount extends coreStruct('seqcount', { state: words(2) }) {
+  static {
+    useAsView(this);
+  }
+
+  readBegin(): number {
+    let sequence = read(this);
+    if (sequence & 1) {
+      waitUntil(this.$at + Slot.waiters, i32[this.$at + Header.label], () => ((sequence = read(this)) & 1) === 0);
+    }
+    return sequence;
+  }
+
+  readRetry(sequence: number): boolean {
+    return read(this) !== sequence;
+  }
+
+  writeBegin(): void {
+    step(this, 0);
+  }
+
+  writeEnd(): void {
+    step(this, 1);
+    // The step above was a full barrier, so a plain look is enough to skip the wake-up.
+    if (i32[this.$at + Slot.waiters] & 1) wakeWaiters(this.$at + Slot.waiters);
+  }
+}

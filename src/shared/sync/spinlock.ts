@@ -1,0 +1,72 @@
+// A waiter spins briefly and then parks, since the host may have fewer cores than the machine has actors.
+import { Ev } from '../check/events.js';
+import { assertHeld, Hold, popHeld, pushHeld } from '../check/held.js';
+import { mightLock } from '../check/lockdep.js';
+import { i32 } from '../memory/arena.js';
+import { coreStruct, live, useAsView, words } from '../memory/struct.js';
+import { cpu } from '../sched/cpu.js';
+import { point } from '../sched/point.js';
+import { settings } from '../settings.js';
+import { give, takeSlowly, tryTake } from './lock-word.js';
+import { assertUnlocked, checkedSubclass, Lock } from './lock.js';
+
+function acquire(at: number, label: number): void {
+  if (settings.checks) mightLock(label);
+  if (!tryTake(at + Lock.state)) takeSlowly(at + Lock.state, label, at, false);
+  cpu.atomicDepth++;
+  if (settings.checks) pushHeld(at, label, Hold.spinning);
+}
+
+function release(at: number): void {
+  if (settings.checks) popHeld(at, i32[at + Lock.label], Hold.spinning);
+  cpu.atomicDepth--;
+  give(at + Lock.state);
+}
+
+/** For locks that are not in a struct, such as a page table's. */
+export function spinLockAt(at: number, subclass: number = 0): void {
+  point(Ev.lock, i32[at + Lock.label], 0);
+  acquire(at, i32[at + Lock.label] + subclass);
+}
+
+export function spinUnlockAt(at: number): void {
+  point(Ev.unlock, i32[at + Lock.label], 0);
+  release(at);
+}
+
+export class Spinlock extends coreStruct('spinlock', { word: words(1) }, { isLock: true, beforeFree: assertUnlocked }) {
+  static {
+    useAsView(this);
+  }
+
+  lock(): void {
+    const label = i32[this.$at + Lock.label];
+    point(Ev.lock, label, 0);
+    acquire(live(this), label);
+  }
+
+  /** Takes a second lock of the same class; the subclass tells lockdep that the order is fixed. */
+  lockNested(subclass: number): void {
+    const label = i32[this.$at + Lock.label];
+    point(Ev.lock, label, 0);
+    acquire(live(this), label + checkedSubclass(subclass));
+  }
+
+  trylock(): boolean {
+    const label = i32[this.$at + Lock.label];
+    point(Ev.trylock, label, 0);
+    if (!tryTake(live(this) + Lock.state)) return false;
+    cpu.atomicDepth++;
+    if (settings.checks) pushHeld(this.$at, label, Hold.spinning);
+    return true;
+  }
+
+  unlock(): void {
+    point(Ev.unlock, i32[this.$at + Lock.label], 0);
+    release(live(this));
+  }
+
+  assertHeld(): void {
+    assertHeld(live(this), i32[this.$at + Lock.label], true);
+  }
+}

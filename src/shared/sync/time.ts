@@ -1,0 +1,35 @@
+// Time as drivers see it.
+import { Ev } from '../check/events.js';
+import { mightSleep } from '../check/held.js';
+import { label } from '../memory/labels.js';
+import { advanceClock, now } from '../sched/clock.js';
+import { inject, Mishap } from '../sched/inject.js';
+import { point } from '../sched/point.js';
+import { delayUntil } from '../sched/wait.js';
+import { settings } from '../settings.js';
+
+const RELAX = label('cpu_relax');
+/** So that a loop which polls the virtual clock gets somewhere. */
+const READING_MICROSECONDS = 20;
+const LONG_STALL_MICROSECONDS = 5e6;
+
+/** Milliseconds since some fixed moment, with a fraction. */
+export function jiffies(): number {
+  if (settings.controlled) advanceClock(inject(Mishap.timeout) ? LONG_STALL_MICROSECONDS : READING_MICROSECONDS);
+  return now() / 1000;
+}
+
+export function usleep(microseconds: number): void {
+  mightSleep();
+  if (!Number.isFinite(microseconds) || microseconds < 0) throw new RangeError(`cannot sleep for ${microseconds} µs`);
+  if (microseconds > 0) delayUntil(now() + microseconds);
+}
+
+export function msleep(milliseconds: number): void {
+  usleep(milliseconds * 1000);
+}
+
+/** A scheduling point for a loop that has no other. */
+export function cpuRelax(): void {
+  point(Ev.call, RELAX, 0);
+}

@@ -1,0 +1,82 @@
+import { Ev } from '../check/events.js';
+import { mightSleep } from '../check/held.js';
+import { EINTR } from '../errno.js';
+import { i32 } from '../memory/arena.js';
+import { coreStruct, Header, live, useAsView, words } from '../memory/struct.js';
+import { now } from '../sched/clock.js';
+import { cpu } from '../sched/cpu.js';
+import { point } from '../sched/point.js';
+import { fatalSignalPending, waitingFor, WaitMode, waitOn, wakeAll } from '../sched/wait.js';
+
+/** A wait word counts wake-ups in its upper bits. */
+const enum Word {
+  awaited = 1,
+  wakeup = 2,
+}
+
+export interface WaitOptions {
+  killable?: boolean;
+  deadline?: number;
+  mode?: WaitMode;
+  /** What the awaited actor lists as held, for the wait-for graph. */
+  object?: number;
+  owner?: number;
+}
+
+/** Sleeps until the condition holds; false if a signal or the deadline came first. */
+export function waitUntil(word: number, name: number, condition: () => boolean, options: WaitOptions = {}): boolean {
+  const { killable = false, deadline = Infinity, mode = WaitMode.event, object = word, owner = 0 } = options;
+  if (condition()) return true;
+  for (;;) {
+    // Announce first, then test: a waker makes the condition true first, then looks for the announcement.
+    const seen = Atomics.or(i32, word, Word.awaited) | Word.awaited;
+    if (condition()) return true;
+    if (killable && fatalSignalPending()) return false;
+    if (deadline !== Infinity && now() >= deadline) {
+      cpu.excused = true;
+      return false;
+    }
+    waitingFor(name, object, mode, owner);
+    waitOn(word, seen, killable, deadline);
+  }
+}
+
+export function wakeWaiters(word: number): void {
+  // A read-modify-write, so that the plain stores which made the condition true are ordered before it.
+  if ((Atomics.add(i32, word, Word.wakeup) & Word.awaited) === 0) return;
+  Atomics.and(i32, word, ~Word.awaited);
+  wakeAll(word);
+}
+
+function wait(queue: WaitQueue, condition: () => boolean, options: WaitOptions): boolean {
+  mightSleep();
+  const name = i32[queue.$at + Header.label];
+  point(Ev.read, name, 0);
+  return waitUntil(queue.word, name, () => live(queue) !== 0 && condition(), options);
+}
+
+export class WaitQueue extends coreStruct('wait_queue', { word: words(1) }) {
+  static {
+    useAsView(this);
+  }
+
+  waitEvent(condition: () => boolean): void {
+    wait(this, condition, {});
+  }
+
+  /** Returns 0, or -EINTR. */
+  waitEventKillable(condition: () => boolean): number {
+    return wait(this, condition, { killable: true }) ? 0 : -EINTR;
+  }
+
+  /** Returns whether the condition came true in time. */
+  waitEventTimeout(condition: () => boolean, milliseconds: number): boolean {
+    return wait(this, condition, { deadline: now() + milliseconds * 1000 });
+  }
+
+  wakeUpAll(): void {
+    point(Ev.write, i32[this.$at + Header.label], 0);
+    live(this);
+    wakeWaiters(this.word);
+  }
+}

@@ -1,0 +1,222 @@
+// One machine-wide queue. Like the kernel's, it starts another kworker rather than let an item wait for one.
+import { Ev } from '../check/events.js';
+import { assertNothingHeld, mightSleep } from '../check/held.js';
+import { enterContext, leaveContext, mightLock } from '../check/lockdep.js';
+import { hit, Path } from '../check/paths.js';
+import { report } from '../check/report.js';
+import { asDriver, assertSynchronous } from '../driver/current.js';
+import { i32, staticWords } from '../memory/arena.js';
+import { label, labelName, lockLabel } from '../memory/labels.js';
+import { Actor, actorAt } from '../memory/layout.js';
+import { addressOf, coreStruct, deref, Header, live, useAsView, words } from '../memory/struct.js';
+import { defineRole, join, spawn } from '../sched/actors.js';
+import { cpu } from '../sched/cpu.js';
+import { actorCount } from '../sched/halt.js';
+import { point } from '../sched/point.js';
+import { rawLock, rawUnlock } from '../sched/raw-lock.js';
+import { WaitMode } from '../sched/wait.js';
+import { waitUntil, wakeWaiters } from './wait-queue.js';
+
+export interface WorkFunction {
+  /** Its lockdep class, and its name in shared memory. */
+  readonly id: number;
+}
+
+const MAX_KWORKERS = 24;
+const IDLE = label('work to do');
+const ALL_WORK = label('all queued work');
+const functions = new Map<number, (this: never, work: Work) => void>();
+
+/** `run` is called with the running driver as `this`. */
+export function workFunction<Driver = unknown>(name: string, run: (this: Driver, work: Work) => void): WorkFunction {
+  assertSynchronous(name, run);
+  const id = lockLabel(`work ${name}`);
+  functions.set(id, run);
+  return { id };
+}
+
+// All but `changed` and `members` are guarded by Pool.lock, as are the words of every Work.
+const enum Pool {
+  lock,
+  first,
+  kworkers,
+  unfinished,
+  stopping,
+  changed,
+  members,
+}
+
+const enum Item {
+  function = Header.WORDS,
+  pending,
+  next,
+  /** How often it was queued; a flush waits for no later turn than this. */
+  turn,
+}
+
+const pool = staticWords(8);
+
+function locked<T>(action: () => T): T {
+  rawLock(pool + Pool.lock);
+  const result = action();
+  rawUnlock(pool + Pool.lock);
+  return result;
+}
+
+/** The kworker's record if the item is running. It is kept there because an item may free itself. */
+function runnerOf(reference: number): number {
+  for (let id = actorCount() - 1; id > 0; id--) if (i32[actorAt(id) + Actor.work] === reference) return actorAt(id);
+  return 0;
+}
+
+function linkWhere(matches: (reference: number) => boolean): number {
+  let link = pool + Pool.first;
+  while (i32[link] !== 0 && !matches(i32[link])) link = addressOf(i32[link]) + Item.next;
+  return link;
+}
+
+function unlink(link: number): number {
+  const at = addressOf(i32[link]);
+  i32[link] = i32[at + Item.next];
+  i32[at + Item.pending] = 0;
+  return at;
+}
+
+/** An item never runs on two kworkers at once. */
+function claim(): number {
+  const link = linkWhere((reference) => runnerOf(reference) === 0);
+  const reference = i32[link];
+  if (reference === 0) return 0;
+  i32[cpu.at + Actor.workTurn] = i32[unlink(link) + Item.turn];
+  i32[cpu.at + Actor.work] = reference;
+  return reference;
+}
+
+const KWORKER = defineRole('kworker', () => {
+  for (;;) {
+    let reference = 0;
+    const found = (): boolean => locked(() => (reference = claim()) !== 0 || i32[pool + Pool.stopping] !== 0);
+    waitUntil(pool + Pool.changed, IDLE, found, { mode: WaitMode.idle });
+    if (reference === 0) return;
+    const work = deref<Work>(reference);
+    const id = i32[live(work) + Item.function];
+    hit(Path.workRun);
+    enterContext(id, work.$at);
+    point(Ev.call, id, 0);
+    functions.get(id)?.call(asDriver(), work);
+    leaveContext(id, work.$at);
+    assertNothingHeld();
+    locked(() => {
+      i32[cpu.at + Actor.work] = 0;
+      i32[pool + Pool.unfinished]--;
+    });
+    wakeWaiters(pool + Pool.changed);
+  }
+});
+
+function assertNotQueued(at: number): void {
+  if (i32[at + Item.pending] === 0) return;
+  const name = labelName(i32[at + Item.function]);
+  report(
+    'use-after-free',
+    `${name} was freed while queued`,
+    'A kworker would run it on freed memory. Cancel or flush it first.',
+  );
+}
+
+function enter(work: Work): number {
+  point(Ev.write, i32[work.$at + Header.label], 0);
+  const id = i32[live(work) + Item.function];
+  if (id === 0) report('api-misuse', 'work used before init', 'A work item needs init() before anything else.');
+  return id;
+}
+
+export class Work extends coreStruct('work', { state: words(4) }, { beforeFree: assertNotQueued }) {
+  static {
+    useAsView(this);
+  }
+
+  init({ id }: WorkFunction): void {
+    if (!functions.has(id)) throw new TypeError('Work.init needs the result of workFunction()');
+    i32[live(this) + Item.function] = id;
+  }
+
+  /** Returns false if it was already pending. */
+  queue(): boolean {
+    enter(this);
+    let ordinal = -1;
+    const queued = locked(() => {
+      const at = live(this);
+      if (i32[at + Item.pending] !== 0) return false;
+      i32[at + Item.pending] = 1;
+      i32[at + Item.next] = 0;
+      i32[at + Item.turn]++;
+      i32[linkWhere(() => false)] = this.$ref;
+      if (++i32[pool + Pool.unfinished] > i32[pool + Pool.kworkers] && i32[pool + Pool.kworkers] < MAX_KWORKERS) {
+        ordinal = i32[pool + Pool.kworkers]++;
+      }
+      return true;
+    });
+    if (ordinal >= 0) spawn(KWORKER, ordinal, 0, pool + Pool.members);
+    if (queued) wakeWaiters(pool + Pool.changed);
+    return queued;
+  }
+
+  /** Waits for the last queueing so far to finish. */
+  flush(): void {
+    mightSleep();
+    const id = enter(this);
+    mightLock(id);
+    const { $at: at, $ref: reference } = this;
+    const turn = locked(() => i32[at + Item.turn]);
+    const finished = (): boolean => {
+      const runner = runnerOf(reference);
+      if (runner !== 0 && i32[runner + Actor.workTurn] <= turn) return false;
+      return i32[at] !== reference || i32[at + Item.pending] === 0 || i32[at + Item.turn] > turn;
+    };
+    waitUntil(pool + Pool.changed, id, () => locked(finished), { object: at });
+  }
+
+  /** Takes it off the queue without waiting for a run in progress. Returns whether it was pending. */
+  cancel(): boolean {
+    enter(this);
+    const pending = locked(() => dequeue(this.$ref));
+    if (pending) wakeWaiters(pool + Pool.changed);
+    return pending;
+  }
+
+  /** On return it is neither pending nor running, even if it queues itself. */
+  cancelSync(): boolean {
+    mightSleep();
+    const id = enter(this);
+    mightLock(id);
+    let pending = false;
+    const stopped = (): boolean => {
+      pending = dequeue(this.$ref) || pending;
+      return runnerOf(this.$ref) === 0;
+    };
+    waitUntil(pool + Pool.changed, id, () => locked(stopped), { object: this.$at });
+    if (pending) wakeWaiters(pool + Pool.changed);
+    return pending;
+  }
+}
+
+function dequeue(reference: number): boolean {
+  const link = linkWhere((other) => other === reference);
+  if (i32[link] === 0) return false;
+  unlink(link);
+  i32[pool + Pool.unfinished]--;
+  return true;
+}
+
+export function drainWork(): void {
+  const drained = (): boolean => locked(() => i32[pool + Pool.unfinished] === 0);
+  waitUntil(pool + Pool.changed, ALL_WORK, drained, { mode: WaitMode.idle });
+}
+
+export function stopKworkers(): void {
+  drainWork();
+  locked(() => (i32[pool + Pool.stopping] = 1));
+  wakeWaiters(pool + Pool.changed);
+  join(pool + Pool.members);
+}
