@@ -1,0 +1,216 @@
+// The design of Linux's test_hmm driver: one notifier over the whole address space, and one mutex.
+// mirror.lock guards the device page table and the notifier's sequence.
+import {
+  defineDriver,
+  type Device,
+  DEVICE_PTE_ATOMIC,
+  type DeviceFault,
+  type DevicePageFault,
+  EBUSY,
+  EFAULT,
+  EINVAL,
+  ENOMEM,
+  folioUnlock,
+  HMM_PFN_VALID,
+  hmmPfnToPage,
+  type HmmRange,
+  hmmRange,
+  hmmRangeFault,
+  HPAGE_PAGES,
+  makeDeviceExclusive,
+  makeDeviceExclusiveRange,
+  MIGRATE_PFN_MIGRATE,
+  MIGRATE_VMA_SELECT_COMPOUND,
+  MIGRATE_VMA_SELECT_SYSTEM,
+  type MigrateVma,
+  migrateVma,
+  type Mirror,
+  mmapReadLock,
+  mmapReadUnlock,
+  mmuIntervalReadBegin,
+  mmuIntervalReadRetry,
+  mmuIntervalSetSeq,
+  type NotifierRange,
+  PAGE_SIZE,
+  pageDevice,
+  pagesIn,
+  putPage,
+  VM_FAULT_OOM,
+} from '../shared/api.js';
+import {
+  CHUNK_SIZE,
+  CURE_OPTION,
+  faultRange,
+  forEachChunk,
+  lockForInvalidation,
+  mapResults,
+  retryWithCure,
+  walkRange,
+  withMm,
+} from './lib/fault-loop.js';
+import {
+  deviceAllocator,
+  evictPages,
+  faultArgs,
+  forEachMigrationChunk,
+  migrateWith,
+  systemAllocator,
+  toSystemArgs,
+} from './lib/migration.js';
+
+export default defineDriver({
+  name: 'dmirror',
+  summary: "Linux's test driver: one notifier over everything and one mutex",
+  options: CURE_OPTION,
+
+  invalidate(mirror: Mirror, range: NotifierRange, seq: number): boolean {
+    if (this.isOwnEvent(mirror, range)) return true;
+    if (!lockForInvalidation(mirror.lock, range)) return false;
+    mmuIntervalSetSeq(mirror.notifier, seq);
+    this.unmap(mirror, range.start, range.end);
+    mirror.lock.unlock();
+    return true;
+  },
+
+  /** Taking a page exclusively invalidates it; heeding that would spoil the very attempt that caused it. */
+  isOwnEvent(mirror: Mirror, range: NotifierRange): boolean {
+    return range.event === 'exclusive' && range.owner === mirror.device;
+  },
+
+  /** Needs mirror.lock. */
+  unmap(mirror: Mirror, start: number, end: number): void {
+    if (mirror.pageTable.unmap(start, end) > 0) mirror.tlb.flush(start, end);
+  },
+
+  fault(mirror: Mirror, { start, end, write, unlockable }: DeviceFault): number {
+    return withMm(mirror.mm, -EFAULT, () =>
+      forEachChunk(start, end, CHUNK_SIZE, (from, to) => {
+        const range = faultRange(mirror, mirror.notifier, from, to, write);
+        return retryWithCure(mirror.mm, (exclusive) => this.attempt(mirror, range, unlockable, exclusive));
+      }),
+    );
+  },
+
+  /** One round of the retry loop; -EBUSY asks for another. With `exclusive`, mmap_lock is already held for write. */
+  attempt(mirror: Mirror, range: HmmRange, unlockable: boolean, exclusive: boolean): number {
+    range.notifierSeq = mmuIntervalReadBegin(mirror.notifier);
+    const err = exclusive ? hmmRangeFault(range) : this.walk(range, unlockable);
+    return err < 0 ? err : this.commit(mirror, range.notifierSeq, () => mapResults(mirror, range));
+  },
+
+  walk(range: HmmRange, unlockable: boolean): number {
+    return walkRange(range, unlockable);
+  },
+
+  /** Runs `use` under the lock if nothing was invalidated since `seq`; otherwise returns -EBUSY. */
+  commit(mirror: Mirror, seq: number, use: () => number): number {
+    mirror.lock.lock();
+    const err = mmuIntervalReadRetry(mirror.notifier, seq) ? -EBUSY : use();
+    mirror.lock.unlock();
+    return err;
+  },
+
+  snapshot(mirror: Mirror, start: number, end: number, results: number[]): number {
+    return withMm(mirror.mm, -EINVAL, () =>
+      forEachChunk(start, end, CHUNK_SIZE, (from, to) => {
+        const range = hmmRange({ notifier: mirror.notifier, start: from, end: to, devPrivateOwner: mirror.device });
+        let err: number;
+        do {
+          range.notifierSeq = mmuIntervalReadBegin(mirror.notifier);
+          err = this.walk(range, false) || this.commit(mirror, range.notifierSeq, () => 0);
+        } while (err === -EBUSY);
+        if (err === 0) results.push(...range.hmmPfns);
+        return err;
+      }),
+    );
+  },
+
+  migrate(mirror: Mirror, start: number, end: number, huge: boolean): number {
+    const flags = MIGRATE_VMA_SELECT_SYSTEM | (huge ? MIGRATE_VMA_SELECT_COMPOUND : 0);
+    return forEachMigrationChunk(mirror.mm, start, end, huge, (vma, from, to) => {
+      const args = migrateVma({ vma, start: from, end: to, flags, pgmapOwner: mirror.device });
+      const err = migrateWith(args, deviceAllocator(mirror.device));
+      // Pages that find no room on the device are left where they are.
+      if (err < 0 && err !== -ENOMEM) return err;
+      this.mapMigrated(mirror, args);
+      return 0;
+    });
+  },
+
+  /** Needs mmap_lock. The pages may be gone again by now, so they are looked up afresh, under a sequence. */
+  mapMigrated(mirror: Mirror, { start, end, src }: MigrateVma): void {
+    if (!src.some((slot) => slot & MIGRATE_PFN_MIGRATE)) return;
+    const range = hmmRange({ notifier: mirror.notifier, start, end, devPrivateOwner: mirror.device });
+    range.notifierSeq = mmuIntervalReadBegin(mirror.notifier);
+    if (hmmRangeFault(range) < 0) return;
+    const isOurs = (pfn: number, i: number): boolean =>
+      (src[i] & MIGRATE_PFN_MIGRATE) !== 0 &&
+      (pfn & HMM_PFN_VALID) !== 0 &&
+      pageDevice(hmmPfnToPage(pfn)) === mirror.device;
+    range.hmmPfns = range.hmmPfns.map((pfn, i) => (isOurs(pfn, i) ? pfn : 0));
+    this.commit(mirror, range.notifierSeq, () => mirror.pageTable.map(range));
+  },
+
+  migrateBack(mirror: Mirror, start: number, end: number): number {
+    const huge = pagesIn(start, end) >= HPAGE_PAGES;
+    return forEachMigrationChunk(mirror.mm, start, end, huge, (vma, from, to) =>
+      migrateWith(toSystemArgs(mirror.device, vma, from, to), systemAllocator),
+    );
+  },
+
+  migrateToRam(fault: DevicePageFault): number {
+    return migrateWith(faultArgs(fault), systemAllocator) === -ENOMEM ? VM_FAULT_OOM : 0;
+  },
+
+  evict(device: Device): void {
+    evictPages(device);
+  },
+
+  exclusive(mirror: Mirror, start: number, end: number): number {
+    return withMm(mirror.mm, -EINVAL, () =>
+      forEachChunk(start, end, CHUNK_SIZE, (from, to) =>
+        this.takeExclusive(mirror, from, to, (pages) =>
+          makeDeviceExclusiveRange(mirror.mm, from, to, pages, mirror.device),
+        ) < 0
+          ? -EBUSY
+          : 0,
+      ),
+    );
+  },
+
+  faultAtomic(mirror: Mirror, address: number): number {
+    return withMm(mirror.mm, -EFAULT, () =>
+      this.takeExclusive(mirror, address, address + PAGE_SIZE, (pages) =>
+        Math.min(1, (pages[0] = makeDeviceExclusive(mirror.mm, address, mirror.device))),
+      ),
+    );
+  },
+
+  /** `convert` fills in locked pages and returns how many slots it got to. All are mapped, or none. */
+  takeExclusive(mirror: Mirror, start: number, end: number, convert: (pages: number[]) => number): number {
+    for (;;) {
+      const pages: number[] = [];
+      const seq = mmuIntervalReadBegin(mirror.notifier);
+      mmapReadLock(mirror.mm);
+      const count = convert(pages);
+      mmapReadUnlock(mirror.mm);
+      if (count < 0) return count;
+
+      const complete = count === pagesIn(start, end) && !pages.includes(0);
+      mirror.lock.lock();
+      // The callback passed over our own event, so the old entries are ours to remove.
+      this.unmap(mirror, start, start + count * PAGE_SIZE);
+      const stale = complete && mmuIntervalReadRetry(mirror.notifier, seq);
+      let err = complete ? 0 : -EBUSY;
+      for (let i = 0; i < count && !stale && err === 0; i++)
+        err = mirror.pageTable.mapPages(start + i * PAGE_SIZE, pages[i], 1, DEVICE_PTE_ATOMIC);
+      mirror.lock.unlock();
+
+      for (const page of pages.filter(Boolean)) {
+        folioUnlock(page);
+        putPage(page);
+      }
+      if (!stale) return err;
+    }
+  },
+});

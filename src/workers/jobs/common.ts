@@ -1,0 +1,27 @@
+import { i32 } from '../../shared/memory/arena.js';
+import { Control } from '../../shared/memory/layout.js';
+import { DEFAULT_SETTINGS, type MachineSettings, type Settings } from '../../shared/config.js';
+import { runProgram } from '../operations/interpreter.js';
+import type { Program } from '../program/vocabulary.js';
+import { runScenario, type ScenarioCall } from '../scenario.js';
+
+/** What a run runs. */
+export type Subject = Program | ScenarioCall;
+
+export function runSubject(subject: Subject, results?: string[]): unknown {
+  return 'ops' in subject ? runProgram(subject, results) : runScenario(subject);
+}
+
+export function interrupted(): boolean {
+  return Atomics.load(i32, Control.interrupted) !== 0;
+}
+
+/** Says when a job must stop: at its time limit, or on Ctrl-C. */
+export function timer(milliseconds: number = Infinity): () => boolean {
+  const deadline = performance.now() + milliseconds;
+  return () => interrupted() || performance.now() >= deadline;
+}
+
+export function controlledSettings(machine: MachineSettings, tracing: boolean = false): Settings {
+  return { ...DEFAULT_SETTINGS, ...machine, controlled: true, tracing };
+}

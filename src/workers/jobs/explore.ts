@@ -1,0 +1,83 @@
+// Controlled runs of one subject under many schedules.
+import type { Finding } from '../../shared/check/finding.js';
+import type { Verdict } from '../../shared/check/report.js';
+import { runMachine } from '../../shared/machine.js';
+import { deriveSeed } from '../../shared/random.js';
+import { recordedSchedule, type Schedule } from '../../shared/sched/schedule.js';
+import { strategyIndex } from '../../shared/sched/strategies/index.js';
+import type { StrategyName } from '../../shared/sched/strategies/names.js';
+import type { MachineSettings, Settings } from '../../shared/config.js';
+import { toFinding } from '../describe.js';
+import { isStructure, type Program } from '../program/vocabulary.js';
+import { controlledSettings, runSubject, type Subject, timer } from './common.js';
+
+/** Half of the runs that may have failures have none, so that plain races keep their share. */
+const FAILURE_RATES = [0, 0.03, 0, 0.15];
+
+export interface Search {
+  settings: Settings;
+  strategy: StrategyName;
+  seed: number;
+  failures: boolean;
+}
+
+/** The `index`th schedule of a search. */
+export function runSchedule(
+  subject: Subject,
+  { settings, strategy, seed, failures }: Search,
+  index: number,
+  results?: string[],
+): Verdict | undefined {
+  const runSeed = deriveSeed(seed, index);
+  const failureRate = failures ? FAILURE_RATES[runSeed % FAILURE_RATES.length] : 0;
+  return runMachine({ settings, seed: runSeed, strategy: strategyIndex(strategy, index), failureRate }, () =>
+    runSubject(subject, results),
+  );
+}
+
+export function runScript(
+  subject: Subject,
+  settings: Settings,
+  script: Schedule,
+  results?: string[],
+): Verdict | undefined {
+  return runMachine({ settings, seed: 0, script }, () => runSubject(subject, results));
+}
+
+export interface ExploreJob {
+  subject: Subject;
+  machine: MachineSettings;
+  strategy: StrategyName;
+  seed: number;
+  schedules: number;
+  failures?: boolean;
+}
+
+export interface Exploration {
+  schedules: number;
+  /** For a program: each distinct run of results from its first thread on, with " | " between, and how often it came. */
+  outcomes: Map<string, number>;
+  /** The results of the last run. */
+  results: string[];
+  finding?: Finding;
+  schedule?: Schedule;
+}
+
+function outcomeOf({ ops }: Program, results: string[]): string {
+  const start = ops.findIndex(({ name }) => name === 'thread');
+  return start < 0 ? '' : results.filter((_, i) => i >= start && !isStructure(ops[i])).join(' | ');
+}
+
+/** Stops at the first finding. */
+export function explore({ subject, machine, strategy, seed, schedules, failures = false }: ExploreJob): Exploration {
+  const search = { settings: controlledSettings(machine), strategy, seed, failures };
+  const exploration: Exploration = { schedules: 0, outcomes: new Map(), results: [] };
+  for (const stopped = timer(); exploration.schedules < schedules && !stopped();) {
+    const results = (exploration.results = new Array<string>('ops' in subject ? subject.ops.length : 0).fill(''));
+    const verdict = runSchedule(subject, search, exploration.schedules++, results);
+    if (verdict) return { ...exploration, finding: toFinding(verdict), schedule: recordedSchedule() };
+    const outcome = 'ops' in subject ? outcomeOf(subject, results) : '';
+    if (outcome) exploration.outcomes.set(outcome, (exploration.outcomes.get(outcome) ?? 0) + 1);
+  }
+  return exploration;
+}

@@ -1,0 +1,110 @@
+// The search for a finding: over given programs, or over generated ones.
+import { sumCounters } from '../../shared/check/counters.js';
+import type { Finding } from '../../shared/check/finding.js';
+import { COUNTER_NAMES, PATH_NAMES } from '../../shared/check/path-names.js';
+import { f64, i32 } from '../../shared/memory/arena.js';
+import { deriveSeed, Random } from '../../shared/random.js';
+import { recordedSchedule, type Schedule } from '../../shared/sched/schedule.js';
+import type { StrategyName } from '../../shared/sched/strategies/names.js';
+import type { MachineSettings } from '../../shared/config.js';
+import { toFinding } from '../describe.js';
+import type { Program } from '../program/vocabulary.js';
+import { freshSketch, mutateSketch, type Sketch, toProgram } from '../workload/programs.js';
+import { controlledSettings, timer } from './common.js';
+import { runSchedule } from './explore.js';
+
+export interface HuntJob {
+  machine: MachineSettings;
+  strategy: StrategyName;
+  seed: number;
+  milliseconds: number;
+  schedules: number;
+  /** These in turn, in place of generated ones. */
+  programs?: Program[];
+  /** Where an earlier job with this seed stopped. */
+  firstBatch?: number;
+  /** Titles to pass over. */
+  known?: string[];
+  /** Stop for this title alone. */
+  wanted?: string;
+}
+
+/** A finding with all that it takes to have it again. */
+export interface Catch {
+  finding: Finding;
+  program: Program;
+  schedule: Schedule;
+}
+
+export interface HuntOutcome {
+  schedules: number;
+  nextBatch: number;
+  caught?: Catch;
+}
+
+const SCHEDULES_PER_BATCH = 8;
+const MAX_CORPUS = 256;
+const MUTATION_CHANCE = 0.4;
+const FIRST_PATH = COUNTER_NAMES.length - PATH_NAMES.length;
+
+/** Keeps the programs that reached a path, or a pair of paths, that none had before. */
+class Corpus {
+  private readonly sketches: Sketch[] = [];
+  private readonly pairs = new Uint8Array(PATH_NAMES.length ** 2);
+  private counters = sumCounters(i32, f64);
+
+  next(random: Random, gpus: number): Sketch {
+    const mutate = this.sketches.length > 0 && random.chance(MUTATION_CHANCE);
+    return mutate ? mutateSketch(random, random.pick(this.sketches)) : freshSketch(random, gpus);
+  }
+
+  consider(sketch: Sketch, random: Random): void {
+    const before = this.counters;
+    this.counters = sumCounters(i32, f64);
+    const reached = PATH_NAMES.map((_, path) => path).filter(
+      (path) => this.counters[FIRST_PATH + path] > before[FIRST_PATH + path],
+    );
+    let novel = false;
+    for (const a of reached) {
+      for (const b of reached) {
+        novel ||= this.pairs[a * PATH_NAMES.length + b] === 0;
+        this.pairs[a * PATH_NAMES.length + b] = 1;
+      }
+    }
+    if (novel)
+      this.sketches[this.sketches.length < MAX_CORPUS ? this.sketches.length : random.below(MAX_CORPUS)] = sketch;
+  }
+}
+
+export function hunt(job: HuntJob): HuntOutcome {
+  const { programs, known = [], wanted, strategy } = job;
+  const settings = controlledSettings(job.machine);
+  const timeIsUp = timer(job.milliseconds);
+  const corpus = new Corpus();
+  let schedules = 0;
+  let batch = job.firstBatch ?? 0;
+  const done = (): boolean => schedules >= job.schedules || timeIsUp();
+  while (!done()) {
+    const seed = deriveSeed(job.seed, batch);
+    const random = new Random(seed);
+    const sketch = programs ? undefined : corpus.next(random, settings.gpus);
+    const program = sketch
+      ? toProgram(`hunt-${job.seed}-${batch}`, sketch)
+      : (programs as Program[])[batch % (programs as Program[]).length];
+    const search = { settings, strategy, seed, failures: sketch?.mix.features.includes('failures') ?? true };
+    batch++;
+    for (let i = 0; i < SCHEDULES_PER_BATCH && !done(); i++) {
+      const verdict = runSchedule(program, search, i);
+      schedules++;
+      if (!verdict) continue;
+      if (verdict.kind !== 'internal' && (known.includes(verdict.title) || (wanted && wanted !== verdict.title))) break;
+      return {
+        schedules,
+        nextBatch: batch,
+        caught: { finding: toFinding(verdict), program, schedule: recordedSchedule() },
+      };
+    }
+    if (sketch) corpus.consider(sketch, random);
+  }
+  return { schedules, nextBatch: batch };
+}

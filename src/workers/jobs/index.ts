@@ -1,0 +1,51 @@
+// What the main thread can ask of the leading thread.
+import type { ActorReport, TraceEvent } from '../../shared/check/finding.js';
+import { lockStatistics } from '../../shared/check/lock-stats.js';
+import { snapshotActors } from '../../shared/check/snapshot.js';
+import { asDriver } from '../../shared/driver/current.js';
+import type { AnyDriver } from '../../shared/driver/define.js';
+import { settingsBoard } from '../../shared/sched/actors.js';
+import { settings } from '../../shared/settings.js';
+import { describeActor, recentEvents } from '../describe.js';
+import { isOffered } from '../operations/device-ops.js';
+import { DEVICE_OPS, type DeviceOpName } from '../program/vocabulary.js';
+import { explore } from './explore.js';
+import { hunt } from './hunt.js';
+import { replay } from './replay.js';
+import { runPrograms, scenario } from './run.js';
+import { shrink } from './shrink.js';
+import { stress } from './stress.js';
+
+export interface DriverFacts {
+  name: string;
+  options: Record<string, readonly string[]>;
+  offers: DeviceOpName[];
+}
+
+function driverFacts(): DriverFacts {
+  const { name, options = {} } = asDriver<AnyDriver>();
+  return { name, options, offers: (Object.keys(DEVICE_OPS) as DeviceOpName[]).filter(isOffered) };
+}
+
+/** Runs on a spare thread, to look at a run that has hung. */
+function inspect(): { actors: (ActorReport & { id: number })[]; events: TraceEvent[] } {
+  Object.assign(settings, settingsBoard.read());
+  return {
+    actors: snapshotActors().map((actor) => ({ id: actor.id, ...describeActor(actor) })),
+    events: recentEvents(),
+  };
+}
+
+export const JOBS = {
+  driverFacts,
+  runPrograms,
+  scenario,
+  stress,
+  explore,
+  hunt,
+  shrink,
+  replay,
+  lockStatistics,
+  inspect,
+};
+export type Jobs = typeof JOBS;

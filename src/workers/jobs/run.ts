@@ -1,0 +1,48 @@
+// Free-running jobs that run something once.
+import type { Finding } from '../../shared/check/finding.js';
+import { runMachine } from '../../shared/machine.js';
+import type { Settings } from '../../shared/config.js';
+import { toFinding } from '../describe.js';
+import { runProgram } from '../operations/interpreter.js';
+import { countThreads, type Program } from '../program/vocabulary.js';
+import { runScenario, type ScenarioCall } from '../scenario.js';
+import { interrupted } from './common.js';
+
+const THREADED_JITTER = 20;
+
+export interface ProgramResult {
+  /** By operation index; a finding leaves the rest empty. */
+  results: string[];
+  finding?: Finding;
+}
+
+export function runPrograms({
+  programs,
+  settings,
+  seed,
+}: {
+  programs: Program[];
+  settings: Settings;
+  seed: number;
+}): ProgramResult[] {
+  const threaded = { ...settings, jitter: THREADED_JITTER };
+  const done: ProgramResult[] = [];
+  for (const program of programs) {
+    if (interrupted()) break;
+    const results = new Array<string>(program.ops.length).fill('');
+    const verdict = runMachine({ settings: countThreads(program) > 1 ? threaded : settings, seed }, () =>
+      runProgram(program, results),
+    );
+    done.push({ results, finding: verdict && toFinding(verdict) });
+  }
+  return done;
+}
+
+export function scenario({ settings, seed = 0, ...call }: ScenarioCall & { settings: Settings; seed?: number }): {
+  result: unknown;
+  finding?: Finding;
+} {
+  let result: unknown;
+  const verdict = runMachine({ settings, seed }, () => (result = runScenario(call)));
+  return { result, finding: verdict && toFinding(verdict) };
+}

@@ -1,0 +1,120 @@
+// Makes a catch small while its title stays the same: operations and threads, then failures and context switches.
+import type { Verdict } from '../../shared/check/report.js';
+import { recordedSchedule, type Schedule } from '../../shared/sched/schedule.js';
+import type { MachineSettings, Settings } from '../../shared/config.js';
+import { toFinding } from '../describe.js';
+import { countThreads, type Op, type Program } from '../program/vocabulary.js';
+import { controlledSettings, timer } from './common.js';
+import { runSchedule, runScript } from './explore.js';
+import type { Catch } from './hunt.js';
+import { REDUCTIONS, tidy } from './reductions.js';
+
+export interface ShrinkJob {
+  caught: Catch;
+  machine: MachineSettings;
+  seed: number;
+  milliseconds: number;
+}
+
+/** Schedules tried on a smaller program: few at first, as most that work do so at once. */
+const EFFORTS = [8, 48];
+const UNTIL_BLOCKED = 2 ** 30;
+/** Of the time, so that some is left for the switches. */
+const PROGRAM_SHARE = 0.7;
+
+function* calmerSchedules({ turns, failures }: Schedule): Generator<Schedule> {
+  for (let i = 0; i < failures.length; i++) yield { turns, failures: failures.toSpliced(i, 1) };
+  for (let keep = 0; keep < turns.length; keep = keep * 2 + 1) yield { turns: turns.slice(0, keep), failures };
+  for (let i = turns.length - 1; i >= 0; i--) {
+    const [actor, steps] = turns[i];
+    const later = turns.findIndex(([other], j) => j > i && other === actor);
+    if (later >= 0) {
+      // Either way the actor takes as many steps as before, so the rest of the script still fits.
+      const joined: [number, number] = [actor, steps + turns[later][1]];
+      yield { turns: turns.with(i, joined).toSpliced(later, 1), failures };
+      yield { turns: turns.with(later, joined).toSpliced(i, 1), failures };
+    } else {
+      yield { turns: turns.with(i, [actor, UNTIL_BLOCKED]), failures };
+      yield { turns: turns.toSpliced(i, 1), failures };
+    }
+  }
+}
+
+const disorder = ({ turns, failures }: Schedule): number => turns.length + 1000 * failures.length;
+
+class Shrinker {
+  private searches = 0;
+
+  constructor(
+    public best: Catch,
+    private readonly settings: Settings,
+    private readonly seed: number,
+  ) {}
+
+  /** Starts each kind of reduction over after a success, until a pass over them all brings nothing. */
+  shrinkProgram(effort: number, timeIsUp: () => boolean): void {
+    for (let changed = true; changed;) {
+      changed = false;
+      for (const reduce of REDUCTIONS) {
+        const tried = new Set<string>();
+        for (let again = true; again;) {
+          again = false;
+          for (const ops of reduce(this.best.program.ops)) {
+            if (timeIsUp()) return;
+            const key = JSON.stringify(ops);
+            if (tried.has(key)) continue;
+            tried.add(key);
+            if ((again = this.tryProgram(ops, effort))) break;
+          }
+          changed ||= again;
+        }
+      }
+    }
+  }
+
+  shrinkSchedule(timeIsUp: () => boolean): void {
+    for (let changed = true; changed;) {
+      changed = false;
+      for (const script of calmerSchedules(this.best.schedule)) {
+        if (timeIsUp()) return;
+        const verdict = runScript(this.best.program, this.settings, script);
+        if (this.isSame(verdict) && disorder(recordedSchedule()) < disorder(this.best.schedule)) {
+          changed = this.keep(this.best.program, verdict);
+          break;
+        }
+      }
+    }
+  }
+
+  private tryProgram(ops: Op[], effort: number): boolean {
+    const program = { name: this.best.program.name, ops: tidy(ops) };
+    if (program.ops.length === 0) return false;
+    const { settings } = this;
+    const failures = this.best.schedule.failures.length > 0;
+    if (this.keep(program, runScript(program, settings, this.best.schedule))) return true;
+    const search = { settings, strategy: 'portfolio' as const, seed: this.seed + ++this.searches, failures };
+    // With one thread there is little to choose, though kworkers and the uffd handler still race.
+    const schedules = countThreads(program) > 1 || failures ? effort : effort / 8;
+    for (let i = 0; i < schedules; i++) if (this.keep(program, runSchedule(program, search, i))) return true;
+    return false;
+  }
+
+  private isSame(verdict: Verdict | undefined): verdict is Verdict {
+    return verdict !== undefined && verdict.kind !== 'internal' && verdict.title === this.best.finding.title;
+  }
+
+  private keep(program: Program, verdict: Verdict | undefined): boolean {
+    if (!this.isSame(verdict)) return false;
+    this.best = { finding: toFinding(verdict), program, schedule: recordedSchedule() };
+    return true;
+  }
+}
+
+export function shrink({ caught, machine, seed, milliseconds }: ShrinkJob): Catch {
+  const shrinker = new Shrinker(caught, controlledSettings(machine), seed);
+  const timeIsUp = timer(milliseconds);
+  const programTimeIsUp = timer(milliseconds * PROGRAM_SHARE);
+  for (const effort of EFFORTS) shrinker.shrinkProgram(effort, programTimeIsUp);
+  shrinker.shrinkSchedule(timeIsUp);
+  return shrinker.best;
+}

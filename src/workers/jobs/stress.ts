@@ -1,0 +1,132 @@
+// Free-running random load, in short rounds. Each has a fresh machine and its own mix, and ends with the leak check.
+// Since the load stops at the end of a round, a deadlock or a livelock soon stands alone, where it can be told for sure.
+import type { Finding } from '../../shared/check/finding.js';
+import { runMachine } from '../../shared/machine.js';
+import { i32, staticWords } from '../../shared/memory/arena.js';
+import { deref } from '../../shared/memory/struct.js';
+import { Board } from '../../shared/memory/text.js';
+import { deriveSeed, Random } from '../../shared/random.js';
+import { defineRole, join, spawn } from '../../shared/sched/actors.js';
+import { cpu } from '../../shared/sched/cpu.js';
+import { DEFAULT_SETTINGS, type MachineSettings, type Settings } from '../../shared/config.js';
+import { msleep, usleep } from '../../shared/sync/time.js';
+import { toFinding } from '../describe.js';
+import { runOps } from '../operations/interpreter.js';
+import { type Process, withFirstProcess } from '../operations/process.js';
+import type { Op } from '../program/vocabulary.js';
+import type { Feature } from '../workload/features.js';
+import { Generator } from '../workload/generator.js';
+import { drawFeatures, makeMix, type Mix } from '../workload/mix.js';
+import { timer } from './common.js';
+
+export interface StressJob {
+  machine: Partial<MachineSettings>;
+  cpus: number;
+  seed: number;
+  milliseconds: number;
+  /** These in every round, in place of a random choice. */
+  features?: Feature[];
+  holdTimes?: boolean;
+}
+
+export interface StressOutcome {
+  rounds: number;
+  finding?: Finding;
+  /** The features of the round that found it. */
+  features?: Feature[];
+}
+
+const ROUND_MS = 120;
+const ENDING_MS = 4;
+const KSWAPD_PAUSE_MICROSECONDS = 300;
+const FAILURE_RATE = 0.01;
+const WINDOWS = [2, 4, 8, 8, 16, 24, 48, 96];
+const JITTERS = [10, 40, 40, 150, 600];
+/** The largest memory that the workload will try to overfill. */
+const MAX_PRESSURED_MEMORY = 8192;
+const CHANCES: Partial<Record<Feature, number>> = {
+  uffd: 0.6,
+  ioctl: 0.7,
+  thp: 0.2,
+  hugetlb: 0.15,
+  pressure: 0.15,
+  special: 0.2,
+};
+const USUAL_CHANCE = 0.4;
+const STRESS_LATENCIES = { tlbLatency: 10, ioLatency: 20, uffdLatency: 5 };
+
+const mixBoard = new Board<Mix>(1 << 16);
+const group = staticWords(1);
+const roundOver = staticWords(1);
+
+function defineLoad(name: string, next: (generator: Generator, ordinal: number) => Op[]): number {
+  return defineRole(name, (ordinal, process) => {
+    const generator = new Generator(mixBoard.read(), new Random(cpu.random.below(2 ** 32)));
+    while (Atomics.load(i32, roundOver) === 0) runOps(deref<Process>(process), next(generator, ordinal));
+  });
+}
+
+const CPU_ACTOR = defineLoad('cpu', (generator) => generator.cpu());
+// Mostly its own device, but two actors in one mirror is where many races are.
+const GPU_ACTOR = defineLoad('gpu', (generator, dev) =>
+  generator.device(cpu.random.chance(0.7) ? dev : generator.anyDevice()),
+);
+const KSWAPD = defineLoad('kswapd', (generator) => {
+  usleep(KSWAPD_PAUSE_MICROSECONDS);
+  return generator.kernel();
+});
+
+function planRound(job: StressJob, random: Random): { mix: Mix; settings: Settings } {
+  const features = drawFeatures(random, (feature) =>
+    job.features ? Number(job.features.includes(feature)) : (CHANCES[feature] ?? USUAL_CHANCE),
+  );
+  const pressure = features.includes('pressure');
+  const scarce = pressure
+    ? { memory: random.pick([32, 64, 640]), deviceMemory: random.pick([8, 1024]), swap: random.pick([16, 4096, 4096]) }
+    : {};
+  const settings: Settings = {
+    ...DEFAULT_SETTINGS,
+    ...STRESS_LATENCIES,
+    ...scarce,
+    ...job.machine,
+    holdTimes: job.holdTimes ?? false,
+    jitter: random.pick(JITTERS),
+    failureRate: features.includes('failures') ? FAILURE_RATE : 0,
+  };
+  const pages = pressure && settings.memory <= MAX_PRESSURED_MEMORY ? settings.memory * 2 : random.pick(WINDOWS);
+  return { mix: makeMix(random, features, settings.gpus, pages), settings };
+}
+
+function round(job: StressJob, mix: Mix, random: Random, milliseconds: number): void {
+  mixBoard.post(mix);
+  withFirstProcess((process) => {
+    const generator = new Generator(mix, random);
+    runOps(process, generator.setup());
+    for (let i = 0; i < job.cpus; i++) spawn(CPU_ACTOR, i, process.$ref, group);
+    for (let i = 0; i < mix.gpus; i++) spawn(GPU_ACTOR, i, process.$ref, group);
+    if (generator.kernel().length > 0) spawn(KSWAPD, -1, process.$ref, group);
+    msleep(milliseconds);
+    for (let i = 0; i < ENDING_MS && (generator.has('oom') || generator.has('exit')); i++) {
+      runOps(process, generator.ending());
+      msleep(1);
+    }
+    Atomics.store(i32, roundOver, 1);
+    join(group);
+    runOps(process, generator.sweep('read'));
+  });
+}
+
+export function stress(job: StressJob): StressOutcome {
+  const end = performance.now() + job.milliseconds;
+  const timeIsUp = timer(job.milliseconds);
+  let rounds = 0;
+  do {
+    const seed = deriveSeed(job.seed, rounds++);
+    const random = new Random(seed);
+    const { mix, settings } = planRound(job, random);
+    const milliseconds = Math.max(1, Math.min(ROUND_MS, end - performance.now()));
+    const verdict = runMachine({ settings, seed }, () => round(job, mix, random, milliseconds));
+    if (verdict) return { rounds, finding: toFinding(verdict), features: mix.features };
+  } while (!timeIsUp());
+  return { rounds };
+}

@@ -1,0 +1,89 @@
+// Running one operation, with the bookkeeping that reports and checkers need around it.
+import { Ev } from '../../shared/check/events.js';
+import { assertNothingHeld } from '../../shared/check/held.js';
+import { hit, Path } from '../../shared/check/paths.js';
+import { note, record } from '../../shared/check/trace.js';
+import { ESRCH } from '../../shared/errno.js';
+import { f64, i32, staticWords } from '../../shared/memory/arena.js';
+import { Actor } from '../../shared/memory/layout.js';
+import { putText } from '../../shared/memory/text.js';
+import { forkMm } from '../../shared/mm/fork.js';
+import { mmput } from '../../shared/mm/lifetime.js';
+import { cpu } from '../../shared/sched/cpu.js';
+import { expectWorkOn, madeProgress } from '../../shared/sched/progress.js';
+import { settings } from '../../shared/settings.js';
+import { opCode } from '../program/encode.js';
+import { status } from '../program/format.js';
+import { argumentsOf, CPU, type CpuOpName, makeOp, type Op } from '../program/vocabulary.js';
+import { CPU_HANDLERS } from './cpu-ops.js';
+import { runDeviceOp } from './device-ops.js';
+import { createProcess, enterProcess, exitProcess, mmOfProcess, type Process } from './process.js';
+
+const MAX_TRACED_RESULT = 120;
+const FORK = makeOp('fork');
+const EXIT = makeOp('exit');
+
+const enum Footprint {
+  total,
+  lowest,
+  highest,
+}
+
+/** Bounds the pages that are populated, and so the work that one unmap or fork may honestly take. A race here only blurs it. */
+const footprint = staticWords(6) >> 1;
+
+function widenFootprint({ page, count }: Op): void {
+  const first = f64[footprint + Footprint.total] === 0;
+  if (first || page < f64[footprint + Footprint.lowest]) f64[footprint + Footprint.lowest] = page;
+  if (first || page + count > f64[footprint + Footprint.highest]) f64[footprint + Footprint.highest] = page + count;
+  const span = f64[footprint + Footprint.highest] - f64[footprint + Footprint.lowest];
+  if (f64[footprint + Footprint.total] >= span) return;
+  expectWorkOn(Math.min((f64[footprint + Footprint.total] += count), span));
+}
+
+function begin(op: Op): void {
+  const { at } = cpu;
+  const code = opCode(op);
+  const slot = (at + Actor.operation) >> 1;
+  f64[slot] = code;
+  f64[slot + 1] = op.page;
+  f64[slot + 2] = op.count;
+  f64[slot + 3] = op.value;
+  i32[at + Actor.signal] = 0;
+  i32[at + Actor.busy] = 1;
+  cpu.excused = cpu.userfaultFailed = false;
+  note(Ev.operation, code, op.page, op.count, op.value);
+  if (op.count > 0 && argumentsOf(op).at(1) === 'N') widenFootprint(op);
+}
+
+function end(result: string): void {
+  assertNothingHeld();
+  i32[cpu.at + Actor.busy] = i32[cpu.at + Actor.signal] = 0;
+  hit(Path.ops);
+  madeProgress();
+  if (settings.tracing) record(Ev.result, 0, 0, 0, putText(result.slice(0, MAX_TRACED_RESULT)));
+}
+
+export function execute(process: Process, op: Op): string {
+  begin(op);
+  const result = op.dev === CPU ? CPU_HANDLERS[op.name as CpuOpName](process, op) : runDeviceOp(process, op);
+  end(result);
+  return result;
+}
+
+/** Forks, runs `body` in the child, and waits for its exit. Returns "ok" or why there was no child. */
+export function inChild(parent: Process, body: (child: Process) => void): string {
+  begin(FORK);
+  const alive = enterProcess(parent);
+  const mm = alive ? forkMm(mmOfProcess(parent)) : -ESRCH;
+  if (alive) mmput(mmOfProcess(parent));
+  const result = status(typeof mm === 'number' ? mm : 0);
+  end(result);
+  if (typeof mm === 'number') return result;
+  const child = createProcess(mm);
+  body(child);
+  begin(EXIT);
+  exitProcess(child);
+  end(result);
+  return result;
+}

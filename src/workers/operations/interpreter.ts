@@ -1,0 +1,85 @@
+// Runs a program. In a group of threads, the main actor takes the first block and new actors the others.
+import { putMirror } from '../../shared/driver/mirror.js';
+import { i32, staticWords } from '../../shared/memory/arena.js';
+import { Limit } from '../../shared/memory/layout.js';
+import { deref } from '../../shared/memory/struct.js';
+import { Board, getText, putText } from '../../shared/memory/text.js';
+import { defineRole, join, spawn } from '../../shared/sched/actors.js';
+import { blockEnd, CPU, isStructure, type Op, type Program } from '../program/vocabulary.js';
+import { execute, inChild } from './execute.js';
+import { type Process, useMirror, withFirstProcess } from './process.js';
+
+/** By operation index. Where it is undefined, results are not kept. */
+type Results = string[] | undefined;
+
+const programBoard = new Board<Program>(24 << 20);
+const group = staticWords(3);
+const groupProcess = group + 1;
+const wantsResults = group + 2;
+/** Each thread's results, as text. */
+const outputs = staticWords(Limit.actors);
+
+const THREAD = defineRole('thread', (ordinal, opener) => {
+  const program = programBoard.read();
+  const results: Results = i32[wantsResults] ? [] : undefined;
+  const end = blockEnd(program.ops, opener);
+  runBlock(deref<Process>(i32[groupProcess]), program, opener + 1, end, results);
+  if (results) i32[outputs + ordinal] = putText(JSON.stringify(results.slice(opener + 1, end)));
+});
+
+/** Opening is not what the threads are there to race on. */
+function openDevices(process: Process, ops: readonly Op[]): void {
+  for (const dev of new Set(ops.map((op) => op.dev))) {
+    const mirror = dev === CPU ? 0 : useMirror(process, dev);
+    if (typeof mirror !== 'number') putMirror(mirror);
+  }
+}
+
+/** Returns the index of the group's `join`. */
+function runThreads(process: Process, program: Program, first: number, results: Results): number {
+  const { ops } = program;
+  const openers: number[] = [];
+  let end = first;
+  for (; ops[end]?.name === 'thread'; end = blockEnd(ops, end)) openers.push(end);
+  openDevices(process, ops.slice(first, end));
+  programBoard.post(program);
+  i32[groupProcess] = process.$ref;
+  i32[wantsResults] = results ? 1 : 0;
+  for (let ordinal = 1; ordinal < openers.length; ordinal++) spawn(THREAD, ordinal, openers[ordinal], group);
+  runBlock(process, program, first + 1, openers[1] ?? end, results);
+  join(group);
+  for (let ordinal = 1; results && ordinal < openers.length; ordinal++) {
+    const text = getText(i32[outputs + ordinal]);
+    if (!text) throw new Error("the threads' results are too large to pass back");
+    (JSON.parse(text) as (string | null)[]).forEach((result, i) => (results[openers[ordinal] + 1 + i] = result ?? ''));
+  }
+  return end;
+}
+
+function runFork(process: Process, program: Program, opener: number, results: Results): number {
+  const end = blockEnd(program.ops, opener);
+  const result = inChild(process, (child) => runBlock(child, program, opener + 1, end, results));
+  // With no child, its operations share the reason.
+  for (let i = opener + 1; results && result !== 'ok' && i < end; i++)
+    if (!isStructure(program.ops[i])) results[i] = result;
+  return end;
+}
+
+function runBlock(process: Process, program: Program, start: number, end: number, results: Results): void {
+  for (let i = start; i < end; i++) {
+    const op = program.ops[i];
+    if (op.name === 'fork') i = runFork(process, program, i, results);
+    else if (op.name === 'thread') i = runThreads(process, program, i, results);
+    else if (results) results[i] = execute(process, op);
+    else execute(process, op);
+  }
+}
+
+export function runProgram(program: Program, results?: string[]): void {
+  withFirstProcess((process) => runBlock(process, program, 0, program.ops.length, results));
+}
+
+/** For operations with no threads among them. */
+export function runOps(process: Process, ops: Op[]): void {
+  runBlock(process, { name: '', ops }, 0, ops.length, undefined);
+}

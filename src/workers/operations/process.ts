@@ -1,0 +1,128 @@
+// A simulated process: its address space, the devices it has open, and the pages it has pinned.
+import { deviceById } from '../../shared/device/devices.js';
+import { type BaseMirror, getMirror, openMirror, putMirror } from '../../shared/driver/mirror.js';
+import { ENOMEM, ESRCH } from '../../shared/errno.js';
+import { driverTypes } from '../../shared/machine.js';
+import { i32, staticWords } from '../../shared/memory/arena.js';
+import { allocate, release } from '../../shared/memory/slab.js';
+import { coreStruct, deref, derefOrNull, int, ref, words } from '../../shared/memory/struct.js';
+import { unpinUserPage } from '../../shared/mm/gup.js';
+import { createMm, mmdrop, mmgetNotZero, mmgrab, mmput } from '../../shared/mm/lifetime.js';
+import { createFile, putFile } from '../../shared/mm/page-cache.js';
+import type { File, Mm } from '../../shared/mm/types.js';
+import { rawLock, rawUnlock } from '../../shared/sched/raw-lock.js';
+import { MAX_GPUS } from '../../shared/config.js';
+import { settings } from '../../shared/settings.js';
+import { drainWork } from '../../shared/sync/workqueue.js';
+import { stopUffdHandler } from '../uffd-handler.js';
+
+const MAX_PINS = 1024;
+
+export class Process extends coreStruct('process', {
+  mm: ref<Mm>(),
+  /** Set once the process has given up its own reference to the address space. */
+  terminated: words(1),
+  lock: words(1),
+  // Guarded by `lock`.
+  mirrors: words(MAX_GPUS),
+  pinCount: int,
+  pins: words(MAX_PINS),
+}) {}
+
+const tmpfsFile = staticWords(1);
+
+/** The one file that all of a program's file mappings share. */
+export function programFile(): File {
+  return deref<File>(i32[tmpfsFile]);
+}
+
+export function mmOfProcess(process: Process): Mm {
+  return process.mm as Mm;
+}
+
+/** Takes over the caller's reference to the mm. */
+export function createProcess(mm: Mm): Process {
+  const process = allocate(Process);
+  mmgrab(mm);
+  process.mm = mm;
+  return process;
+}
+
+/** A reference for the length of one operation by a thread of the process; false once it has terminated. */
+export function enterProcess(process: Process): boolean {
+  return Atomics.load(i32, process.terminated) === 0 && mmgetNotZero(mmOfProcess(process));
+}
+
+export function terminate(process: Process): void {
+  if (Atomics.exchange(i32, process.terminated, 1) === 0) mmput(mmOfProcess(process));
+}
+
+/** Puts `fresh` in the device's slot if that is empty, and returns what the slot holds, with a reference. */
+function shareSlot(process: Process, dev: number, fresh: BaseMirror | null): BaseMirror | null {
+  rawLock(process.lock);
+  const mirror = derefOrNull<BaseMirror>((i32[process.mirrors + dev] ||= fresh?.$ref ?? 0));
+  if (mirror) getMirror(mirror);
+  rawUnlock(process.lock);
+  return mirror;
+}
+
+/** The process's mirror on the device, opened if need be, for the caller to put; or a negative errno. */
+export function useMirror(process: Process, dev: number): BaseMirror | number {
+  const open = shareSlot(process, dev, null);
+  if (open) return open;
+  if (!enterProcess(process)) return -ESRCH;
+  const fresh = openMirror(driverTypes.mirror, mmOfProcess(process), deviceById(dev));
+  const mirror = typeof fresh === 'number' ? fresh : (shareSlot(process, dev, fresh) as BaseMirror);
+  if (mirror !== fresh) putMirror(fresh as BaseMirror);
+  mmput(mmOfProcess(process));
+  return mirror;
+}
+
+export function closeDevice(process: Process, dev: number): void {
+  rawLock(process.lock);
+  const mirror = derefOrNull<BaseMirror>(i32[process.mirrors + dev]);
+  i32[process.mirrors + dev] = 0;
+  rawUnlock(process.lock);
+  if (mirror) putMirror(mirror);
+}
+
+/** Keeps the pins until `unpinAll`, or drops them and fails if there are too many. */
+export function keepPins(process: Process, pages: number[]): number {
+  rawLock(process.lock);
+  const fits = process.pinCount + pages.length <= MAX_PINS;
+  if (fits) {
+    i32.set(pages, process.pins + process.pinCount);
+    process.pinCount += pages.length;
+  }
+  rawUnlock(process.lock);
+  if (!fits) pages.forEach((page) => unpinUserPage(page));
+  return fits ? 0 : -ENOMEM;
+}
+
+export function unpinAll(process: Process): void {
+  rawLock(process.lock);
+  const pages = i32.slice(process.pins, process.pins + process.pinCount);
+  process.pinCount = 0;
+  rawUnlock(process.lock);
+  pages.forEach((page) => unpinUserPage(page));
+}
+
+/** In the kernel's order: the address space goes first, under devices that are still open. */
+export function exitProcess(process: Process): void {
+  unpinAll(process);
+  terminate(process);
+  for (let dev = 0; dev < settings.gpus; dev++) closeDevice(process, dev);
+  mmdrop(mmOfProcess(process));
+  release(process);
+}
+
+/** Runs `body` in the machine's first process, and leaves nothing of it behind. */
+export function withFirstProcess(body: (process: Process) => void): void {
+  i32[tmpfsFile] = (createFile(true) as File).$ref;
+  const process = createProcess(createMm() as Mm);
+  body(process);
+  exitProcess(process);
+  stopUffdHandler();
+  drainWork();
+  putFile(programFile());
+}

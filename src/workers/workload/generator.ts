@@ -1,0 +1,225 @@
+// Random operations. The generator knows the vocabulary and what the driver offers, and nothing else about it.
+import { HPAGE_PAGES } from '../../shared/page.js';
+import type { Random } from '../../shared/random.js';
+import { isOffered } from '../operations/device-ops.js';
+import { ioctlNames } from '../program/encode.js';
+import {
+  ADVICE,
+  CPU,
+  type CpuOpName,
+  type DeviceOpName,
+  makeOp,
+  MAPPING_KINDS,
+  type Op,
+  PROTECTIONS,
+} from '../program/vocabulary.js';
+import type { Feature } from './features.js';
+import type { Area, Mix } from './mix.js';
+
+type Span = [page: number, count: number];
+type Kind = (typeof MAPPING_KINDS)[number];
+/** A weight, the feature it belongs to, and how to make the operations. */
+type Choice = [weight: number, feature: Feature | null, make: (dev: number) => Op[]];
+
+const RW = PROTECTIONS.indexOf('rw');
+const HOT_SPOTS = [0, 0, 0, 1, 254, HPAGE_PAGES - 3];
+
+export class Generator {
+  private readonly cpuChoices: Choice[];
+  private readonly deviceChoices: Choice[];
+  private readonly kernelChoices: Choice[];
+  private readonly endings: Choice[];
+
+  constructor(
+    private readonly mix: Mix,
+    private readonly random: Random,
+  ) {
+    const enabled = (choices: Choice[]): Choice[] =>
+      choices.filter(([weight, feature]) => weight > 0 && (!feature || this.has(feature)));
+    this.cpuChoices = enabled(this.listCpuChoices());
+    this.deviceChoices = enabled(this.listDeviceChoices());
+    this.kernelChoices = enabled([
+      [3, 'swap', () => [makeOp('reclaim', CPU, 0, 1 + random.below(8))]],
+      [3, 'pressure', () => [makeOp('reclaim', CPU, 0, 1 + random.below(8))]],
+      [3, 'compaction', () => [makeOp('compact', CPU, 0, 1 + random.below(8))]],
+    ]);
+    this.endings = enabled([
+      [1, 'oom', () => [makeOp('oom-reap')]],
+      [1, 'exit', () => [makeOp('terminate')]],
+    ]);
+  }
+
+  has(feature: Feature): boolean {
+    return this.mix.features.includes(feature);
+  }
+
+  /** Maps every area. */
+  setup(): Op[] {
+    return this.mix.areas.flatMap((area) => this.mapArea(area, area.first, area.pages, RW));
+  }
+
+  /** Each of these gives one operation or a few that belong together; none if its features are all off. */
+  cpu(): Op[] {
+    return this.draw(this.cpuChoices, CPU);
+  }
+
+  device(dev: number): Op[] {
+    return this.draw(this.deviceChoices, dev);
+  }
+
+  /** Reclaim or compaction. */
+  kernel(): Op[] {
+    return this.draw(this.kernelChoices, CPU);
+  }
+
+  /** Something that the process does not survive. */
+  ending(): Op[] {
+    return this.draw(this.endings, CPU);
+  }
+
+  anyDevice(): number {
+    return this.random.below(this.mix.gpus);
+  }
+
+  /** Writes or reads all the pages that operations are likely to touch. */
+  sweep(name: 'read' | 'write'): Op[] {
+    return this.mix.areas.map(({ kind, first, pages }) =>
+      makeOp(name, CPU, first, kind === 'small' ? pages : 3, name === 'write' ? this.value() : 0),
+    );
+  }
+
+  private draw(choices: Choice[], dev: number): Op[] {
+    let ticket = this.random.next() * choices.reduce((total, [weight]) => total + weight, 0);
+    return choices.find(([weight]) => (ticket -= weight) < 0)?.[2](dev) ?? [];
+  }
+
+  private value(): number {
+    return 100 * (1 + this.random.below(999));
+  }
+
+  private area(): Area {
+    return this.random.pick(this.mix.areas);
+  }
+
+  private spanIn({ kind, first, pages }: Area, wholeChance: number): Span {
+    const { random } = this;
+    if (kind !== 'small')
+      return random.chance(wholeChance) ? [first, pages] : [first + random.pick(HOT_SPOTS), 1 + random.below(3)];
+    if (random.chance(pages <= 4 ? 0.45 : 0.1)) return [first, pages];
+    const offset = random.below(pages);
+    return [first + offset, 1 + random.below(Math.min(pages - offset, random.chance(0.8) ? 3 : 80))];
+  }
+
+  private accessSpan(): Span {
+    return this.spanIn(this.area(), 0.01);
+  }
+
+  /** A hugetlb mapping can only change as a whole. */
+  private layoutSpan(area: Area = this.area()): Span {
+    return this.spanIn(area, area.kind === 'hugetlb' ? 1 : 0.6);
+  }
+
+  private kindFor({ kind }: Area): Kind {
+    const { random } = this;
+    if (kind !== 'small') return kind === 'thp' ? 'private' : 'hugetlb';
+    if (this.has('special') && random.chance(0.08)) return random.pick(['io', 'mixedmap'] as const);
+    return this.has('shared') && random.chance(0.6)
+      ? random.pick(['shared', 'file-shared', 'file-shared', 'file-private'] as const)
+      : 'private';
+  }
+
+  private mapArea(area: Area, page: number, count: number, prot: number): Op[] {
+    const ops = [makeOp('mmap', CPU, page, count, prot, MAPPING_KINDS.indexOf(this.kindFor(area)))];
+    if (area.kind === 'thp') ops.push(this.advise('hugepage', [page, count]));
+    if (this.has('uffd') && this.random.chance(area.kind === 'thp' ? 0.15 : 0.7))
+      ops.push(makeOp('uffd', CPU, page, count));
+    return ops;
+  }
+
+  private advise(advice: (typeof ADVICE)[number], span: Span): Op {
+    return makeOp('madvise', CPU, ...span, 0, ADVICE.indexOf(advice));
+  }
+
+  private remap(): Op[] {
+    const area = this.area();
+    const [page, count] = this.layoutSpan(area);
+    const beyond = (this.mix.areas.at(-1) as Area).first + Math.ceil(area.pages / HPAGE_PAGES + 1) * HPAGE_PAGES;
+    const within = area.first + this.random.below(area.pages - count + 1);
+    const name = this.random.chance(0.15) ? 'mremap-dontunmap' : 'mremap';
+    if (within + count <= page || within >= page + count) return [makeOp(name, CPU, page, count, within)];
+    return [makeOp(name, CPU, page, count, beyond), makeOp('mremap', CPU, beyond, count, page)];
+  }
+
+  private fork(): Op[] {
+    const { random } = this;
+    const body = Array.from({ length: random.below(4) }, () =>
+      random.chance(0.5) ? this.device(this.anyDevice()) : this.cpu(),
+    );
+    return [makeOp('fork'), ...body.filter((ops) => ops[0]?.name !== 'fork').flat(), makeOp('exit')];
+  }
+
+  private listCpuChoices(): Choice[] {
+    const { random } = this;
+    const access = (name: CpuOpName) => (): Op[] => [
+      makeOp(name, CPU, ...this.accessSpan(), name === 'write' ? this.value() : name === 'add' ? 1 : 0),
+    ];
+    const map = (): Op[] => {
+      const area = this.area();
+      return this.mapArea(area, ...this.layoutSpan(area), random.chance(0.9) ? RW : RW - 1);
+    };
+    const thp = this.mix.areas.find(({ kind }) => kind === 'thp') as Area;
+    return [
+      [5, null, access('read')],
+      [8, null, access('write')],
+      [4, null, map],
+      [1.5, null, () => [makeOp('munmap', CPU, ...this.layoutSpan())]],
+      [4, null, () => [makeOp('mprotect', CPU, ...this.layoutSpan(), random.pick([RW, RW, RW, RW - 1, RW - 1, 0]))]],
+      [4, null, () => [this.advise('dontneed', this.layoutSpan())]],
+      [1.5, 'uffd', () => [makeOp('uffd', CPU, ...this.layoutSpan())]],
+      [0.3, 'uffd', () => [makeOp('uffd-fill', CPU, 0, 0, 0, random.chance(0.3) ? 1 : 0)]],
+      [2, 'mremap', () => this.remap()],
+      [2, 'fork', () => this.fork()],
+      [5, 'swap', () => [this.advise('pageout', this.spanIn(this.area(), 0.02))]],
+      [1, 'thp', () => [this.advise('collapse', [thp.first, thp.pages])]],
+      [2, 'exclusive', access('add')],
+      [1.5, 'pin', access('pin')],
+      [2, 'pin', () => [makeOp('unpin')]],
+      [1.5, 'signals', () => [makeOp('kill')]],
+    ];
+  }
+
+  private listDeviceChoices(): Choice[] {
+    const { random } = this;
+    const on = (
+      weight: number,
+      feature: Feature | null,
+      name: DeviceOpName,
+      span = (): Span => this.accessSpan(),
+    ): Choice => [
+      isOffered(name) ? weight : 0,
+      feature,
+      (dev) => [makeOp(name, dev, ...span(), name.startsWith('write') ? this.value() : name === 'add' ? 1 : 0)],
+    ];
+    const nothing = (): Span => [0, 0];
+    const thp = this.mix.areas.find(({ kind }) => kind === 'thp');
+    const ioctl = (dev: number): Op[] => [
+      { ...makeOp('ioctl', dev, ...this.accessSpan()), ioctl: random.pick(ioctlNames()) },
+    ];
+    return [
+      on(2, null, 'read'),
+      on(5, null, 'read-unlockable'),
+      on(2, null, 'write'),
+      on(5, null, 'write-unlockable'),
+      on(1, null, 'snapshot'),
+      on(5, 'migrate', 'migrate'),
+      on(thp ? 2 : 0, 'migrate', 'migrate-huge', () => [(thp as Area).first, HPAGE_PAGES]),
+      on(1.5, 'migrate', 'migrate-back', () => this.spanIn(this.area(), 0.2)),
+      on(0.7, 'migrate', 'evict', nothing),
+      on(3, 'exclusive', 'exclusive'),
+      on(3, 'exclusive', 'add'),
+      on(0.3, 'exclusive', 'check-exclusive'),
+      on(0.7, 'close', 'close', nothing),
+      [7, 'ioctl', ioctl],
+    ];
+  }
+}
