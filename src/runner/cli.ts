@@ -1,0 +1,69 @@
+#!/usr/bin/env node
+// The command line. Each file in commands/ is one command; only the one asked for is loaded.
+import { Command, CommanderError } from 'commander';
+import { readdirSync } from 'node:fs';
+import { withExamples } from './command-kit.js';
+import { Exit, InputError } from './errors.js';
+import { clearProgress } from './output/progress.js';
+import { printToStderr } from './output/text.js';
+import { VERSION } from './version.js';
+
+const COMMANDS = new URL('commands/', import.meta.url);
+const HELP_ORDER = [
+  'stress',
+  'hunt',
+  'replay',
+  'run',
+  'outcomes',
+  'init',
+  'drivers',
+  'bugs',
+  'bench',
+  'soak',
+  'worker',
+  'merge',
+  'report',
+  'export',
+];
+
+async function main(): Promise<void> {
+  const cli = new Command('mirrorlab')
+    .description("Simulates how Linux lets a GPU mirror a process's memory, and finds the races in drivers that do.")
+    .version(VERSION)
+    .showHelpAfterError('(add --help for usage)')
+    .exitOverride();
+  withExamples(cli, 'stress --driver two-pass', 'hunt --driver bug:missing-read-retry', 'run examples/lock-drop.hmm');
+  cli.addHelpText(
+    'after',
+    '\nExit codes: 0 clean, 1 a finding or an unmet result, 2 bad input, 3 the simulator failed, 130 interrupted.',
+  );
+
+  const files = readdirSync(COMMANDS);
+  const names = HELP_ORDER.filter((name) => files.includes(`${name}.js`));
+  for (const name of names.includes(process.argv[2]) ? [process.argv[2]] : names) {
+    ((await import(new URL(`${name}.js`, COMMANDS).href)) as { register(cli: Command): void }).register(cli);
+  }
+  await cli.parseAsync();
+}
+
+// A reader such as head may leave early.
+process.stdout.on('error', (error: NodeJS.ErrnoException) => {
+  if (error.code === 'EPIPE') return;
+  printToStderr([`could not write the output: ${error.message}`]);
+  process.exit(Exit.badInput);
+});
+
+try {
+  await main();
+} catch (error) {
+  clearProgress();
+  if (error instanceof CommanderError) {
+    process.exitCode = error.exitCode === 0 ? Exit.clean : Exit.badInput;
+  } else if (error instanceof InputError) {
+    printToStderr([error.message]);
+    process.exitCode = Exit.badInput;
+  } else {
+    printToStderr(['The simulator failed:', error instanceof Error ? (error.stack ?? error.message) : String(error)]);
+    process.exitCode = Exit.simulatorFailed;
+  }
+}

@@ -1,0 +1,46 @@
+import type { Command } from 'commander';
+import { type CommonFlags, conclude, integer, toOptions, withExamples, withMachine } from '../command-kit.js';
+import { hunt, type HuntOptions, type HuntReport } from '../hunt.js';
+import { formatFinding } from '../output/finding.js';
+import { showProgress } from '../output/progress.js';
+import { pathLines, rate, verdictLine } from '../output/summary.js';
+import { plural } from '../output/text.js';
+import type { Stats } from '../report.js';
+
+function summarise(report: HuntReport): string[] {
+  const { driver, seed, stats, findings, firstFinding } = report;
+  return [
+    ...findings.flatMap(formatFinding),
+    `${driver}, seed ${seed}: ${plural(stats.schedules, 'schedule')} in ${stats.seconds.toFixed(1)} s (${rate(stats.schedules, stats.seconds)})`,
+    ...(firstFinding
+      ? [`First found after ${plural(firstFinding.schedules, 'schedule')} and ${firstFinding.seconds.toFixed(2)} s.`]
+      : pathLines(report)),
+    verdictLine(report),
+  ];
+}
+
+export function showSchedules({ seconds, schedules }: Stats): void {
+  showProgress(`${seconds.toFixed(1)} s  ${plural(schedules, 'schedule')} (${rate(schedules, seconds)})`);
+}
+
+export function register(cli: Command): void {
+  const command = cli
+    .command('hunt')
+    .description('search for a finding under controlled schedules, shrink it, and write a replay file')
+    .argument('[file]', 'programs to explore (default: generated ones)')
+    .option('--duration <time>', 'how long to search (default: 10s, or no limit with --schedules)')
+    .option('--schedules <n>', 'stop after this many schedules', integer)
+    .option('--strategy <name>', 'random, pct, pos, surw or portfolio (default: portfolio)')
+    .option('--keep-going', 'go on after a finding, for others')
+    .option('--out <dir>', 'the folder for replay files (default: mirrorlab-out)')
+    .action(async (file: string | undefined, flags: CommonFlags & HuntOptions) => {
+      const report = await hunt({ ...toOptions(flags), file, onProgress: showSchedules });
+      conclude(report, flags.json, () => summarise(report));
+    });
+  withExamples(
+    withMachine(command),
+    'hunt --driver bug:missing-read-retry',
+    'hunt --driver ./my-driver.ts --duration 1m --keep-going',
+    'hunt examples/race.hmm --strategy pct',
+  );
+}

@@ -1,0 +1,57 @@
+import type { Command } from 'commander';
+import { formatOps } from '../../workers/program/format.js';
+import { type CommonFlags, conclude, integer, toOptions, withExamples, withMachine } from '../command-kit.js';
+import { withLab } from '../lab.js';
+import { DEFAULT_SCHEDULES, outcomesIn, type OutcomesOptions, type OutcomesReport } from '../outcomes.js';
+import { formatFinding } from '../output/finding.js';
+import { mismatchLines } from '../output/summary.js';
+import { number, plural, printToStderr } from '../output/text.js';
+import { readPrograms, type SourceProgram } from '../program/parse.js';
+import { showSchedules } from './hunt.js';
+
+function problems({ mismatches, findings, programs }: OutcomesReport): string[] {
+  const missed = programs.flatMap((program) => program.missed);
+  return [
+    ...mismatches.flatMap(mismatchLines),
+    ...findings.flatMap(formatFinding),
+    ...missed.map(({ file, line, outcome }) => `${file}:${line}: not reached: ${outcome}`),
+  ];
+}
+
+/** The output is itself a program file, so the summary is a comment. */
+function listing({ programs, stats, seed }: OutcomesReport, sources: SourceProgram[]): string[] {
+  const stated = programs.reduce((sum, _, i) => sum + sources[i].seen.length, 0);
+  const missed = programs.reduce((sum, program) => sum + program.missed.length, 0);
+  const found = programs.reduce((sum, { seen }) => sum + seen.length, 0);
+  return [
+    ...programs.flatMap(({ name, results, seen }, i) => [
+      `program ${name}`,
+      ...formatOps(sources[i], results),
+      ...seen.map((outcome) => `seen ${outcome}`),
+      '',
+    ]),
+    `# Seed ${seed}: ${plural(found, 'outcome')} in ${plural(stats.schedules, 'schedule')}; reached ${number(stated - missed)} of the ${number(stated)} stated.`,
+  ];
+}
+
+export function register(cli: Command): void {
+  const command = cli
+    .command('outcomes')
+    .description('explore programs with threads, and print them with every "seen" line reached')
+    .argument('<file...>', '.hmm programs')
+    .option('--schedules <n>', `for each program (default: ${DEFAULT_SCHEDULES})`, integer)
+    .option('--strategy <name>', 'random, pct, pos, surw or portfolio (default: portfolio)')
+    .option('--out <dir>', 'the folder for replay files (default: mirrorlab-out)')
+    .action(async (files: string[], flags: CommonFlags & OutcomesOptions) => {
+      const options = { ...toOptions(flags), onProgress: showSchedules };
+      const programs = readPrograms(files);
+      const report = await withLab({ ...options, threads: 2 }, (lab) => outcomesIn(lab, programs, options));
+      conclude(report, flags.json, () => listing(report, programs));
+      if (!flags.json) printToStderr(problems(report));
+    });
+  withExamples(
+    withMachine(command),
+    'outcomes examples/race.hmm',
+    'outcomes --schedules 20000 --driver two-pass mine.hmm',
+  );
+}

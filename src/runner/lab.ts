@@ -1,0 +1,170 @@
+// A machine and the threads that run it. The main thread only sends jobs and watches; it never blocks.
+import { Piscina } from 'piscina';
+import { sumCounters } from '../shared/check/counters.js';
+import type { Finding } from '../shared/check/finding.js';
+import { Control, createArena, Limit } from '../shared/memory/layout.js';
+import type { Jobs } from '../workers/jobs/index.js';
+import { BAD_DRIVER, type PoolData, type Task } from '../workers/protocol.js';
+import { DEFAULT_DRIVER, resolveDriver } from './drivers.js';
+import { InputError } from './errors.js';
+import { type CommonOptions, checkDriverOptions } from './options.js';
+import { readableSite } from './sites.js';
+import { TICK_MS, Watchdog } from './watchdog.js';
+
+/** A run that will never end. The lab that it happened in is closed. */
+export class Hang extends Error {
+  constructor(readonly finding: Finding) {
+    super(finding.title);
+  }
+}
+
+export interface LabOptions extends Pick<CommonOptions, 'driver' | 'driverOptions' | 'signal'> {
+  /** The URL of a module of scenarios. */
+  scenarios?: string;
+  /** Threads to start at once. More start when a run needs them. */
+  threads?: number;
+}
+
+/** Short-lived garbage is all that actors make, and a small nursery keeps many threads cheap. */
+const YOUNG_GENERATION_MB = 6;
+
+export class Lab {
+  readonly driver: string;
+  private readonly arena = createArena();
+  private readonly i32 = new Int32Array(this.arena);
+  private readonly pool: Piscina;
+  private readonly interrupt = (): void => void Atomics.store(this.i32, Control.interrupted, 1);
+  /** Slot 0 is the leading thread's. */
+  private slots = 1;
+  closed = false;
+  private checked = false;
+  private failure: unknown;
+  private rejectJob: ((error: unknown) => void) | undefined;
+
+  constructor(private readonly options: LabOptions = {}) {
+    this.driver = options.driver ?? DEFAULT_DRIVER;
+    const workerData: PoolData = {
+      mirrorlabArena: this.arena,
+      driver: resolveDriver(this.driver),
+      scenarios: options.scenarios,
+    };
+    this.pool = new Piscina({
+      filename: new URL('../workers/entry.js', import.meta.url).href,
+      workerData,
+      // Actors wait on one another, so each needs a thread; one more is for looking at a hang.
+      minThreads: 0,
+      maxThreads: Limit.actors + 1,
+      idleTimeout: Infinity,
+      recordTiming: false,
+      execArgv: [],
+      resourceLimits: { maxYoungGenerationSizeMb: YOUNG_GENERATION_MB },
+    });
+    this.pool.on('error', (error) => this.fail(error));
+    if (options.signal?.aborted) this.interrupt();
+    options.signal?.addEventListener('abort', this.interrupt);
+    void this.supplyThreads();
+  }
+
+  /** How many threads have run actors. */
+  get threads(): number {
+    return Math.max(1, Atomics.load(this.i32, Control.threadsWanted));
+  }
+
+  /** Totals since the lab opened, in the order of COUNTER_NAMES. May be read while a job runs. */
+  counters(): number[] {
+    return sumCounters(this.i32, new Float64Array(this.arena));
+  }
+
+  /** One job at a time. Rejects with a Hang if a thread stops reaching scheduling points. */
+  async run<Name extends keyof Jobs>(
+    job: Name,
+    ...[argument]: Parameters<Jobs[Name]>
+  ): Promise<ReturnType<Jobs[Name]>> {
+    if (!this.checked) {
+      this.checked = true;
+      if (Object.keys(this.options.driverOptions ?? {}).length > 0)
+        checkDriverOptions(this.options.driverOptions, (await this.run('driverFacts')).options);
+    }
+    const watchdog = new Watchdog(this.i32);
+    const timer = setInterval(() => {
+      const hung = watchdog.tick();
+      if (hung < 0) return;
+      clearInterval(timer);
+      this.describeHang(hung).then(
+        (finding) => this.fail(new Hang(finding)),
+        (error: unknown) => this.fail(error),
+      );
+    }, TICK_MS);
+    const result = this.submit({ job, argument });
+    this.startSlots(this.options.threads ?? 1);
+    try {
+      return (await new Promise<unknown>((resolve, reject) => {
+        this.rejectJob = reject;
+        if (this.failure) this.fail(this.failure);
+        result.then(resolve, reject);
+      })) as ReturnType<Jobs[Name]>;
+    } catch (error) {
+      await this.close();
+      throw error;
+    } finally {
+      clearInterval(timer);
+    }
+  }
+
+  async close(): Promise<void> {
+    if (this.closed) return;
+    this.closed = true;
+    this.options.signal?.removeEventListener('abort', this.interrupt);
+    Atomics.notify(this.i32, Control.threadsWanted);
+    await this.pool.destroy();
+  }
+
+  /** A thread died or hung: the job in progress fails, and so does any later one. */
+  private fail(error: unknown): void {
+    this.failure ??= error;
+    this.rejectJob?.(this.failure);
+  }
+
+  private async submit(task: Task): Promise<unknown> {
+    const result: unknown = await this.pool.run(task);
+    if (typeof result === 'object' && result !== null && BAD_DRIVER in result)
+      throw new InputError(readableSite(result[BAD_DRIVER] as string));
+    return result;
+  }
+
+  private startSlots(count: number): void {
+    while (this.slots < count && !this.closed)
+      this.submit({ slot: this.slots++ }).catch((error: unknown) => this.fail(error));
+  }
+
+  private async supplyThreads(): Promise<void> {
+    while (!this.closed) {
+      const wanted = Atomics.load(this.i32, Control.threadsWanted);
+      this.startSlots(wanted);
+      await Atomics.waitAsync(this.i32, Control.threadsWanted, wanted).value;
+    }
+  }
+
+  private async describeHang(id: number): Promise<Finding> {
+    const { actors, events } = (await this.submit({ job: 'inspect', argument: undefined })) as ReturnType<
+      Jobs['inspect']
+    >;
+    return {
+      kind: 'livelock',
+      title: 'a thread runs on without reaching a scheduling point',
+      rule: 'Driver code must not loop or block on anything outside the machine: no other actor can ever end that.',
+      actor: actors.find((actor) => actor.id === id)?.name,
+      actors: actors.map(({ name, operation, holds, waitsFor }) => ({ name, operation, holds, waitsFor })),
+      events,
+    };
+  }
+}
+
+export async function withLab<T>(options: LabOptions, use: (lab: Lab) => Promise<T>): Promise<T> {
+  const lab = new Lab(options);
+  try {
+    return await use(lab);
+  } finally {
+    await lab.close();
+  }
+}

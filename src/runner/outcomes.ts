@@ -1,0 +1,82 @@
+// Explores programs with threads, and collects the different results they can give.
+import type { Finding } from '../shared/check/finding.js';
+import { countThreads } from '../workers/program/vocabulary.js';
+import type { Lab } from './lab.js';
+import { checkInteger, LIMITS } from './limits.js';
+import { type CommonOptions, CONTROLLED_LATENCIES, seedOf, strategyOf } from './options.js';
+import { machineFor } from './program/machine.js';
+import { bare, type SourceProgram } from './program/parse.js';
+import { saveCatch } from './replay/save.js';
+import { Meter, type Report, type Stats, watching } from './report.js';
+import { compare, findingIn, hangFinding, type Mismatch } from './run.js';
+
+export interface OutcomesOptions extends CommonOptions {
+  /** For each program. */
+  schedules?: number;
+  strategy?: string;
+  out?: string;
+  onProgress?: (stats: Stats) => void;
+}
+
+export interface ProgramOutcomes {
+  name: string;
+  /** The results of the operations before the first thread. */
+  results: string[];
+  seen: string[];
+  /** Stated `seen` lines that no schedule gave. */
+  missed: { file: string; line: number; outcome: string }[];
+}
+
+export interface OutcomesReport extends Report {
+  mismatches: Mismatch[];
+  programs: ProgramOutcomes[];
+}
+
+export const DEFAULT_SCHEDULES = 2000;
+
+export async function outcomesIn(
+  lab: Lab,
+  programs: SourceProgram[],
+  options: OutcomesOptions = {},
+): Promise<OutcomesReport> {
+  const machine = machineFor(programs, options, CONTROLLED_LATENCIES);
+  const seed = seedOf(options.seed);
+  const strategy = strategyOf(options.strategy);
+  const most = checkInteger('--schedules', options.schedules ?? DEFAULT_SCHEDULES, 1, LIMITS.schedules);
+  const meter = new Meter(lab);
+  const findings: Finding[] = [];
+  const mismatches: Mismatch[] = [];
+  const explored: ProgramOutcomes[] = [];
+
+  async function exploreOne(program: SourceProgram): Promise<void> {
+    const subject = bare(program);
+    const schedules = countThreads(program) > 1 ? most : 1;
+    const { outcomes, results, finding, schedule } = await lab.run('explore', {
+      subject,
+      machine,
+      strategy,
+      seed,
+      schedules,
+    });
+    if (finding && schedule) {
+      const saved = await saveCatch(lab, { finding, program: subject, schedule }, machine, { seed, out: options.out });
+      findings.push({ ...findingIn(program, finding), replay: saved.replay });
+    }
+    const start = program.ops.findIndex(({ name }) => name === 'thread');
+    const sequential = start < 0 ? results : results.slice(0, start);
+    mismatches.push(...compare(program, sequential));
+    const missed = program.seen
+      .filter(({ outcome }) => !outcomes.has(outcome))
+      .map((seen) => ({ file: program.file, ...seen }));
+    explored.push({ name: program.name, results: sequential, seen: [...outcomes.keys()].sort(), missed });
+  }
+
+  try {
+    for (const program of programs)
+      if (!options.signal?.aborted) await watching(meter, options.onProgress, exploreOne(program));
+  } catch (error) {
+    findings.push(hangFinding(error));
+  }
+  const ok = findings.length === 0 && mismatches.length === 0 && explored.every(({ missed }) => missed.length === 0);
+  return { ...meter.report(seed, findings), ok, mismatches, programs: explored };
+}

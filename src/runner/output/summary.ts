@@ -1,0 +1,55 @@
+import type { LockStatistics } from '../../shared/check/lock-stats.js';
+import type { Report, Stats } from '../report.js';
+import type { Mismatch } from '../run.js';
+import { number, plural, table, wrap } from './text.js';
+
+const WIDTH = 110;
+const CONTENDED_LOCKS = 5;
+const MAX_RESULT = 300;
+
+export function rate(count: number, seconds: number): string {
+  return `${number(count / Math.max(seconds, 0.001))}/s`;
+}
+
+export function eventCounts({ lockDrops, seqRetries, secondPasses, uffdFaults }: Stats): string {
+  return [
+    plural(lockDrops, 'lock drop'),
+    plural(seqRetries, 'sequence retry', 'sequence retries'),
+    plural(secondPasses, 'second pass', 'second passes'),
+    plural(uffdFaults, 'uffd fault'),
+  ].join(', ');
+}
+
+export function pathLines({ paths }: Report): string[] {
+  const missed = Object.keys(paths).filter((name) => paths[name] === 0);
+  const total = Object.keys(paths).length;
+  return wrap(
+    `Reached ${total - missed.length} of ${total} paths.${missed.length > 0 ? ` Never reached: ${missed.join(', ')}.` : ''}`,
+    WIDTH,
+  );
+}
+
+export function lockLines(locks: readonly LockStatistics[], all: boolean): string[] {
+  if (locks.length === 0) return [];
+  const rows = (all ? locks : locks.slice(0, CONTENDED_LOCKS)).map(({ name, acquisitions, waits, waitMs, holdMs }) => [
+    name,
+    number(acquisitions),
+    number(waits),
+    number(waitMs),
+    ...(all ? [number(holdMs)] : []),
+  ]);
+  return table([
+    [all ? 'Locks' : 'Most contended locks', 'taken', 'waits', 'waited ms', ...(all ? ['held ms'] : [])],
+    ...rows,
+  ]);
+}
+
+export function mismatchLines({ file, line, operation, expected, actual }: Mismatch): string[] {
+  const shorten = (result: string): string =>
+    result.length > MAX_RESULT ? `${result.slice(0, MAX_RESULT)}...` : result;
+  return [`${file}:${line}: ${operation}`, `  expected: ${shorten(expected)}`, `  actual:   ${shorten(actual)}`];
+}
+
+export function verdictLine({ findings }: Report): string {
+  return findings.length === 0 ? 'No findings.' : `${plural(findings.length, 'finding')}.`;
+}

@@ -1,0 +1,87 @@
+// From a catch to a replay file.
+import { accessSync, constants, existsSync, mkdirSync, renameSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { dirname, join, resolve } from 'node:path';
+import type { Finding } from '../../shared/check/finding.js';
+import type { MachineSettings } from '../../shared/config.js';
+import type { Catch } from '../../workers/jobs/hunt.js';
+import { fileProblem, InputError } from '../errors.js';
+import type { Lab } from '../lab.js';
+import { readableFinding } from '../sites.js';
+import { describeTurns, formatReplay, type Replay } from './file.js';
+
+export const DEFAULT_OUT = 'mirrorlab-out';
+const SHRINK_MS = 4000;
+
+/** So that a long search does not end with nowhere to put its finding. Creates nothing. */
+export function assertWritable(folder: string | undefined): void {
+  if (folder === undefined) return;
+  let existing = resolve(folder);
+  while (!existsSync(existing)) existing = dirname(existing);
+  if (!statSync(existing).isDirectory()) throw new InputError(`${folder}: ${existing} is a file; --out needs a folder`);
+  try {
+    accessSync(existing, constants.W_OK);
+  } catch (cause) {
+    throw fileProblem(folder, cause);
+  }
+}
+
+/** The file is whole or absent, whatever happens on the way. */
+export function writeWhole(path: string, text: string): void {
+  const partial = `${path}.${process.pid}.partial`;
+  try {
+    mkdirSync(dirname(path), { recursive: true });
+    writeFileSync(partial, text);
+    renameSync(partial, path);
+  } catch (cause) {
+    if (existsSync(partial)) rmSync(partial);
+    throw fileProblem(path, cause);
+  }
+}
+
+/** Shrinks a catch and runs it once more with tracing, which gives the finding its source lines. */
+export async function polishCatch(
+  lab: Lab,
+  raw: Catch,
+  machine: MachineSettings,
+  seed: number,
+): Promise<{ finding: Finding; replay: Replay }> {
+  const {
+    program,
+    schedule,
+    finding: small,
+  } = await lab.run('shrink', { caught: raw, machine, seed, milliseconds: SHRINK_MS });
+  const { finding, events, digest } = await lab.run('replay', { program, machine, schedule });
+  if (finding?.title !== small.title) {
+    throw new InputError(
+      `${lab.driver}: "${small.title}" did not come again under the same schedule. The driver depends on something ` +
+        'outside the machine, such as a module variable, Math.random or Date; keep its state in fields',
+    );
+  }
+  const turns = describeTurns(schedule, events);
+  const { kind, title } = finding;
+  return {
+    finding: readableFinding(finding),
+    replay: {
+      driver: lab.driver,
+      finding: { kind, title },
+      settings: machine,
+      program,
+      turns,
+      failures: schedule.failures,
+      digest,
+    },
+  };
+}
+
+export async function saveCatch(
+  lab: Lab,
+  raw: Catch,
+  machine: MachineSettings,
+  { seed, out = DEFAULT_OUT }: { seed: number; out?: string },
+): Promise<Finding> {
+  const { finding, replay } = await polishCatch(lab, raw, machine, seed);
+  const name = lab.driver.replace(/^.*[\\/]|\.[cm]?[jt]s$/g, '').replace(/[^\w-]+/g, '-');
+  const path = join(out, `${name}-${replay.digest.slice(0, 8)}.replay.json`);
+  writeWhole(path, formatReplay(replay, path));
+  return { ...finding, replay: path };
+}
