@@ -20,14 +20,14 @@ import { beginControlledRun, switchCount } from './sched/controlled.js';
 import { setControlledFailureRate } from './sched/inject.js';
 import { rotateProfile } from './sched/profile.js';
 import { loadScript, type Schedule } from './sched/schedule.js';
-import { SCRIPTED } from './sched/strategies/index.js';
+import { IN_ORDER } from './sched/strategies/index.js';
 import type { Settings } from './config.js';
 import { stopKworkers } from './sync/workqueue.js';
 
 export interface RunPlan {
   settings: Settings;
   seed: number;
-  /** Controlled mode: a strategy's index, with how often it injects failures, or else a schedule to follow. */
+  /** Controlled mode: a strategy's index, how often it injects failures, and a schedule to follow first. */
   strategy?: number;
   failureRate?: number;
   script?: Schedule;
@@ -44,7 +44,7 @@ export function installDriver(driver: AnyDriver): void {
 
 const KERNEL_ORDER = [(Mm.layout.members.get('mmapLock') as Member).label, RECLAIM_MAP, NOTIFIER_MAP];
 
-function boot({ settings, seed, strategy = SCRIPTED, failureRate = 0, script }: RunPlan): void {
+function boot({ settings, seed, strategy = IN_ORDER, failureRate = 0, script }: RunPlan): void {
   clearFrames();
   forgetLockOrder();
   clearStatics();

@@ -16,6 +16,8 @@ export const enum Ev {
   lock,
   trylock,
   unlock,
+  spinLock,
+  spinUnlock,
   free,
   call,
   lastPoint = call,

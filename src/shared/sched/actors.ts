@@ -79,8 +79,8 @@ export function enterRun(): void {
     forgetStall();
     cpu.random.reseed(deriveSeed(i32[runSeed], cpu.id));
   }
-  cpu.fuel = cpu.tank = cpu.atomicDepth = cpu.rcuDepth = cpu.failAllocation = 0;
-  cpu.inReclaim = cpu.excused = false;
+  cpu.fuel = cpu.tank = cpu.atomicDepth = cpu.rcuDepth = cpu.failAllocation = cpu.reclaims = 0;
+  cpu.inReclaim = cpu.excused = cpu.startsOperation = cpu.userfaultFailed = false;
 }
 
 function act(): void {

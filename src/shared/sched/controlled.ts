@@ -9,13 +9,14 @@ import { settings } from '../settings.js';
 import { advanceClock, advanceClockTo, now } from './clock.js';
 import { cpu } from './cpu.js';
 import { chooseFairly } from './fair-tail.js';
+import { drawFocus, Grain, grainOf, inFocus } from './focus.js';
 import { awaitGate, openGate } from './gate.js';
 import { throwIfHalted } from './halt.js';
 import { countEvent, keyOf } from './profile.js';
 import { allowance, reportLivelock, totalProgress } from './progress.js';
-import { recordDecision, scheduleIsFull } from './schedule.js';
+import { hasScript, nextScripted, recordDecision, scheduleIsFull } from './schedule.js';
 import { strategyAt } from './strategies/index.js';
-import { choices, ready } from './strategies/strategy.js';
+import { choices, isReady, ready } from './strategies/strategy.js';
 
 const enum Turn {
   strategy,
@@ -38,6 +39,7 @@ export function beginControlledRun(strategy: number, seed: number): void {
   Atomics.store(i32, Control.turnHolder, 0);
   i32[turn + Turn.strategy] = strategy;
   choices.reseed(seed);
+  drawFocus();
   strategyAt(strategy).begin?.();
   admit(0);
 }
@@ -93,23 +95,29 @@ function collectReady(): number {
   return count;
 }
 
-function decide(): number {
+/** A script comes first. Past its end, or with none, the strategy chooses wherever the run's focus lets it. */
+function choose(count: number, grain: Grain, mayGoOn: boolean): number {
+  const strategy = strategyAt(i32[turn + Turn.strategy]);
+  let next = hasScript() ? nextScripted((actor) => isReady(actor, count)) : -1;
+  if (next < 0) {
+    if (count === 1) next = ready[0];
+    else if (mayGoOn && !inFocus(grain) && !strategy.watches?.(cpu.id)) next = cpu.id;
+    else next = strategy.choose(count);
+  }
+  strategy.ran?.(next);
+  countEvent(next, count > 1, grain);
+  recordDecision(next);
+  return next;
+}
+
+function decide(grain: Grain): number {
   const steps = ++i32[turn + Turn.steps];
   if ((steps & PROGRESS_CHECK_MASK) === 0) watchProgress(steps);
   const count = collectReady();
   if (count === 0) reportDeadlock();
-  let next: number;
-  if (inFairTail()) {
-    advanceClock(TAIL_STEP_MICROSECONDS);
-    next = chooseFairly(count);
-  } else {
-    advanceClock(STEP_MICROSECONDS);
-    const strategy = strategyAt(i32[turn + Turn.strategy]);
-    next = count > 1 || strategy.seesEveryStep ? strategy.choose(count) : ready[0];
-    strategy.ran?.(next);
-    countEvent(next, count > 1);
-    recordDecision(next);
-  }
+  advanceClock(inFairTail() ? TAIL_STEP_MICROSECONDS : STEP_MICROSECONDS);
+  const mayGoOn = i32[cpu.at + Actor.state] === (ActorState.runnable as number);
+  const next = inFairTail() ? chooseFairly(count) : choose(count, grain, mayGoOn);
   const at = actorAt(next);
   if (i32[at + Actor.state] !== (ActorState.runnable as number)) {
     advanceClockTo(deadlineOf(at));
@@ -124,8 +132,8 @@ function handOver(next: number): void {
   openGate(next);
 }
 
-function yieldTurn(): void {
-  const next = decide();
+function yieldTurn(grain: Grain): void {
+  const next = decide(grain);
   if (next === cpu.id) return;
   handOver(next);
   do {
@@ -140,7 +148,9 @@ export function controlledStep(event: Ev, label: number, detail: number): void {
   if (i32[Control.halted] !== 0) throwIfHalted();
   i32[cpu.at + Actor.key] = keyOf(label, detail);
   i32[cpu.at + Actor.writes] = isWrite(event) ? 1 : 0;
-  yieldTurn();
+  const grain = cpu.startsOperation ? Grain.memory : grainOf(event);
+  cpu.startsOperation = false;
+  yieldTurn(grain);
   if (settings.tracing) record(event, label, detail, 0, 0);
 }
 
@@ -149,13 +159,13 @@ export function controlledPark(state: ActorState, deadline: number): void {
   f64[(cpu.at + Actor.deadline) >> 1] = deadline;
   i32[cpu.at + Actor.state] = state;
   i32[cpu.at + Actor.key] = 0;
-  yieldTurn();
+  yieldTurn(Grain.memory);
 }
 
 /** The actor's last act: after the hand-over its slot may be reused at once. */
 export function controlledExit(): void {
   i32[cpu.at + Actor.state] = ActorState.parked;
-  const next = decide();
+  const next = decide(Grain.memory);
   Atomics.store(i32, cpu.at + Actor.state, ActorState.idle);
   handOver(next);
 }

@@ -21,6 +21,8 @@ export const cpu = {
   atomicDepth: 0,
   rcuDepth: 0,
   inReclaim: false,
+  /** The next scheduling point is the first of an operation. */
+  startsOperation: false,
   /** The machine gave the current operation a real reason to fail. */
   excused: false,
   /** Counts down to a driver allocation that must fail; 0 when none is asked for. */

@@ -9,8 +9,9 @@ const ROW = Limit.actors + 1;
 
 /** There are two of these: the run in progress fills one while the strategy reads the other. */
 const enum Sheet {
+  /** Steps at which more than one actor could have gone, by grain. */
   contested,
-  keyCount,
+  keyCount = 8,
   keys,
   /** For each key, its total and then a count for each actor. */
   rows = keys + LABEL_KEYS + PAGE_KEYS,
@@ -26,10 +27,10 @@ export function keyOf(label: number, address: number): number {
   return label === 0 ? LABEL_KEYS + ((address / 4096) & (PAGE_KEYS - 1)) : 1 + (label % (LABEL_KEYS - 1));
 }
 
-export function countEvent(id: number, contested: boolean): void {
+export function countEvent(id: number, contested: boolean, grain: number): void {
   const sheet = current();
   if (contested) {
-    i32[sheet + Sheet.contested]++;
+    i32[sheet + Sheet.contested + grain]++;
     i32[STARTED] = 1;
   }
   const key = i32[actorAt(id) + Actor.key];
@@ -56,12 +57,16 @@ export function rotateProfile(): void {
     const row = sheet + Sheet.rows + i32[sheet + Sheet.keys + i] * ROW;
     i32.fill(0, row, row + ROW);
   }
-  i32[sheet + Sheet.keyCount] = i32[sheet + Sheet.contested] = 0;
+  i32.fill(0, sheet, sheet + Sheet.keys);
 }
 
-/** Steps of the previous run at which more than one actor could have gone. */
-export function contestedSteps(): number {
-  return i32[previous() + Sheet.contested];
+/** Steps of the previous run at which more than one actor could have gone, for a mask of grains. */
+export function contestedSteps(grains: number): number {
+  let steps = 0;
+  for (let grain = 0; grains >> grain !== 0; grain++) {
+    if (grains & (1 << grain)) steps += i32[previous() + Sheet.contested + grain];
+  }
+  return steps;
 }
 
 export function eventsOn(key: number, id: number): number {

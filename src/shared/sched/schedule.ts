@@ -66,6 +66,10 @@ export function loadScript({ turns, failures }: Schedule): void {
   i32[counts + Count.scriptFailures] = failures.length;
 }
 
+export function hasScript(): boolean {
+  return i32[counts + Count.cursor] < i32[counts + Count.scriptTurns];
+}
+
 /** Takes the script's next step. Turns of actors that cannot run are passed over. Returns -1 at the end. */
 export function nextScripted(canRun: (actor: number) => boolean): number {
   for (; i32[counts + Count.cursor] < i32[counts + Count.scriptTurns]; i32[counts + Count.cursor]++) {

@@ -25,12 +25,12 @@ function release(at: number): void {
 
 /** For locks that are not in a struct, such as a page table's. */
 export function spinLockAt(at: number, subclass: number = 0): void {
-  point(Ev.lock, i32[at + Lock.label], 0);
+  point(Ev.spinLock, i32[at + Lock.label], 0);
   acquire(at, i32[at + Lock.label] + subclass);
 }
 
 export function spinUnlockAt(at: number): void {
-  point(Ev.unlock, i32[at + Lock.label], 0);
+  point(Ev.spinUnlock, i32[at + Lock.label], 0);
   release(at);
 }
 
@@ -41,14 +41,14 @@ export class Spinlock extends coreStruct('spinlock', { word: words(1) }, { isLoc
 
   lock(): void {
     const label = i32[this.$at + Lock.label];
-    point(Ev.lock, label, 0);
+    point(Ev.spinLock, label, 0);
     acquire(live(this), label);
   }
 
   /** Takes a second lock of the same class; the subclass tells lockdep that the order is fixed. */
   lockNested(subclass: number): void {
     const label = i32[this.$at + Lock.label];
-    point(Ev.lock, label, 0);
+    point(Ev.spinLock, label, 0);
     acquire(live(this), label + checkedSubclass(subclass));
   }
 
@@ -62,7 +62,7 @@ export class Spinlock extends coreStruct('spinlock', { word: words(1) }, { isLoc
   }
 
   unlock(): void {
-    point(Ev.unlock, i32[this.$at + Lock.label], 0);
+    point(Ev.spinUnlock, i32[this.$at + Lock.label], 0);
     release(live(this));
   }
 

@@ -2,7 +2,7 @@
 import type { Finding } from '../../shared/check/finding.js';
 import type { Verdict } from '../../shared/check/report.js';
 import { runMachine } from '../../shared/machine.js';
-import { deriveSeed } from '../../shared/random.js';
+import { deriveSeed, Random } from '../../shared/random.js';
 import { recordedSchedule, type Schedule } from '../../shared/sched/schedule.js';
 import { strategyIndex } from '../../shared/sched/strategies/index.js';
 import type { StrategyName } from '../../shared/sched/strategies/names.js';
@@ -10,6 +10,7 @@ import type { MachineSettings, Settings } from '../../shared/config.js';
 import { toFinding } from '../describe.js';
 import { isStructure, type Program } from '../program/vocabulary.js';
 import { controlledSettings, runSubject, type Subject, timer } from './common.js';
+import { Leads } from './leads.js';
 
 /** Half of the runs that may have failures have none, so that plain races keep their share. */
 const FAILURE_RATES = [0, 0.03, 0, 0.15];
@@ -21,18 +22,24 @@ export interface Search {
   failures: boolean;
 }
 
-/** The `index`th schedule of a search. */
+/** The `index`th schedule of a search. With a `script`, the strategy takes over where that ends. */
 export function runSchedule(
   subject: Subject,
-  { settings, strategy, seed, failures }: Search,
+  search: Search,
   index: number,
   results?: string[],
+  script?: Schedule,
 ): Verdict | undefined {
-  const runSeed = deriveSeed(seed, index);
-  const failureRate = failures ? FAILURE_RATES[runSeed % FAILURE_RATES.length] : 0;
-  return runMachine({ settings, seed: runSeed, strategy: strategyIndex(strategy, index), failureRate }, () =>
-    runSubject(subject, results),
-  );
+  const seed = deriveSeed(search.seed, index);
+  const failureRate = search.failures ? FAILURE_RATES[seed % FAILURE_RATES.length] : 0;
+  const plan = {
+    settings: search.settings,
+    seed,
+    strategy: strategyIndex(search.strategy, index),
+    failureRate,
+    script,
+  };
+  return runMachine(plan, () => runSubject(subject, results));
 }
 
 export function runScript(
@@ -72,12 +79,16 @@ function outcomeOf({ ops }: Program, results: string[]): string {
 export function explore({ subject, machine, strategy, seed, schedules, failures = false }: ExploreJob): Exploration {
   const search = { settings: controlledSettings(machine), strategy, seed, failures };
   const exploration: Exploration = { schedules: 0, outcomes: new Map(), results: [] };
+  const leads = new Leads(new Random(seed));
   for (const stopped = timer(); exploration.schedules < schedules && !stopped();) {
     const results = (exploration.results = new Array<string>('ops' in subject ? subject.ops.length : 0).fill(''));
-    const verdict = runSchedule(subject, search, exploration.schedules++, results);
+    const script = strategy === 'portfolio' ? leads.suggest() : undefined;
+    const verdict = runSchedule(subject, search, exploration.schedules++, results, script);
     if (verdict) return { ...exploration, finding: toFinding(verdict), schedule: recordedSchedule() };
     const outcome = 'ops' in subject ? outcomeOf(subject, results) : '';
-    if (outcome) exploration.outcomes.set(outcome, (exploration.outcomes.get(outcome) ?? 0) + 1);
+    if (!outcome) continue;
+    exploration.outcomes.set(outcome, (exploration.outcomes.get(outcome) ?? 0) + 1);
+    leads.note(outcome, recordedSchedule);
   }
   return exploration;
 }

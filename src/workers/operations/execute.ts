@@ -52,6 +52,7 @@ function begin(op: Op): void {
   i32[at + Actor.signal] = 0;
   i32[at + Actor.busy] = 1;
   cpu.excused = cpu.userfaultFailed = false;
+  cpu.startsOperation = true;
   note(Ev.operation, code, op.page, op.count, op.value);
   if (op.count > 0 && argumentsOf(op).at(1) === 'N') widenFootprint(op);
 }

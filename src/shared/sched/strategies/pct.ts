@@ -1,17 +1,18 @@
 // PCT (Burckhardt et al., ASPLOS 2010): fixed random priorities, lowered at a few random steps.
 // Departures: the depth is drawn for each run, and the run's length is taken from the previous run.
 import { i32, staticWords } from '../../memory/arena.js';
-import { contestedSteps } from '../profile.js';
+import { expectedChoices } from '../focus.js';
 import { choices, drawPriority, highestPriority, setPriority, type Strategy } from './strategy.js';
 
-const MAX_CHANGES = 5;
+const CHANGES = [0, 1, 1, 1, 2, 2, 2, 3, 3, 4, 5];
+const MAX_CHANGES = Math.max(...CHANGES);
 const steps = staticWords(1 + MAX_CHANGES);
 const changePoints = steps + 1;
 
 export const pct: Strategy = {
   begin() {
-    const length = Math.max(contestedSteps(), 4);
-    for (let i = choices.below(MAX_CHANGES); i >= 0; i--) i32[changePoints + i] = 1 + choices.below(length);
+    const length = Math.max(expectedChoices(), 4);
+    for (let i = choices.pick(CHANGES) - 1; i >= 0; i--) i32[changePoints + i] = 1 + choices.below(length);
   },
 
   admit: drawPriority,

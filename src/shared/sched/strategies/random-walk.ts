@@ -8,7 +8,7 @@ const meanStride = staticWords(1);
 
 export const randomWalk: Strategy = {
   begin() {
-    i32[meanStride] = 1 << choices.below(6);
+    i32[meanStride] = 1 << choices.below(4);
   },
 
   choose(count) {

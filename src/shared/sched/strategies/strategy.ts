@@ -12,8 +12,8 @@ export interface Strategy {
   choose(count: number): number;
   /** The actor is about to take its step, whether or not there was a choice. */
   ran?(actor: number): void;
-  /** Ask even when only one actor is ready. */
-  seesEveryStep?: boolean;
+  /** Whether it wants to be asked at the actor's next step even if that is out of the run's focus. */
+  watches?(actor: number): boolean;
 }
 
 /** The actors that can run, lowest first. */

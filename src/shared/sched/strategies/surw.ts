@@ -46,6 +46,10 @@ export const surw: Strategy = {
     return randomWalk.choose(allowed);
   },
 
+  watches(actor) {
+    return pendingKey(actor) === i32[object];
+  },
+
   ran(actor) {
     if (pendingKey(actor) !== i32[object] || !isProfiling()) return;
     if (i32[remaining(actor)] > 0) i32[remaining(actor)]--;
