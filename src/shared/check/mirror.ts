@@ -5,6 +5,7 @@ import { directoriesIn, readDevicePte, slotIn } from '../device/directories.js';
 import { addressOfLine, cachedEntry, forEachLine, lineFor } from '../device/tlb-lines.js';
 import { type Context, type Device, Dpte, TlbLine } from '../device/types.js';
 import { i32 } from '../memory/arena.js';
+import * as atomic from '../memory/atomic.js';
 import { deref } from '../memory/struct.js';
 import { deviceOf, Frame, frameAt } from '../mm/frame.js';
 import { kindOf, pageOf, Pte } from '../mm/pte.js';
@@ -57,7 +58,7 @@ function judge(context: Context, address: number, entry: number, pte: number, pl
 export function checkTranslation(context: Context, address: number, entry: number, place: Place): void {
   if (context.stops > 0) return;
   const leaf = findLeaf((context.mm as Mm).root, address);
-  judge(context, address, entry, leaf && Atomics.load(i32, entryAt(leaf, address)), place);
+  judge(context, address, entry, leaf && atomic.load(entryAt(leaf, address)), place);
 }
 
 /** For a context whose queues have just started. Needs the hardware lock. */

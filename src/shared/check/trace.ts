@@ -1,5 +1,6 @@
 // A ring of events. Every run logs the notable ones; a traced run logs every step, with its source line.
 import { f64, i32, staticWords } from '../memory/arena.js';
+import * as atomic from '../memory/atomic.js';
 import { Limit, Region } from '../memory/layout.js';
 import { getText, putText } from '../memory/text.js';
 import { stepCount } from '../sched/controlled.js';
@@ -43,7 +44,7 @@ const capacity = (): number => (settings.tracing ? Limit.traceEvents : RECENT);
 
 export function record(event: Ev, label: number, a: number, b: number, c: number): void {
   if (i32[closedAt] !== 0) return;
-  const index = Atomics.add(i32, count, 1);
+  const index = atomic.add(count, 1);
   const at = Region.trace + (index & (capacity() - 1)) * Slot.WORDS;
   i32[at + Slot.event] = event;
   i32[at + Slot.actor] = actorTag(cpu.id);
@@ -62,7 +63,7 @@ export function note(event: Ev, label: number, a: number = 0, b: number = 0, c: 
 
 /** Drops whatever actors do while they unwind from a finding. */
 export function closeTrace(): void {
-  Atomics.store(i32, closedAt, Atomics.load(i32, count));
+  atomic.store(closedAt, atomic.load(count));
 }
 
 export function readTrace(most: number): RawEvent[] {

@@ -5,6 +5,7 @@ import { DeviceQueues, stopContext } from '../device/queues.js';
 import { DeviceTlb } from '../device/tlb.js';
 import { Context, type Device } from '../device/types.js';
 import { i32 } from '../memory/arena.js';
+import * as atomic from '../memory/atomic.js';
 import { allocate, release } from '../memory/slab.js';
 import { containerOf, coreStruct, type Struct, type StructType, words } from '../memory/struct.js';
 import type { Mm } from '../mm/types.js';
@@ -78,12 +79,12 @@ export function openMirror(type: StructType<BaseMirror>, mm: Mm, device: Device)
 }
 
 export function getMirror(mirror: BaseMirror): void {
-  Atomics.add(i32, mirror.$opens, 1);
+  atomic.add(mirror.$opens, 1);
 }
 
 /** The last user closes it, as the last reference to a file does. */
 export function putMirror(mirror: BaseMirror): void {
-  if (Atomics.sub(i32, mirror.$opens, 1) !== 1) return;
+  if (atomic.add(mirror.$opens, -1) !== 1) return;
   stopContext(mirror.$context);
   // While the notifiers are still there, the pages are still alive to take their dirty bits.
   mirror.pageTable.unmap(0, TASK_SIZE);

@@ -2,6 +2,7 @@
 import { report } from '../check/report.js';
 import { rawLock, rawUnlock } from '../sched/raw-lock.js';
 import { i32, staticWords } from './arena.js';
+import * as atomic from './atomic.js';
 import { Region } from './layout.js';
 import {
   addressOf,
@@ -88,7 +89,7 @@ export function release(object: Struct): void {
     report('api-misuse', `an embedded ${layout.name} was freed`, 'Only an object that was allocated may be freed.');
   }
   for (const part of layout.parts) part.layout.beforeFree?.(at + part.offset);
-  if (Atomics.compareExchange(i32, at, object.$ref, 0) !== object.$ref) usedAfterFree(object);
+  if (atomic.compareExchange(at, object.$ref, 0) !== object.$ref) usedAfterFree(object);
   for (const part of layout.parts) i32[at + part.offset] = 0;
   rawLock(heapLock);
   i32[at + Header.parent] = i32[freeLists + layout.id];

@@ -8,6 +8,7 @@ import { note } from '../check/trace.js';
 import type { Device } from '../device/types.js';
 import { asDriver } from '../driver/current.js';
 import { i32 } from '../memory/arena.js';
+import * as atomic from '../memory/atomic.js';
 import { Header, live, parentOf, Struct } from '../memory/struct.js';
 import type { Mm } from '../mm/types.js';
 import { TASK_SIZE } from '../page.js';
@@ -100,7 +101,7 @@ function claimFinish(result: unknown, ops: number): MmuIntervalNotifierFinish {
   const finish = result as MmuIntervalNotifierFinish;
   if (!intervalCallbacks[ops].invalidateFinish)
     report('api-misuse', 'a second pass with no invalidateFinish', 'A finish object needs that callback.');
-  if (Atomics.exchange(i32, finish.inFlight, 1) !== 0) {
+  if (atomic.exchange(finish.inFlight, 1) !== 0) {
     report(
       'api-misuse',
       'one finish object was used by two invalidations',
@@ -133,7 +134,7 @@ function callIntervals({ range, seq }: Invalidation): boolean {
   for (const [finish, notifier] of finishes) {
     hit(Path.secondPass);
     note(Ev.passTwo, i32[live(finish) + Header.label]);
-    Atomics.store(i32, finish.inFlight, 0);
+    atomic.store(finish.inFlight, 0);
     intervalCallbacks[notifier.ops].invalidateFinish?.call(asDriver(), finish, range, seq, notifier);
     note(Ev.passDone, 0);
   }

@@ -5,7 +5,7 @@ import { mightLock, NOTIFIER_MAP } from '../check/lockdep.js';
 import { hit, Path } from '../check/paths.js';
 import { report } from '../check/report.js';
 import { note } from '../check/trace.js';
-import { i32 } from '../memory/arena.js';
+import * as atomic from '../memory/atomic.js';
 import { label } from '../memory/labels.js';
 import { live } from '../memory/struct.js';
 import type { Mm } from '../mm/types.js';
@@ -43,7 +43,7 @@ export function mmuIntervalReadBegin(notifier: MmuIntervalNotifier): number {
   mightSleep();
   const subs = registeredMm(notifier).subscriptions;
   subs.lock.lock();
-  const seq = Atomics.load(i32, sequenceWord(notifier, Ev.read));
+  const seq = atomic.load(sequenceWord(notifier, Ev.read));
   const colliding = seq === subs.sequence;
   subs.lock.unlock();
   mightLock(NOTIFIER_MAP);
@@ -58,12 +58,12 @@ export function mmuIntervalReadBegin(notifier: MmuIntervalNotifier): number {
 export function mmuIntervalSetSeq(notifier: MmuIntervalNotifier, seq: number): void {
   if (!(seq & 1))
     report('api-misuse', 'set_seq was given an even sequence', 'Pass on the sequence that the callback was given.');
-  Atomics.store(i32, sequenceWord(notifier, Ev.write), seq);
+  atomic.store(sequenceWord(notifier, Ev.write), seq);
 }
 
 /** A hint that needs no lock: true means that a retry is certain, false promises nothing. */
 export function mmuIntervalCheckRetry(notifier: MmuIntervalNotifier, seq: number): boolean {
-  if (Atomics.load(i32, sequenceWord(notifier, Ev.read)) === seq) return false;
+  if (atomic.load(sequenceWord(notifier, Ev.read)) === seq) return false;
   hit(Path.seqRetry);
   note(Ev.seqRetry, 0);
   return true;

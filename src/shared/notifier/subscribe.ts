@@ -6,6 +6,7 @@ import { report } from '../check/report.js';
 import { asDriver } from '../driver/current.js';
 import { EINVAL } from '../errno.js';
 import { i32 } from '../memory/arena.js';
+import * as atomic from '../memory/atomic.js';
 import { parentOf } from '../memory/struct.js';
 import { hasUsers, mmdrop, mmgrab } from '../mm/lifetime.js';
 import type { Mm } from '../mm/types.js';
@@ -51,7 +52,7 @@ function cover(
   if (!grows) return;
   // With none open, the notifier gets an odd number that is behind the mm's and that no reader holds.
   subs.sequence = subs.open > 0 ? subs.sequence | 1 : (subs.sequence + 2) | 0;
-  Atomics.store(i32, notifier.sequence, subs.open > 0 ? subs.sequence : subs.sequence - 1);
+  atomic.store(notifier.sequence, subs.open > 0 ? subs.sequence : subs.sequence - 1);
 }
 
 const isInterval = (start: number, length: number): boolean => start >= 0 && length > 0;

@@ -32,6 +32,7 @@ export function defineRole(name: string, run: (ordinal: number, argument: number
 
 /** Words of `group` count its members that have not ended. */
 export function spawn(role: number, ordinal: number, argument: number, group: number): void {
+  cpu.alone = settings.controlled;
   rawLock(slotLock);
   let id = 1;
   while (id < actorCount() && Atomics.load(i32, actorAt(id) + Actor.state) !== (ActorState.idle as number)) id++;
@@ -79,6 +80,7 @@ export function enterRun(): void {
     forgetStall();
     cpu.random.reseed(deriveSeed(i32[runSeed], cpu.id));
   }
+  cpu.alone = settings.controlled || actorCount() === 1;
   cpu.fuel = cpu.tank = cpu.atomicDepth = cpu.rcuDepth = cpu.failAllocation = cpu.reclaims = 0;
   cpu.inReclaim = cpu.excused = cpu.startsOperation = cpu.userfaultFailed = false;
 }

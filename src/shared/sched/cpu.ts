@@ -13,6 +13,8 @@ export const cpu = {
   id: 0,
   /** The actor's record in shared memory. */
   at: actorAt(0),
+  /** No other thread can be running inside the machine. */
+  alone: false,
   /** Scheduling points left before the scheduler has to look. */
   fuel: 0,
   tank: 0,

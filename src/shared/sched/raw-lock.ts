@@ -1,6 +1,7 @@
 // Makes a step of the hardware or of a checker indivisible. The simulated kernel cannot see these locks, and
-// there is never a scheduling point under one, so in controlled mode they are never contended.
+// there is never a scheduling point or a spawn under one, so an actor that runs alone has no need of them.
 import { i32 } from '../memory/arena.js';
+import { cpu } from './cpu.js';
 import { MULTICORE } from './gate.js';
 import { throwIfHalted } from './halt.js';
 
@@ -15,7 +16,7 @@ const SPINS = MULTICORE ? 200 : 0;
 const HALT_POLL_MS = 20;
 
 export function rawLock(word: number): void {
-  if (Atomics.compareExchange(i32, word, Raw.free, Raw.held) !== Raw.free) rawLockSlowly(word);
+  if (!cpu.alone && Atomics.compareExchange(i32, word, Raw.free, Raw.held) !== Raw.free) rawLockSlowly(word);
 }
 
 function rawLockSlowly(word: number): void {
@@ -30,5 +31,5 @@ function rawLockSlowly(word: number): void {
 }
 
 export function rawUnlock(word: number): void {
-  if (Atomics.exchange(i32, word, Raw.free) === Raw.contended) Atomics.notify(i32, word, 1);
+  if (!cpu.alone && Atomics.exchange(i32, word, Raw.free) === Raw.contended) Atomics.notify(i32, word, 1);
 }

@@ -1,13 +1,14 @@
 import { Ev } from '../check/events.js';
 import { report } from '../check/report.js';
 import { i32 } from '../memory/arena.js';
+import * as atomic from '../memory/atomic.js';
 import { labelName } from '../memory/labels.js';
 import { coreStruct, Header, live, useAsView, words } from '../memory/struct.js';
 import { point } from '../sched/point.js';
 
 export function incrementUnlessZero(word: number): boolean {
-  for (let count = Atomics.load(i32, word); count > 0;) {
-    const seen = Atomics.compareExchange(i32, word, count, count + 1);
+  for (let count = atomic.load(word); count > 0;) {
+    const seen = atomic.compareExchange(word, count, count + 1);
     if (seen === count) return true;
     count = seen;
   }
@@ -35,15 +36,15 @@ export class Kref extends coreStruct('kref', { word: words(1) }) {
   }
 
   init(): void {
-    Atomics.store(i32, live(this) + Header.WORDS, 1);
+    atomic.store(live(this) + Header.WORDS, 1);
   }
 
   read(): number {
-    return Atomics.load(i32, counter(this, Ev.read));
+    return atomic.load(counter(this, Ev.read));
   }
 
   get(): void {
-    if (Atomics.add(i32, counter(this, Ev.write), 1) <= 0) usedAtZero(this, 'raised');
+    if (atomic.add(counter(this, Ev.write), 1) <= 0) usedAtZero(this, 'raised');
   }
 
   getUnlessZero(): boolean {
@@ -52,7 +53,7 @@ export class Kref extends coreStruct('kref', { word: words(1) }) {
 
   /** Returns true for the last reference; the caller then releases the object. */
   put(): boolean {
-    const before = Atomics.sub(i32, counter(this, Ev.write), 1);
+    const before = atomic.add(counter(this, Ev.write), -1);
     if (before <= 0) usedAtZero(this, 'dropped');
     return before === 1;
   }

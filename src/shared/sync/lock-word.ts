@@ -1,6 +1,6 @@
 // The exclusive lock under spinlocks, mutexes and folio locks.
 import { countWait } from '../check/lock-stats.js';
-import { i32 } from '../memory/arena.js';
+import * as atomic from '../memory/atomic.js';
 import { now } from '../sched/clock.js';
 import { MULTICORE } from '../sched/gate.js';
 import { fatalSignalPending, waitingFor, WaitMode, waitOn, wakeOne } from '../sched/wait.js';
@@ -15,7 +15,7 @@ export const enum LockWord {
 const SPINS = MULTICORE ? 100 : 0;
 
 export function tryTake(word: number): boolean {
-  return Atomics.compareExchange(i32, word, LockWord.free, LockWord.held) === (LockWord.free as number);
+  return atomic.compareExchange(word, LockWord.free, LockWord.held) === (LockWord.free as number);
 }
 
 /** Waits for a lock that `tryTake` found held. Returns false if a fatal signal came first. */
@@ -23,9 +23,9 @@ export function takeSlowly(word: number, label: number, object: number, killable
   const since = settings.checks ? now() : 0;
   let taken = false;
   for (let i = settings.controlled ? 0 : SPINS; i > 0 && !taken; i--) {
-    taken = Atomics.load(i32, word) === (LockWord.free as number) && tryTake(word);
+    taken = atomic.load(word) === (LockWord.free as number) && tryTake(word);
   }
-  while (!taken && Atomics.exchange(i32, word, LockWord.contended) !== (LockWord.free as number)) {
+  while (!taken && atomic.exchange(word, LockWord.contended) !== (LockWord.free as number)) {
     if (killable && fatalSignalPending()) return false;
     waitingFor(label, object, WaitMode.exclusive, owner);
     waitOn(word, LockWord.contended, killable);
@@ -35,5 +35,5 @@ export function takeSlowly(word: number, label: number, object: number, killable
 }
 
 export function give(word: number): void {
-  if (Atomics.exchange(i32, word, LockWord.free) === (LockWord.contended as number)) wakeOne(word);
+  if (atomic.exchange(word, LockWord.free) === (LockWord.contended as number)) wakeOne(word);
 }

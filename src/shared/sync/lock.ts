@@ -1,6 +1,7 @@
 // What the three lock types share.
 import { report } from '../check/report.js';
 import { i32 } from '../memory/arena.js';
+import * as atomic from '../memory/atomic.js';
 import { labelName, LOCK_SUBCLASSES } from '../memory/labels.js';
 import { Header } from '../memory/struct.js';
 
@@ -11,7 +12,7 @@ export const enum Lock {
 }
 
 export function assertUnlocked(at: number): void {
-  if (Atomics.load(i32, at + Lock.state) === 0) return;
+  if (atomic.load(at + Lock.state) === 0) return;
   const name = labelName(i32[at + Lock.label]);
   report('use-after-free', `${name} was freed while held`, 'Its holder will unlock freed memory.');
 }

@@ -3,6 +3,7 @@ import { Ev } from '../check/events.js';
 import { mightSleep } from '../check/held.js';
 import { report } from '../check/report.js';
 import { i32, staticWords } from '../memory/arena.js';
+import * as atomic from '../memory/atomic.js';
 import { label } from '../memory/labels.js';
 import { Actor, actorAt } from '../memory/layout.js';
 import { allocate, release } from '../memory/slab.js';
@@ -27,13 +28,13 @@ const newest = epoch + 5;
 
 function readersHaveLeft(since: number): boolean {
   for (let id = actorCount() - 1; id >= 0; id--) {
-    const entered = Atomics.load(i32, actorAt(id) + Actor.rcuEpoch);
+    const entered = atomic.load(actorAt(id) + Actor.rcuEpoch);
     if (entered !== 0 && entered <= since) return false;
   }
   return true;
 }
 
-const closeEpoch = (): number => Atomics.add(i32, epoch, 1) + 1;
+const closeEpoch = (): number => atomic.add(epoch, 1) + 1;
 
 function freeExpired(): void {
   rawLock(listLock);
@@ -41,22 +42,22 @@ function freeExpired(): void {
     i32[oldest] = head.next?.$ref ?? 0;
     release(head.object as Struct);
     release(head);
-    Atomics.sub(i32, pending, 1);
+    atomic.add(pending, -1);
   }
   rawUnlock(listLock);
 }
 
 export function rcuReadLock(): void {
   cpu.atomicDepth++;
-  if (cpu.rcuDepth++ === 0) Atomics.store(i32, cpu.at + Actor.rcuEpoch, Atomics.load(i32, epoch) + 1);
+  if (cpu.rcuDepth++ === 0) atomic.store(cpu.at + Actor.rcuEpoch, atomic.load(epoch) + 1);
 }
 
 export function rcuReadUnlock(): void {
   if (cpu.rcuDepth === 0) report('lock-misuse', 'rcu_read_lock unlocked but not held', 'No RCU read section is open.');
   cpu.atomicDepth--;
   if (--cpu.rcuDepth > 0) return;
-  Atomics.store(i32, cpu.at + Actor.rcuEpoch, 0);
-  if (Atomics.load(i32, pending) === 0) return;
+  atomic.store(cpu.at + Actor.rcuEpoch, 0);
+  if (atomic.load(pending) === 0) return;
   freeExpired();
   wakeWaiters(waiters);
 }
@@ -64,10 +65,10 @@ export function rcuReadUnlock(): void {
 export function synchronizeRcu(): void {
   mightSleep();
   point(Ev.call, RCU, 0);
-  Atomics.add(i32, pending, 1);
+  atomic.add(pending, 1);
   const since = closeEpoch();
   waitUntil(waiters, RCU, () => readersHaveLeft(since));
-  Atomics.sub(i32, pending, 1);
+  atomic.add(pending, -1);
 }
 
 /** Frees the object once every read section that might have seen it has ended. Never sleeps. */
@@ -78,7 +79,7 @@ export function kfreeRcu(object: Struct): void {
   const head = allocate(Retired);
   head.object = object;
   head.epoch = since;
-  Atomics.add(i32, pending, 1);
+  atomic.add(pending, 1);
   rawLock(listLock);
   const last = i32[oldest] === 0 ? null : derefOrNull<Retired>(i32[newest]);
   if (last) last.next = head;

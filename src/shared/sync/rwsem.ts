@@ -5,6 +5,7 @@ import { countWait } from '../check/lock-stats.js';
 import { mightLock } from '../check/lockdep.js';
 import { EINTR } from '../errno.js';
 import { i32 } from '../memory/arena.js';
+import * as atomic from '../memory/atomic.js';
 import { Actor, actorAt } from '../memory/layout.js';
 import { coreStruct, live, useAsView, words } from '../memory/struct.js';
 import { now } from '../sched/clock.js';
@@ -34,7 +35,7 @@ const share = (write: boolean): number => (write ? State.writer : State.reader);
 
 function tryAcquire(at: number, write: boolean): boolean {
   for (let state = 0; (state & State.queued) === 0 && admits(state, write);) {
-    const seen = Atomics.compareExchange(i32, at + Lock.state, state, state + share(write));
+    const seen = atomic.compareExchange(at + Lock.state, state, state + share(write));
     if (seen === state) return true;
     state = seen;
   }
@@ -47,12 +48,12 @@ function grantWaiters(at: number): void {
     const id = i32[at + Queue.first] - 1;
     const waiter = actorAt(id);
     const write = i32[waiter + Actor.queueWrite] !== 0;
-    if (!admits(Atomics.load(i32, at + Lock.state), write)) return;
+    if (!admits(atomic.load(at + Lock.state), write)) return;
     i32[at + Queue.first] = i32[waiter + Actor.queueNext];
     // The flag goes with the last grant: once granted, the waiter may unlock and free the rwsem.
     const last = i32[at + Queue.first] === 0;
-    Atomics.add(i32, at + Lock.state, share(write) - (last ? State.queued : 0));
-    Atomics.store(i32, waiter + Actor.queueGranted, 1);
+    atomic.add(at + Lock.state, share(write) - (last ? State.queued : 0));
+    atomic.store(waiter + Actor.queueGranted, 1);
     wakeActor(id, waiter + Actor.queueGranted);
   }
 }
@@ -81,7 +82,7 @@ function acquireSlowly(at: number, label: number, write: boolean, killable: bool
   grantWaiters(at);
   rawUnlock(at + Queue.lock);
 
-  while (Atomics.load(i32, granted) === 0) {
+  while (atomic.load(granted) === 0) {
     if (killable && fatalSignalPending()) break;
     waitingFor(label, at, write ? WaitMode.exclusive : WaitMode.shared);
     waitOn(granted, 0, killable);
@@ -119,12 +120,12 @@ function attempt(rwsem: Rwsem, write: boolean): boolean {
 /** Gives up `amount` of the state word. With waiters it does so under the queue lock, which they pass through. */
 function reduce(at: number, amount: number, guess: number): void {
   for (let state = guess; (state & State.queued) === 0;) {
-    const seen = Atomics.compareExchange(i32, at + Lock.state, state, state - amount);
+    const seen = atomic.compareExchange(at + Lock.state, state, state - amount);
     if (seen === state) return;
     state = seen;
   }
   rawLock(at + Queue.lock);
-  Atomics.sub(i32, at + Lock.state, amount);
+  atomic.add(at + Lock.state, -amount);
   grantWaiters(at);
   rawUnlock(at + Queue.lock);
 }

@@ -4,6 +4,7 @@ import { type BaseMirror, getMirror, openMirror, putMirror } from '../../shared/
 import { ENOMEM, ESRCH } from '../../shared/errno.js';
 import { driverTypes } from '../../shared/machine.js';
 import { i32, staticWords } from '../../shared/memory/arena.js';
+import * as atomic from '../../shared/memory/atomic.js';
 import { allocate, release } from '../../shared/memory/slab.js';
 import { coreStruct, deref, derefOrNull, int, ref, words } from '../../shared/memory/struct.js';
 import { unpinUserPage } from '../../shared/mm/gup.js';
@@ -50,11 +51,11 @@ export function createProcess(mm: Mm): Process {
 
 /** A reference for the length of one operation by a thread of the process; false once it has terminated. */
 export function enterProcess(process: Process): boolean {
-  return Atomics.load(i32, process.terminated) === 0 && mmgetNotZero(mmOfProcess(process));
+  return atomic.load(process.terminated) === 0 && mmgetNotZero(mmOfProcess(process));
 }
 
 export function terminate(process: Process): void {
-  if (Atomics.exchange(i32, process.terminated, 1) === 0) mmput(mmOfProcess(process));
+  if (atomic.exchange(process.terminated, 1) === 0) mmput(mmOfProcess(process));
 }
 
 /** Puts `fresh` in the device's slot if that is empty, and returns what the slot holds, with a reference. */
