@@ -1,0 +1,22 @@
+// Runs every program in this folder, and then every study, one at a time so that none disturbs another.
+import { spawnSync } from 'node:child_process';
+import { readdirSync } from 'node:fs';
+import { fileURLToPath } from 'node:url';
+
+const pathOf = (name) => fileURLToPath(new URL(name, import.meta.url));
+/** publish.js rewrites the docs, and scenarios are modules for the machine's threads. */
+const isBenchmark = (file) => file.endsWith('.js') && !/^(all|publish|.*scenarios)\.js$/.test(file);
+
+const runs = readdirSync(pathOf('.'))
+  .filter(isBenchmark)
+  .sort()
+  .map((file) => [`bench/${file}`, [pathOf(file)]]);
+
+const failed = runs.filter(([title, args]) => {
+  console.log(`\n== ${title}\n`);
+  return spawnSync(process.execPath, args, { stdio: 'inherit' }).status !== 0;
+});
+if (failed.length > 0) {
+  console.error(`\nFailed: ${failed.map(([title]) => title).join(', ')}`);
+  process.exitCode = 1;
+}
