@@ -2,6 +2,7 @@
 // An object is a lock class, a field or a page: addresses of heap objects differ from one schedule to the next.
 import { i32 } from '../memory/arena.js';
 import { Actor, actorAt, Limit, Region } from '../memory/layout.js';
+import { scramble } from '../random.js';
 
 const LABEL_KEYS = 960;
 const PAGE_KEYS = 64;
@@ -76,6 +77,17 @@ export function eventsOn(key: number, id: number): number {
 /** Whether more than one actor touched the object, as far as `id` can tell. */
 export function isSharedBy(key: number, id: number): boolean {
   return i32[previous() + Sheet.rows + key * ROW] > eventsOn(key, id);
+}
+
+/** Equal for actors that touched the same objects equally often. */
+export function behaviourOf(id: number): number {
+  const sheet = previous();
+  let hash = 0;
+  for (let i = 0; i < i32[sheet + Sheet.keyCount]; i++) {
+    const key = i32[sheet + Sheet.keys + i];
+    hash = (hash + Math.imul(scramble(key), eventsOn(key, id))) | 0;
+  }
+  return hash;
 }
 
 /** The objects that more than one actor touched. */

@@ -1,9 +1,10 @@
 // Selectively uniform random walk (Zhao et al., ASPLOS 2025): the next event on one chosen object goes to an actor
 // drawn in proportion to the events it has left there; all else is random.
-// Departures: the counts come from the previous run, and the walk between those events takes strides.
+// Departures: the counts come from the previous run; the walk between those events takes strides; and actors that did
+// the very same things there share one weight, since which of them goes first makes no difference.
 import { i32, staticWords } from '../../memory/arena.js';
-import { Actor, actorAt } from '../../memory/layout.js';
-import { eventsOn, isProfiling, sharedKeys } from '../profile.js';
+import { Actor, actorAt, Limit } from '../../memory/layout.js';
+import { behaviourOf, eventsOn, isProfiling, sharedKeys } from '../profile.js';
 import { randomWalk } from './random-walk.js';
 import { choices, isReady, pendingKey, ready, type Strategy } from './strategy.js';
 
@@ -13,14 +14,22 @@ const intended = object + 1;
 
 const remaining = (actor: number): number => actorAt(actor) + Actor.remaining;
 
+const behaviours = staticWords(Limit.actors);
+
+function weightOf(actor: number, count: number): number {
+  let twins = 0;
+  for (let i = 0; i < count; i++) if (i32[behaviours + ready[i]] === i32[behaviours + actor]) twins++;
+  return i32[remaining(actor)] / twins;
+}
+
 function drawIntended(count: number): number {
-  let total = 0;
-  for (let i = 0; i < count; i++) total += i32[remaining(ready[i])];
-  if (total === 0) return -1;
-  for (let i = 0, ticket = choices.below(total); ; i++) {
-    ticket -= i32[remaining(ready[i])];
-    if (ticket < 0) return ready[i];
+  let chosen = -1;
+  for (let i = 0, total = 0; i < count; i++) {
+    if (i32[remaining(ready[i])] === 0) continue;
+    const weight = weightOf(ready[i], count);
+    if (choices.next() * (total += weight) < weight) chosen = ready[i];
   }
+  return chosen;
 }
 
 export const surw: Strategy = {
@@ -32,6 +41,7 @@ export const surw: Strategy = {
 
   admit(actor) {
     i32[remaining(actor)] = i32[object] < 0 ? 0 : eventsOn(i32[object], actor);
+    i32[behaviours + actor] = behaviourOf(actor);
     i32[intended] = 0;
   },
 
