@@ -10,7 +10,7 @@ const [compiled, dist] = [join(root, '.build'), join(root, 'dist')];
 
 /** These have no state, and the main thread wants them without the machine, so they also stay as they are. */
 const STATELESS =
-  /^(shared\/(config|errno|page|random|memory\/layout|check\/(counters|finding|path-names)|sched\/strategies\/names)|workers\/(protocol|program\/(vocabulary|format)|workload\/features))\.js$/;
+  /^(shared\/(config|errno|page|random|memory\/layout|check\/(counters|finding|path-names)|sched\/strategies\/names)|workers\/(protocol|program\/(vocabulary|format|packed)|workload\/features))\.js$/;
 /** These run on top of the machine, and need their own places in the tree. */
 const OUTSIDE = /^workers\/(entry|load-[\w-]+)\.js$/;
 

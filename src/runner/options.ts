@@ -1,5 +1,4 @@
 // Options that the commands and the library functions share, and their checks.
-import { randomInt } from 'node:crypto';
 import parseDuration from 'parse-duration';
 import { STRATEGY_NAMES, type StrategyName } from '../shared/sched/strategies/names.js';
 import {
@@ -91,7 +90,7 @@ export function checkDriverOptions(
 }
 
 export function seedOf(seed: number | undefined): number {
-  return seed === undefined ? randomInt(1_000_000) : checkInteger('--seed', seed, 0, 2 ** 32 - 1);
+  return seed === undefined ? Math.floor(Math.random() * 1_000_000) : checkInteger('--seed', seed, 0, 2 ** 32 - 1);
 }
 
 export function strategyOf(name: string = 'portfolio'): StrategyName {

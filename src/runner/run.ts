@@ -2,10 +2,11 @@
 import type { Finding } from '../shared/check/finding.js';
 import { DEFAULT_SETTINGS } from '../shared/config.js';
 import { formatOp, UNSUPPORTED } from '../workers/program/format.js';
+import { packPrograms } from '../workers/program/packed.js';
 import { Hang, type Lab } from './lab.js';
 import { type CommonOptions, seedOf } from './options.js';
 import { machineFor } from './program/machine.js';
-import { bare, type SourceProgram } from './program/parse.js';
+import type { SourceProgram } from './program/parse.js';
 import { Meter, type Report } from './report.js';
 import { readableFinding } from './sites.js';
 
@@ -58,12 +59,13 @@ export async function runIn(lab: Lab, programs: SourceProgram[], options: Common
   const seed = seedOf(options.seed);
   const meter = new Meter(lab);
   const findings: Finding[] = [];
-  const done = await lab
-    .run('runPrograms', { programs: programs.map(bare), settings, seed })
+  const ran = await lab
+    .run('runPrograms', { programs: packPrograms(programs), settings, seed })
     .catch((error: unknown) => {
       findings.push(hangFinding(error));
       return [];
     });
+  const done = ran.map(({ results, finding }) => ({ results: results.split('\n'), finding }));
   done.forEach(({ finding }, i) => finding && findings.push(findingIn(programs[i], finding)));
   const mismatches = done.flatMap(({ results }, i) => compare(programs[i], results));
   return {

@@ -1,5 +1,6 @@
 import type { Command } from 'commander';
 import { formatOps } from '../../workers/program/format.js';
+import { countActors } from '../../workers/program/vocabulary.js';
 import { type CommonFlags, conclude, integer, toOptions, withExamples, withMachine } from '../command-kit.js';
 import { withLab } from '../lab.js';
 import { DEFAULT_SCHEDULES, outcomesIn, type OutcomesOptions, type OutcomesReport } from '../outcomes.js';
@@ -45,7 +46,9 @@ export function register(cli: Command): void {
     .action(async (files: string[], flags: CommonFlags & OutcomesOptions) => {
       const options = { ...toOptions(flags), onProgress: showSchedules };
       const programs = readPrograms(files);
-      const report = await withLab({ ...options, threads: 2 }, (lab) => outcomesIn(lab, programs, options));
+      const report = await withLab({ ...options, threads: countActors(programs) }, (lab) =>
+        outcomesIn(lab, programs, options),
+      );
       conclude(report, flags.json, () => listing(report, programs));
       if (!flags.json) printToStderr(problems(report));
     });

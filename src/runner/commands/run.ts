@@ -1,5 +1,6 @@
 import type { Command } from 'commander';
 import { formatOps } from '../../workers/program/format.js';
+import { countActors } from '../../workers/program/vocabulary.js';
 import { type CommonFlags, conclude, toOptions, withExamples, withMachine } from '../command-kit.js';
 import { withLab } from '../lab.js';
 import { formatFinding } from '../output/finding.js';
@@ -30,7 +31,7 @@ function summarise(report: RunReport, programs: SourceProgram[]): string[] {
 async function run(files: string[], flags: CommonFlags & { echo?: boolean }): Promise<void> {
   const options = toOptions(flags);
   const programs = readPrograms(files);
-  const report = await withLab(options, (lab) => runIn(lab, programs, options));
+  const report = await withLab({ ...options, threads: countActors(programs) }, (lab) => runIn(lab, programs, options));
   conclude(flags.echo ? report : ({ ...report, programs: undefined } as { ok: boolean }), flags.json, () => {
     if (!flags.echo) return summarise(report, programs);
     // What is echoed can be saved and run, so all else goes to stderr.

@@ -1,7 +1,7 @@
 import type { TraceEvent } from '../../shared/check/finding.js';
 import type { TracedRun } from '../../workers/jobs/replay.js';
 import { formatOps } from '../../workers/program/format.js';
-import { countOps, countThreads } from '../../workers/program/vocabulary.js';
+import { countActors, countOps } from '../../workers/program/vocabulary.js';
 import { type Lab, withLab } from '../lab.js';
 import { type CommonOptions, seedOf } from '../options.js';
 import { Meter, type Report } from '../report.js';
@@ -90,7 +90,7 @@ export async function replay(path: string, options: ReplayOptions = {}): Promise
   const lab = {
     driver: options.driver ?? recorded.driver,
     signal: options.signal,
-    threads: countThreads(recorded.program),
+    threads: countActors([recorded.program]),
   };
   return withLab(lab, (opened) => replayIn(opened, recorded, path, options));
 }

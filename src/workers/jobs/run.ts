@@ -4,15 +4,16 @@ import { runMachine } from '../../shared/machine.js';
 import type { Settings } from '../../shared/config.js';
 import { toFinding } from '../describe.js';
 import { runProgram } from '../operations/interpreter.js';
-import { countThreads, type Program } from '../program/vocabulary.js';
+import { type PackedPrograms, unpackPrograms } from '../program/packed.js';
+import { countThreads } from '../program/vocabulary.js';
 import { runScenario, type ScenarioCall } from '../scenario.js';
 import { interrupted } from './common.js';
 
 const THREADED_JITTER = 20;
 
 export interface ProgramResult {
-  /** By operation index; a finding leaves the rest empty. */
-  results: string[];
+  /** A line for each operation; a finding leaves the rest empty. */
+  results: string;
   finding?: Finding;
 }
 
@@ -21,19 +22,19 @@ export function runPrograms({
   settings,
   seed,
 }: {
-  programs: Program[];
+  programs: PackedPrograms;
   settings: Settings;
   seed: number;
 }): ProgramResult[] {
   const threaded = { ...settings, jitter: THREADED_JITTER };
   const done: ProgramResult[] = [];
-  for (const program of programs) {
+  for (const program of unpackPrograms(programs)) {
     if (interrupted()) break;
     const results = new Array<string>(program.ops.length).fill('');
     const verdict = runMachine({ settings: countThreads(program) > 1 ? threaded : settings, seed }, () =>
       runProgram(program, results),
     );
-    done.push({ results, finding: verdict && toFinding(verdict) });
+    done.push({ results: results.join('\n'), finding: verdict && toFinding(verdict) });
   }
   return done;
 }

@@ -138,6 +138,12 @@ export function countThreads({ ops }: Program): number {
   return most;
 }
 
+/** The threads that a run will need at least: one for each block, and the userfaultfd handler's. */
+export function countActors(programs: readonly Program[]): number {
+  const handlers = ({ ops }: Program): number => Number(ops.some(({ name }) => name === 'uffd'));
+  return programs.reduce((most, program) => Math.max(most, countThreads(program) + handlers(program)), 1);
+}
+
 export function countDevices({ ops }: Program): number {
   return ops.reduce((most, { dev }) => Math.max(most, dev + 1), 0);
 }
