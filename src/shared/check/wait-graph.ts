@@ -17,8 +17,7 @@ export function isWaiting(id: number): boolean {
 }
 
 export function describeWait(id: number): string {
-  const isRwsem = field(id, Actor.waitWord) === actorAt(id) + Actor.queueGranted;
-  return awaited(id) + (!isRwsem ? '' : modeOf(id) === WaitMode.shared ? ' (read)' : ' (write)');
+  return awaited(id) + (modeOf(id) === WaitMode.shared ? ' (read)' : modeOf(id) === WaitMode.writer ? ' (write)' : '');
 }
 
 interface Blocker {
@@ -43,7 +42,7 @@ function blockersOf(id: number, waiters: number[]): Blocker[] {
   );
   if (holders.length > 0 || !reader) return holders;
   return waiters
-    .filter((other) => field(other, Actor.waitObject) === object && modeOf(other) === WaitMode.exclusive)
+    .filter((other) => field(other, Actor.waitObject) === object && modeOf(other) === WaitMode.writer)
     .map((other) => ({ id: other, reason: `behind the waiting writer ${actorName(other)}` }));
 }
 

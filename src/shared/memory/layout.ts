@@ -109,7 +109,10 @@ export const enum Actor {
   vmaCache,
   vmaCacheMm,
   vmaCacheStamp,
-  held = 64,
+  /** The rwsem that it holds for read without being counted there, and the writers that wait for that to end. */
+  readerSlot = 64,
+  slotWatchers,
+  held = 80,
   WORDS = 512,
 }
 

@@ -17,6 +17,8 @@ import { inject, Mishap } from './inject.js';
 export const enum WaitMode {
   exclusive,
   shared,
+  /** For the write side of an rwsem. */
+  writer,
   /** For something to happen, rather than for a lock. */
   event,
   /** For work to do or for other actors to end; never the cause of a deadlock. */

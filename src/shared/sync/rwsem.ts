@@ -15,6 +15,7 @@ import { rawLock, rawUnlock } from '../sched/raw-lock.js';
 import { fatalSignalPending, waitingFor, WaitMode, waitOn, wakeActor } from '../sched/wait.js';
 import { settings } from '../settings.js';
 import { assertUnlocked, checkedSubclass, Lock } from './lock.js';
+import { anySlotHolds, drainSlots, emptySlot, fillSlot, slotHolds } from './reader-slots.js';
 
 /** The state word: two flags, and the number of readers above them. */
 const enum State {
@@ -27,6 +28,8 @@ const enum Queue {
   lock = Lock.state + 1,
   /** The first waiter's id plus one. Guarded by Queue.lock, as are the waiters' links. */
   first,
+  /** Readers may use their slots. Set by a counted reader, cleared by a writer. */
+  spread,
 }
 
 const admits = (state: number, write: boolean): boolean =>
@@ -36,10 +39,31 @@ const share = (write: boolean): number => (write ? State.writer : State.reader);
 function tryAcquire(at: number, write: boolean): boolean {
   for (let state = 0; (state & State.queued) === 0 && admits(state, write);) {
     const seen = atomic.compareExchange(at + Lock.state, state, state + share(write));
-    if (seen === state) return true;
-    state = seen;
+    if (seen !== state) {
+      state = seen;
+      continue;
+    }
+    if (state !== 0 && !cpu.alone) Atomics.store(i32, at + Queue.spread, 1);
+    return true;
   }
   return false;
+}
+
+function tryReaderSlot(at: number): boolean {
+  if (i32[at + Queue.spread] === 0 || !slotHolds(0)) return false;
+  fillSlot(at);
+  // In this order: with no writer in sight, a set flag is one that the next writer will see.
+  if ((Atomics.load(i32, at + Lock.state) & (State.writer | State.queued)) === 0 && i32[at + Queue.spread] !== 0)
+    return true;
+  emptySlot();
+  return false;
+}
+
+/** For a writer that has the state word. If slot readers are not gone, it gives the word back. */
+function excludeSlotReaders(at: number, gone: boolean): boolean {
+  if (gone) i32[at + Queue.spread] = 0;
+  else reduce(at, State.writer, State.writer);
+  return gone;
 }
 
 /** Needs Queue.lock. While State.queued is set nobody else can acquire, so the state can only fall. */
@@ -84,7 +108,7 @@ function acquireSlowly(at: number, label: number, write: boolean, killable: bool
 
   while (atomic.load(granted) === 0) {
     if (killable && fatalSignalPending()) break;
-    waitingFor(label, at, write ? WaitMode.exclusive : WaitMode.shared);
+    waitingFor(label, at, write ? WaitMode.writer : WaitMode.shared);
     waitOn(granted, 0, killable);
   }
   // Also waits until the granter is done with the rwsem.
@@ -104,7 +128,10 @@ function acquire(rwsem: Rwsem, write: boolean, subclass: number, killable: boole
     mightSleep();
     mightLock(label);
   }
-  if (!tryAcquire(at, write) && !acquireSlowly(at, label, write, killable)) return false;
+  if (write || !tryReaderSlot(at)) {
+    if (!tryAcquire(at, write) && !acquireSlowly(at, label, write, killable)) return false;
+    if (write && i32[at + Queue.spread] !== 0 && !excludeSlotReaders(at, drainSlots(at, label, killable))) return false;
+  }
   if (settings.checks) pushHeld(at, label, write ? Hold.exclusive : Hold.shared);
   return true;
 }
@@ -112,8 +139,10 @@ function acquire(rwsem: Rwsem, write: boolean, subclass: number, killable: boole
 function attempt(rwsem: Rwsem, write: boolean): boolean {
   const label = i32[rwsem.$at + Lock.label];
   point(Ev.trylock, label, 0);
-  if (!tryAcquire(live(rwsem), write)) return false;
-  if (settings.checks) pushHeld(rwsem.$at, label, write ? Hold.exclusive : Hold.shared);
+  const at = live(rwsem);
+  if (!tryAcquire(at, write)) return false;
+  if (write && i32[at + Queue.spread] !== 0 && !excludeSlotReaders(at, !anySlotHolds(at))) return false;
+  if (settings.checks) pushHeld(at, label, write ? Hold.exclusive : Hold.shared);
   return true;
 }
 
@@ -135,10 +164,11 @@ function release(rwsem: Rwsem, write: boolean): void {
   point(write ? Ev.unlock : Ev.unlockShared, label, 0);
   const at = live(rwsem);
   if (settings.checks) popHeld(at, label, write ? Hold.exclusive : Hold.shared);
-  reduce(at, share(write), share(write));
+  if (!write && slotHolds(at)) emptySlot();
+  else reduce(at, share(write), share(write));
 }
 
-export class Rwsem extends coreStruct('rwsem', { state: words(3) }, { isLock: true, beforeFree: assertUnlocked }) {
+export class Rwsem extends coreStruct('rwsem', { state: words(4) }, { isLock: true, beforeFree: assertUnlocked }) {
   static {
     useAsView(this);
   }
