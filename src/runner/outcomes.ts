@@ -1,6 +1,6 @@
 // Explores programs with threads, and collects the different results they can give.
 import type { Finding } from '../shared/check/finding.js';
-import { countThreads } from '../workers/program/vocabulary.js';
+import { countThreads, isStructure } from '../workers/program/vocabulary.js';
 import type { Lab } from './lab.js';
 import { checkInteger, LIMITS } from './limits.js';
 import { type CommonOptions, CONTROLLED_LATENCIES, seedOf, strategyOf } from './options.js';
@@ -34,6 +34,13 @@ export interface OutcomesReport extends Report {
 
 export const DEFAULT_SCHEDULES = 2000;
 
+/** An outcome's results, by operation index. */
+function spread({ ops }: SourceProgram, start: number, outcome: string): string[] {
+  const results = outcome.split(' | ');
+  let next = 0;
+  return ops.map((op, i) => (i < start || isStructure(op) ? '' : results[next++]));
+}
+
 export async function outcomesIn(
   lab: Lab,
   programs: SourceProgram[],
@@ -65,6 +72,9 @@ export async function outcomesIn(
     const start = program.ops.findIndex(({ name }) => name === 'thread');
     const sequential = start < 0 ? results : results.slice(0, start);
     mismatches.push(...compare(program, sequential));
+    // A result stated among or after the threads must hold under every schedule.
+    const racing = [...outcomes.keys()].flatMap((outcome) => compare(program, spread(program, start, outcome)));
+    mismatches.push(...new Map(racing.map((mismatch) => [mismatch.line, mismatch])).values());
     const missed = program.seen
       .filter(({ outcome }) => !outcomes.has(outcome))
       .map((seen) => ({ file: program.file, ...seen }));

@@ -43,8 +43,13 @@ export function waitUntil(word: number, name: number, condition: () => boolean, 
 
 export function wakeWaiters(word: number): void {
   // A read-modify-write, so that the plain stores which made the condition true are ordered before it.
-  if ((Atomics.add(i32, word, Word.wakeup) & Word.awaited) === 0) return;
-  Atomics.and(i32, word, ~Word.awaited);
+  let seen = Atomics.or(i32, word, 0);
+  if ((seen & Word.awaited) === 0) return;
+  // In one step: were the flag to go and come back with the count unmoved, a sleeper would miss the change.
+  for (let before = ~seen; before !== seen;) {
+    before = seen;
+    seen = Atomics.compareExchange(i32, word, before, (before + Word.wakeup) & ~Word.awaited);
+  }
   wakeAll(word);
 }
 
