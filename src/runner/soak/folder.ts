@@ -62,7 +62,8 @@ export function readStateIfAny(dir: string): State | undefined {
 
 export function readState(dir: string): State {
   const state = readStateIfAny(dir);
-  if (state) return state;
+  if (state?.shards.length) return state;
+  if (state) throw new InputError(`${dir}: the merge that made this folder was cut short; run it again`);
   throw new InputError(
     `${dir}: ${existsSync(dir) ? `this is not a soak folder, as it has no ${STATE_FILE}` : 'there is no such folder'}`,
   );

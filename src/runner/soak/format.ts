@@ -119,7 +119,7 @@ const exampleSchema = z.object({
 export const stateSchema = z.object({
   format: z.literal(SOAK_FORMAT),
   version: z.literal(SOAK_VERSION),
-  shards: z.array(shardSchema).min(1),
+  shards: z.array(shardSchema),
   examples: z.array(exampleSchema),
 });
 

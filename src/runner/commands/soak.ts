@@ -1,0 +1,48 @@
+import type { Command } from 'commander';
+import { type CommonFlags, integer, toOptions, withExamples, withMachine } from '../command-kit.js';
+import { Exit } from '../errors.js';
+import { showProgress } from '../output/progress.js';
+import { collect, concludeSoak, onNotice, withoutPasswords } from '../soak/command-parts.js';
+import { progressLine } from '../soak/output.js';
+import type { SoakOptions } from '../soak/soak.js';
+
+type Flags = Omit<CommonFlags, 'driver'> & SoakOptions & { driver?: string[] };
+
+async function action({ driver: drivers, ...flags }: Flags): Promise<void> {
+  const { soak } = await import('../soak/soak.js');
+  const { report, ran } = await soak({
+    ...toOptions(flags),
+    drivers,
+    onNotice,
+    onProgress: (soFar) => showProgress(progressLine(soFar)),
+  });
+  concludeSoak(report, flags.json);
+  // A job that tested nothing must not pass.
+  if (ran === 0 && process.exitCode === Exit.clean) {
+    onNotice('No worker ran a batch, so this call tested nothing.');
+    process.exitCode = Exit.badInput;
+  }
+}
+
+export function register(cli: Command): void {
+  const command = cli
+    .command('soak')
+    .description('alternate stress and hunts for hours, in a folder that survives being killed')
+    .requiredOption('--dir <dir>', "the campaign's folder; the same command carries on from it")
+    .option('--duration <time>', 'how long this call runs (default: 8h)')
+    .option('--shard <i/n>', 'use only the seeds of shard I, from 1 to N')
+    .option('--queue <url>', 'hand the batches to workers, through the Redis at this URL')
+    .option('--cpus <n>', 'CPU actors in stress (default: 1 to 3, by batch)', integer)
+    .action(action);
+  for (const option of withMachine(withoutPasswords(command)).options) {
+    if (option.long === '--driver') option.argParser(collect).description += '; repeat it for several';
+    if (option.long === '--gpus') option.description = 'devices (default: 1 to 3, by batch)';
+    if (option.long === '--seed') option.description = "the seed (default: the folder's, or a random one)";
+  }
+  withExamples(
+    command,
+    'soak --dir night --driver ./my-driver.ts',
+    'soak --dir shard-2 --shard 2/8 --driver dmirror --driver two-pass --duration 1h',
+    'soak --dir fleet --queue redis://localhost:6379',
+  );
+}

@@ -1,0 +1,40 @@
+import type { Command } from 'commander';
+import { conclude, interruptSignal, withExamples, withJson } from '../command-kit.js';
+import { showProgress } from '../output/progress.js';
+import { number, plural } from '../output/text.js';
+import { collect, onNotice, withoutPasswords } from '../soak/command-parts.js';
+import type { WorkReport } from '../soak/queue/work.js';
+
+interface Flags {
+  queue: string;
+  driver?: string[];
+  duration?: string;
+  json?: boolean;
+}
+
+function describe({ batches, refused }: WorkReport): string {
+  return `Ran ${plural(batches, 'batch', 'batches')} and refused ${number(refused)}.`;
+}
+
+async function action({ queue, driver: drivers, duration, json }: Flags): Promise<void> {
+  const signal = interruptSignal();
+  const { work } = await import('../soak/queue/work.js');
+  const onProgress = (soFar: WorkReport): void => showProgress(describe(soFar));
+  const report = await work({ queue, drivers, duration, signal, onNotice, onProgress });
+  conclude(report, json, () => [describe(report)]);
+}
+
+export function register(cli: Command): void {
+  const command = cli
+    .command('worker')
+    .description('run the batches that "soak --queue" hands out')
+    .requiredOption('--queue <url>', 'the URL of the Redis server')
+    .option('--driver <driver>', 'run only this driver; repeat it for several (default: any built-in one)', collect)
+    .option('--duration <time>', 'how long to work (default: until stopped)')
+    .action(action);
+  withExamples(
+    withJson(withoutPasswords(command)),
+    'worker --queue redis://localhost:6379',
+    'worker --queue redis://localhost:6379 --driver ./my-driver.ts',
+  );
+}

@@ -1,0 +1,124 @@
+// Joins soak folders. Two records of one plan cover the same seeds, so they are joined by taking the larger of each
+// count and never the sum. That makes the result the same in any order, and however often a folder is merged.
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { fileProblem, InputError } from '../errors.js';
+import { readState, readStateIfAny } from './folder.js';
+import {
+  compareExamples,
+  compareText,
+  type Example,
+  hashOf,
+  REPLAYS,
+  type Shard,
+  type State,
+  type Tally,
+} from './format.js';
+import { idOfPlan } from './plan.js';
+import { Store } from './store.js';
+import { type SoakReport, summarise } from './summary.js';
+
+/** One item for each key, in the order of the keys. */
+function joinBy<T>(items: T[], keyOf: (item: T) => string, joinTwo: (a: T, b: T) => T): T[] {
+  const joined = new Map<string, T>();
+  for (const item of items) {
+    const key = keyOf(item);
+    joined.set(key, joinTwo(joined.get(key) ?? item, item));
+  }
+  return [...joined].sort(([a], [b]) => compareText(a, b)).map(([, item]) => item);
+}
+
+function larger<T extends Record<string, number>>(a: T, b: T): T {
+  return Object.fromEntries(Object.keys(a).map((key) => [key, Math.max(a[key], b[key])])) as T;
+}
+
+function joinTallies(tallies: Tally[]): Tally[] {
+  return joinBy(
+    tallies,
+    ({ driver, title }) => JSON.stringify([driver, title]),
+    (a, b) => ({
+      ...a,
+      count: Math.max(a.count, b.count),
+      first: (a.first.seconds - b.first.seconds || a.first.seed - b.first.seed) <= 0 ? a.first : b.first,
+    }),
+  );
+}
+
+function joinShards(a: Shard, b: Shard): Shard {
+  let next = Math.max(a.next, b.next);
+  const ahead = new Set([...a.ahead, ...b.ahead].filter((index) => index >= next));
+  while (ahead.delete(next)) next++;
+  const paths = joinBy<[string, Shard['paths'][string]]>(
+    [...Object.entries(a.paths), ...Object.entries(b.paths)],
+    ([name]) => name,
+    ([name, x], [, y]) => [name, { count: Math.max(x.count, y.count), seconds: Math.min(x.seconds, y.seconds) }],
+  );
+  return {
+    plan: a.plan,
+    next,
+    ahead: [...ahead].sort((x, y) => x - y),
+    batches: larger(a.batches, b.batches),
+    stats: larger(a.stats, b.stats),
+    paths: Object.fromEntries(paths),
+    findings: joinTallies([...a.findings, ...b.findings]),
+    errors: joinTallies([...a.errors, ...b.errors]),
+    unlisted: Math.max(a.unlisted, b.unlisted),
+  };
+}
+
+function joinExamples(examples: Example[]): Example[] {
+  return joinBy(
+    examples,
+    ({ driver, finding }) => JSON.stringify([driver, finding.title]),
+    (a, b) => ((compareExamples(a, b) || compareText(JSON.stringify(a), JSON.stringify(b))) <= 0 ? a : b),
+  );
+}
+
+function readReplayText(dir: string, file: string): string {
+  const path = join(dir, REPLAYS, file);
+  let text: string;
+  try {
+    text = readFileSync(path, 'utf8');
+  } catch (cause) {
+    throw fileProblem(path, cause);
+  }
+  if (!file.startsWith(hashOf(text))) throw new InputError(`${path}: the replay file was edited or damaged`);
+  return text;
+}
+
+/** Adds the folder's replay files to `replays`. */
+function readSource(dir: string, replays: Map<string, string>): State {
+  for (let state = readState(dir); ;) {
+    try {
+      for (const { replay } of state.examples) if (replay) replays.set(replay.file, readReplayText(dir, replay.file));
+      return state;
+    } catch (error) {
+      // A live soak may just have replaced that replay with a smaller one.
+      const newer = readState(dir);
+      if (JSON.stringify(newer.examples) === JSON.stringify(state.examples)) throw error;
+      state = newer;
+    }
+  }
+}
+
+/** Adds the sources to whatever `dir` holds. They may be live, and are not changed. */
+export async function merge(sources: string[], dir: string): Promise<SoakReport> {
+  const replays = new Map<string, string>();
+  const states = sources.map((source) => readSource(source, replays));
+  readStateIfAny(dir);
+  const store = await Store.open(dir);
+  try {
+    const { state } = store;
+    const all = [state, ...states];
+    const shards = all.flatMap((each) => each.shards);
+    state.shards = joinBy(shards, ({ plan }) => idOfPlan(plan), joinShards).sort(
+      (a, b) => a.plan.shard[0] - b.plan.shard[0],
+    );
+    state.examples = joinExamples(all.flatMap(({ examples }) => examples));
+    for (const [file, text] of replays) store.newReplays.set(file, text);
+    store.commit();
+    return summarise(state, dir);
+  } finally {
+    store.close();
+  }
+}

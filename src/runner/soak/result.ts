@@ -1,0 +1,24 @@
+// What a batch gives. It is plain JSON, since it comes from another process or another machine.
+import { z } from 'zod';
+import { count, findingSchema, machineSchema, statsSchema } from './format.js';
+
+const replaySchema = z.object({
+  finding: findingSchema.pick({ kind: true, title: true }),
+  settings: machineSchema,
+  program: z.array(z.string()),
+  turns: z.array(z.object({ slot: count, steps: count, actor: z.string(), until: z.string() })),
+  failures: z.array(z.tuple([count, count])),
+  digest: z.string(),
+});
+
+export const resultSchema = z.object({
+  stats: statsSchema,
+  paths: z.record(z.string(), count),
+  /** One for each title. */
+  findings: z.array(z.object({ finding: findingSchema, replay: replaySchema.optional() })),
+  /** Why the batch ended without a verdict. */
+  error: z.string().optional(),
+});
+
+export type BatchResult = z.infer<typeof resultSchema>;
+export type Sighting = BatchResult['findings'][number];

@@ -1,0 +1,154 @@
+// A call of soak: checks everything before it changes anything, then runs batches until its time is up.
+import { DEFAULT_DRIVER, isDriverPath } from '../drivers.js';
+import { InputError } from '../errors.js';
+import { checkInteger, LIMITS } from '../limits.js';
+import { type CommonOptions, durationOf, givenSettings, seedOf } from '../options.js';
+import { quote } from '../suggest.js';
+import { Campaign } from './campaign.js';
+import { Executor } from './executor.js';
+import { readStateIfAny } from './folder.js';
+import { emptyStats, type Plan, type Shard, SOAK_LIMITS, type State } from './format.js';
+import { identify, type LocalDriver } from './identity.js';
+import { flagsOfPlan, machineFlags } from './plan.js';
+import { connect, type Connection } from './queue/connection.js';
+import { dispatch } from './queue/dispatch.js';
+import { Store } from './store.js';
+import { type SoakReport, summarise } from './summary.js';
+
+export interface SoakOptions extends Omit<CommonOptions, 'driver'> {
+  dir: string;
+  drivers?: string[];
+  /** The time of this call. */
+  duration?: string | number;
+  /** I/N, with I from 1 to N. */
+  shard?: string;
+  cpus?: number;
+  /** The URL of a Redis server. Batches then run on workers. */
+  queue?: string;
+  onProgress?: (report: SoakReport) => void;
+  onNotice?: (text: string) => void;
+}
+
+/** A plan whose seed may be left to the folder. */
+type Wish = Omit<Plan, 'seed'> & { seed?: number };
+
+const DEFAULT_DURATION = '8h';
+const SHORTEST_BATCH_MS = 100;
+/** How long past its time a soak may go on shrinking. */
+const GRACE_MS = 2000;
+
+function shardOf(text: string = '1/1'): [number, number] {
+  const [, shard, shards] = (/^(\d+)\/(\d+)$/.exec(text) ?? []).map(Number);
+  if (shard >= 1 && shard <= shards && shards <= SOAK_LIMITS.shards) return [shard, shards];
+  throw new InputError(
+    `--shard must be I/N, such as 2/8, with I from 1 to N and N at most ${SOAK_LIMITS.shards}, not ${quote(text)}`,
+  );
+}
+
+function driversOf(names: string[] = [DEFAULT_DRIVER]): LocalDriver[] {
+  if (names.length > SOAK_LIMITS.drivers) throw new InputError(`a soak takes at most ${SOAK_LIMITS.drivers} drivers`);
+  return [...new Map(names.map(identify).map((driver) => [driver.name, driver])).values()];
+}
+
+function wishOf(options: SoakOptions, drivers: LocalDriver[]): Wish {
+  return {
+    seed: options.seed === undefined ? undefined : seedOf(options.seed),
+    shard: shardOf(options.shard),
+    drivers: drivers.map(({ name, hash }) => (isDriverPath(name) ? { name, hash } : { name })),
+    machine: {
+      ...givenSettings(options),
+      ...(options.cpus !== undefined && { cpus: checkInteger('--cpus', options.cpus, 1, LIMITS.cpus) }),
+    },
+  };
+}
+
+/** The shard to carry on, or undefined in a new folder. A driver file may have moved, but not changed. */
+function findShard(state: State | undefined, wish: Wish, dir: string): Shard | undefined {
+  if (!state?.shards.length) return undefined;
+  const key = ({ shard, drivers, machine }: Wish): string =>
+    JSON.stringify([shard, drivers.map(({ name, hash }) => hash ?? name), machineFlags(machine)]);
+  const shard = state.shards.find(({ plan }) => key(plan) === key(wish) && plan.seed === (wish.seed ?? plan.seed));
+  if (shard) return shard;
+  const stored = state.shards.flatMap(({ plan }) => plan.drivers);
+  const edited = wish.drivers.find(({ name, hash }) => stored.some((old) => old.name === name && old.hash !== hash));
+  if (edited) throw new InputError(`${dir}: ${edited.name} has changed since this campaign began; use a new folder`);
+  throw new InputError(
+    `${dir}: the folder holds another campaign; use a new folder, or carry on with ${flagsOfPlan(state.shards[0].plan)}`,
+  );
+}
+
+function addShard(state: State, wish: Wish): Shard {
+  const shard = {
+    plan: { ...wish, seed: seedOf(wish.seed) },
+    next: 0,
+    ahead: [],
+    batches: { stress: 0, hunt: 0 },
+    stats: emptyStats(),
+    paths: {},
+    findings: [],
+    errors: [],
+    unlisted: 0,
+  };
+  state.shards.push(shard);
+  return shard;
+}
+
+async function runHere(campaign: Campaign, executor: Executor, end: number): Promise<void> {
+  // A timer cannot be set for as long as a soak may run.
+  const timer = setInterval(() => performance.now() > end + GRACE_MS && executor.hurry(), 250);
+  try {
+    do {
+      const [index] = campaign.pending();
+      const [driver, batch] = [campaign.driverOf(index), campaign.batch(index)];
+      const milliseconds = Math.min(batch.milliseconds, Math.max(SHORTEST_BATCH_MS, end - performance.now()));
+      const result = await executor.run(driver, { ...batch, milliseconds });
+      if (!result) return;
+      // Any new thread loads the file again, so this batch may have run either text.
+      if (identify(driver.name).hash !== driver.hash)
+        throw new InputError(`${driver.name} was changed during the soak; undo that to carry on, or use a new folder`);
+      campaign.count(index, result);
+      campaign.commit();
+    } while (performance.now() < end);
+  } finally {
+    clearInterval(timer);
+  }
+}
+
+/** `ran` is how many batches this call added to the campaign. */
+export async function soak(options: SoakOptions): Promise<{ report: SoakReport; ran: number }> {
+  const { dir, signal, onProgress, onNotice = () => undefined } = options;
+  const duration = durationOf(options.duration ?? DEFAULT_DURATION);
+  const drivers = driversOf(options.drivers);
+  const wish = wishOf(options, drivers);
+  findShard(readStateIfAny(dir), wish, dir);
+
+  const executor = new Executor();
+  const stop = (): void => void executor.close();
+  let connection: Connection | undefined;
+  let store: Store | undefined;
+  try {
+    if (options.queue !== undefined) connection = await connect(options.queue);
+    for (const driver of drivers) {
+      const surelyLoads = !isDriverPath(driver.name) && !driver.name.startsWith('fixed:') && !options.driverOptions;
+      if (!surelyLoads) await executor.check(driver, options.driverOptions);
+    }
+    signal?.addEventListener('abort', stop);
+    if (connection || signal?.aborted) stop();
+
+    store = await Store.open(dir);
+    const { state } = store;
+    const shard = findShard(state, wish, dir) ?? addShard(state, wish);
+    const campaign = new Campaign(store, shard, drivers, () => onProgress?.(summarise(state, dir)));
+    const before = summarise(state, dir).batches;
+    campaign.commit();
+    const end = performance.now() + duration;
+    await (connection ? dispatch(campaign, connection, { end, signal, onNotice }) : runHere(campaign, executor, end));
+    const report = summarise(state, dir);
+    return { report, ran: report.batches - before };
+  } finally {
+    signal?.removeEventListener('abort', stop);
+    store?.close();
+    connection?.close();
+    await executor.close();
+  }
+}
