@@ -7,16 +7,17 @@ import { fileURLToPath } from 'node:url';
 import { number, print, table } from '../dist/runner/output/text.js';
 import { median, ratio, takeTurns, withScenarios } from './lib/kit.js';
 
-const work = { pages: 2048, loops: 16 };
+const work = { pages: 2048, loops: 16, alone: true };
 const folder = mkdtempSync(join(tmpdir(), 'mirrorlab-bench-'));
 const native = join(folder, 'pages');
 
 try {
   execFileSync('cc', ['-O2', '-o', native, fileURLToPath(new URL('lib/pages.c', import.meta.url))]);
-  const times = await withScenarios(1, (run) =>
+  const times = await withScenarios(2, (run) =>
     takeTurns({
       host: () => Number(execFileSync(native, [work.pages, work.loops], { encoding: 'utf8' })),
       'mirrorlab, checkers on': () => run('pages', work),
+      'the same, not the only actor': () => run('pages', { ...work, alone: false }),
       'mirrorlab, checkers off': () => run('pages', work, { checks: false }),
     }),
   );

@@ -29,11 +29,22 @@ function meet(threads, nth) {
   while (Atomics.load(i32, arrivals) < threads * nth);
 }
 
+/** A run with one actor does without Atomics. Unless `alone` is asked for, a second one that does nothing prevents that. */
+function withCompany(scenario) {
+  const wanted = (params) => params.threads ?? 1;
+  return {
+    ...scenario,
+    threads: (params) => Math.max(wanted(params), params.alone ? 1 : 2),
+    thread(state, index, params, process) {
+      if (index < wanted(params)) scenario.thread(state, index, params, process);
+    },
+  };
+}
+
 const READ_WRITE = PROTECTIONS.indexOf('rw');
 
 /** For one pass over the pages. */
-export const pages = {
-  threads: () => 1,
+export const pages = withCompany({
   thread(_state, _index, { pages, loops }, process) {
     timed(() => {
       for (let i = 0; i < loops; i++) {
@@ -44,11 +55,10 @@ export const pages = {
     });
   },
   finish: (_state, { loops }) => f64[elapsed] / loops,
-};
+});
 
 /** For one fault of one thread. Each has its own page tables in one VMA; clearing them is not timed. */
-export const faults = {
-  threads: ({ threads }) => threads,
+export const faults = withCompany({
   setup({ threads, pages }, process) {
     must(process, 'mmap', 0, threads * pages, READ_WRITE);
     return null;
@@ -69,7 +79,7 @@ export const faults = {
     }
   },
   finish: (_state, { pages, loops }) => f64[elapsed] / (pages * loops),
-};
+});
 
 const Locks = coreStruct('locks', { spinlock: Spinlock, mutex: Mutex, rwsem: Rwsem, seqcount: Seqcount });
 
@@ -118,8 +128,7 @@ const PAIRS = {
 const PAIRS_AT_ONCE = 1000;
 
 /** For one lock and unlock. */
-export const lockPairs = {
-  threads: () => 1,
+export const lockPairs = withCompany({
   setup: () => allocate(Locks),
   thread(locks, _index, { kind, batches }) {
     timed(() => {
@@ -133,7 +142,7 @@ export const lockPairs = {
     release(locks);
     return f64[elapsed] / (batches * PAIRS_AT_ONCE);
   },
-};
+});
 
 const OVER = -1;
 
