@@ -14,7 +14,10 @@ import { describePage, describeRange } from '../shared/page.js';
 import { decodeOp } from './program/encode.js';
 import { formatOp } from './program/format.js';
 
-const RECENT_EVENTS = 24;
+const LOOK_BACK = 4096;
+const RECENT_EVENTS = 20;
+const FEWEST_PER_ACTOR = 2;
+const MOST_PER_ACTOR = 10;
 
 type Description = [kind: string, text: (event: RawEvent, name: string) => string];
 
@@ -80,9 +83,16 @@ export function describeTrace(most: number = Infinity): TraceEvent[] {
   return readTrace(most).map(describeEvent);
 }
 
+/** The last events of all, and the last few of each actor, however long ago. */
 export function recentEvents(): TraceEvent[] {
-  const notable = readTrace(RECENT_EVENTS * 40).filter(({ event }) => event >= Ev.operation && event !== Ev.passDone);
-  return notable.slice(-RECENT_EVENTS).map(describeEvent);
+  const notable = readTrace(LOOK_BACK).filter(({ event }) => event >= Ev.operation && event !== Ev.passDone);
+  const later = new Map<string, number>();
+  const kept = notable.toReversed().filter(({ actor }, age) => {
+    later.set(actor, (later.get(actor) ?? 0) + 1);
+    const rank = later.get(actor) as number;
+    return rank <= FEWEST_PER_ACTOR || (age < RECENT_EVENTS && rank <= MOST_PER_ACTOR);
+  });
+  return kept.reverse().map(describeEvent);
 }
 
 export function describeActor({ id, name, holds, waitsFor, operation }: ActorSnapshot): ActorReport {

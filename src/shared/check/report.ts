@@ -5,6 +5,7 @@ import { getText, putText } from '../memory/text.js';
 import { cpu, Halt } from '../sched/cpu.js';
 import { haltEveryone, isHalted } from '../sched/halt.js';
 import { actorName } from '../sched/roles.js';
+import { settings } from '../settings.js';
 import { Ev } from './events.js';
 import type { Finding, FindingKind } from './finding.js';
 import { driverFrames, siteIn } from './site.js';
@@ -19,7 +20,8 @@ const verdictText = claimed + 1;
 
 function deliver(ruling: Ruling): void {
   if (!isHalted() && Atomics.exchange(i32, claimed, 1) === 0) {
-    note(Ev.finding, 0);
+    // In free mode, who notices a deadlock is mere chance.
+    if (settings.controlled || ruling.kind !== 'deadlock') note(Ev.finding, 0);
     closeTrace();
     Atomics.store(i32, verdictText, putText(JSON.stringify({ ...ruling, actors: snapshotActors() })));
   }

@@ -1,10 +1,12 @@
-// A ring of events. Every run logs the notable ones; a traced run logs every step, with its source line.
+// The event log. A traced run keeps every step, with its source line, in one ring. Other runs keep the notable
+// events in a small ring for each actor, so that a busy one cannot push out what a stuck one did last.
 import { f64, i32, staticWords } from '../memory/arena.js';
 import * as atomic from '../memory/atomic.js';
-import { Limit, Region } from '../memory/layout.js';
+import { Actor, actorAt, Limit, Region } from '../memory/layout.js';
 import { getText, putText } from '../memory/text.js';
 import { stepCount } from '../sched/controlled.js';
 import { cpu } from '../sched/cpu.js';
+import { actorCount } from '../sched/halt.js';
 import { actorTag, tagName } from '../sched/roles.js';
 import { settings } from '../settings.js';
 import type { Ev } from './events.js';
@@ -16,7 +18,8 @@ const enum Slot {
   label,
   site,
   step,
-  a = 6,
+  index,
+  a,
   b = a + 2,
   c = b + 2,
   WORDS = 16,
@@ -33,19 +36,22 @@ export interface RawEvent {
   c: number;
 }
 
-const RECENT = 256;
+const RECENT_PER_ACTOR = 32;
 /** Stacks are dear, and the long tail of a livelock only repeats itself. */
 const MAX_SITES = 20000;
 
 const count = staticWords(1);
 const closedAt = staticWords(1);
 
-const capacity = (): number => (settings.tracing ? Limit.traceEvents : RECENT);
+const slotAt = (slot: number): number => Region.trace + slot * Slot.WORDS;
+const tracedSlot = (index: number): number => slotAt(index & (Limit.traceEvents - 1));
+const recentSlot = (id: number, nth: number): number => slotAt(id * RECENT_PER_ACTOR + (nth & (RECENT_PER_ACTOR - 1)));
 
 export function record(event: Ev, label: number, a: number, b: number, c: number): void {
   if (i32[closedAt] !== 0) return;
   const index = atomic.add(count, 1);
-  const at = Region.trace + (index & (capacity() - 1)) * Slot.WORDS;
+  const at = settings.tracing ? tracedSlot(index) : recentSlot(cpu.id, i32[cpu.at + Actor.logged]++);
+  i32[at + Slot.index] = index;
   i32[at + Slot.event] = event;
   i32[at + Slot.actor] = actorTag(cpu.id);
   i32[at + Slot.label] = label;
@@ -66,12 +72,23 @@ export function closeTrace(): void {
   atomic.store(closedAt, atomic.load(count));
 }
 
-export function readTrace(most: number): RawEvent[] {
+function latest(count: number, most: number): number[] {
+  return Array.from({ length: Math.min(count, most) }, (_, i) => Math.max(0, count - most) + i);
+}
+
+function slotsInOrder(): number[] {
   const end = i32[closedAt] || i32[count];
-  const events: RawEvent[] = [];
-  for (let index = Math.max(0, end - Math.min(most, capacity())); index < end; index++) {
-    const at = Region.trace + (index & (capacity() - 1)) * Slot.WORDS;
-    events.push({
+  if (settings.tracing) return latest(end, Limit.traceEvents).map(tracedSlot);
+  return latest(actorCount(), Infinity)
+    .flatMap((id) => latest(i32[actorAt(id) + Actor.logged], RECENT_PER_ACTOR).map((nth) => recentSlot(id, nth)))
+    .filter((at) => i32[at + Slot.index] < end)
+    .sort((a, b) => i32[a + Slot.index] - i32[b + Slot.index]);
+}
+
+export function readTrace(most: number): RawEvent[] {
+  return slotsInOrder()
+    .slice(-most)
+    .map((at) => ({
       event: i32[at + Slot.event],
       actor: tagName(i32[at + Slot.actor]),
       label: i32[at + Slot.label],
@@ -80,7 +97,5 @@ export function readTrace(most: number): RawEvent[] {
       a: f64[(at + Slot.a) >> 1],
       b: f64[(at + Slot.b) >> 1],
       c: f64[(at + Slot.c) >> 1],
-    });
-  }
-  return events;
+    }));
 }

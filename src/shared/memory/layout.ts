@@ -101,6 +101,7 @@ export const enum Actor {
   busy,
   depth,
   folioLocks,
+  logged,
   operation = 48, // four doubles
   frameCache = 56,
   frameCacheCount,

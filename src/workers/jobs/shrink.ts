@@ -3,7 +3,7 @@ import type { Verdict } from '../../shared/check/report.js';
 import { recordedSchedule, type Schedule } from '../../shared/sched/schedule.js';
 import type { MachineSettings, Settings } from '../../shared/config.js';
 import { toFinding } from '../describe.js';
-import { countThreads, type Op, type Program } from '../program/vocabulary.js';
+import { countOps, countThreads, type Op, type Program } from '../program/vocabulary.js';
 import { controlledSettings, timer } from './common.js';
 import { runSchedule, runScript } from './explore.js';
 import type { Catch } from './hunt.js';
@@ -16,8 +16,12 @@ export interface ShrinkJob {
   milliseconds: number;
 }
 
-/** Schedules tried on a smaller program: few at first, as most that work do so at once. */
-const EFFORTS = [8, 48];
+/** Schedules tried on a smaller program: few at first, as most that work do so at once, and more while it is still long. */
+const EFFORTS = [
+  { schedules: 8, whileLongerThan: 0 },
+  { schedules: 40, whileLongerThan: 5 },
+  { schedules: 160, whileLongerThan: 8 },
+];
 const UNTIL_BLOCKED = 2 ** 30;
 /** Of the time, so that some is left for the switches. */
 const PROGRAM_SHARE = 0.7;
@@ -114,7 +118,9 @@ export function shrink({ caught, machine, seed, milliseconds }: ShrinkJob): Catc
   const shrinker = new Shrinker(caught, controlledSettings(machine), seed);
   const timeIsUp = timer(milliseconds);
   const programTimeIsUp = timer(milliseconds * PROGRAM_SHARE);
-  for (const effort of EFFORTS) shrinker.shrinkProgram(effort, programTimeIsUp);
+  for (const { schedules, whileLongerThan } of EFFORTS) {
+    shrinker.shrinkProgram(schedules, () => countOps(shrinker.best.program) <= whileLongerThan || programTimeIsUp());
+  }
   shrinker.shrinkSchedule(timeIsUp);
   return shrinker.best;
 }
