@@ -52,6 +52,8 @@ const enum Item {
   next,
   /** How often it was queued; a flush waits for no later turn than this. */
   turn,
+  /** Calls of cancelSync in progress. As in Linux, the item cannot be queued meanwhile. */
+  cancellers,
 }
 
 const pool = staticWords(8);
@@ -131,7 +133,7 @@ function enter(work: Work): number {
   return id;
 }
 
-export class Work extends coreStruct('work', { state: words(4) }, { beforeFree: assertNotQueued }) {
+export class Work extends coreStruct('work', { state: words(5) }, { beforeFree: assertNotQueued }) {
   static {
     useAsView(this);
   }
@@ -141,13 +143,13 @@ export class Work extends coreStruct('work', { state: words(4) }, { beforeFree: 
     i32[live(this) + Item.function] = id;
   }
 
-  /** Returns false if it was already pending. */
+  /** Returns false if it was already pending, or is being cancelled. */
   queue(): boolean {
     enter(this);
     let ordinal = -1;
     const queued = locked(() => {
       const at = live(this);
-      if (i32[at + Item.pending] !== 0) return false;
+      if (i32[at + Item.pending] !== 0 || i32[at + Item.cancellers] !== 0) return false;
       i32[at + Item.pending] = 1;
       i32[at + Item.next] = 0;
       i32[at + Item.turn]++;
@@ -190,13 +192,13 @@ export class Work extends coreStruct('work', { state: words(4) }, { beforeFree: 
     mightSleep();
     const id = enter(this);
     mightLock(id);
-    let pending = false;
-    const stopped = (): boolean => {
-      pending = dequeue(this.$ref) || pending;
-      return runnerOf(this.$ref) === 0;
-    };
-    waitUntil(pool + Pool.changed, id, () => locked(stopped), { object: this.$at });
+    const pending = locked(() => {
+      i32[live(this) + Item.cancellers]++;
+      return dequeue(this.$ref);
+    });
     if (pending) wakeWaiters(pool + Pool.changed);
+    waitUntil(pool + Pool.changed, id, () => locked(() => runnerOf(this.$ref) === 0), { object: this.$at });
+    locked(() => i32[live(this) + Item.cancellers]--);
     return pending;
   }
 }
