@@ -1,0 +1,66 @@
+import { type Command, Option } from 'commander';
+import { withExamples } from '../command-kit.js';
+import { InputError } from '../errors.js';
+import { exportC } from '../export/c.js';
+import { writeOutput } from '../export/files.js';
+import { exportPerfetto } from '../export/perfetto.js';
+import { plural, printToStderr } from '../output/text.js';
+import { parsePrograms, type SourceProgram } from '../program/parse.js';
+import { readText } from '../program/read-text.js';
+import { readReplay } from '../replay/file.js';
+import { replay } from '../replay/replay.js';
+
+const MAX_GAPS_SHOWN = 20;
+
+const isJson = (text: string): boolean => text.trimStart().startsWith('{');
+
+function programsIn(file: string, text: string): SourceProgram[] {
+  if (!isJson(text)) return parsePrograms(text, file);
+  const { finding, program } = readReplay(file);
+  const lines = program.ops.map((_, i) => i + 1);
+  return [{ ...program, name: finding.title, file: `${file} (program)`, lines, expected: [], seen: [] }];
+}
+
+function toC(file: string, source: string): string {
+  const { text, gaps } = exportC(programsIn(file, source));
+  const more = gaps.length - MAX_GAPS_SHOWN;
+  if (gaps.length > 0) {
+    printToStderr([
+      `${plural(gaps.length, 'operation has', 'operations have')} no counterpart on test_hmm:`,
+      ...gaps.slice(0, MAX_GAPS_SHOWN).map((gap) => `  ${gap}`),
+      ...(more > 0 ? [`  and ${more} more; the C file names them all`] : []),
+    ]);
+  }
+  return text;
+}
+
+async function toPerfetto(file: string, source: string): Promise<string> {
+  if (!isJson(source))
+    throw new InputError(`${file}: --format perfetto needs a replay file; "mirrorlab hunt" writes one`);
+  const report = await replay(file);
+  if (report.divergence)
+    printToStderr([`The schedule no longer fits ${report.driver}: ${report.divergence}. This is another run's trace.`]);
+  return exportPerfetto(report);
+}
+
+async function run(file: string, { format, out }: { format: 'c' | 'perfetto'; out?: string }): Promise<void> {
+  const source = readText(file);
+  const text = format === 'c' ? toC(file, source) : await toPerfetto(file, source);
+  if (out === undefined) process.stdout.write(text);
+  else writeOutput(out, text, file);
+}
+
+export function register(cli: Command): void {
+  const command = cli
+    .command('export')
+    .description("turn a program into C for Linux's test_hmm device, or a replay into a Perfetto trace")
+    .argument('<file>', 'a replay file or, for C, .hmm programs')
+    .addOption(new Option('--format <format>', 'what to write').choices(['c', 'perfetto']).makeOptionMandatory())
+    .option('--out <file>', 'where to write it (default: standard output)')
+    .action(run);
+  withExamples(
+    command,
+    'export examples/lock-drop.hmm --format c --out check.c',
+    'export found.replay.json --format perfetto --out trace.json',
+  );
+}

@@ -1,0 +1,78 @@
+// Pairs the events of a trace into spans, and gives each span a track in its actor's lane.
+import type { TraceEvent } from '../../shared/check/finding.js';
+
+export type SpanKind = 'operation' | 'invalidation' | 'pass-one' | 'pass-two' | 'hold' | 'wait';
+
+export interface Span {
+  kind: SpanKind;
+  actor: string;
+  /** For a hold or a wait, the thing's name; otherwise the text of the first event. */
+  label: string;
+  instance?: number;
+  /** Indexes of events. A span that began before the trace starts at -1; one that never ended ends at its length. */
+  start: number;
+  end: number;
+}
+
+const OPENED_BY: Record<string, SpanKind> = {
+  operation: 'operation',
+  'invalidate-start': 'invalidation',
+  'pass-one': 'pass-one',
+  'pass-two': 'pass-two',
+  acquired: 'hold',
+  wait: 'wait',
+};
+
+const CLOSED_BY: Record<string, SpanKind[]> = {
+  result: ['operation'],
+  'invalidate-end': ['invalidation'],
+  'pass-done': ['pass-one', 'pass-two'],
+  released: ['hold'],
+  resume: ['wait'],
+};
+
+/** In order of their starts. */
+export function findSpans(events: readonly TraceEvent[]): Span[] {
+  const spans: Span[] = [];
+  const openByActor = new Map<string, Span[]>();
+  events.forEach(({ actor, kind, text, object, instance }, index) => {
+    const open = openByActor.get(actor) ?? [];
+    openByActor.set(actor, open);
+    if (kind in OPENED_BY) {
+      const span = { kind: OPENED_BY[kind], actor, label: object ?? text, instance, start: index, end: events.length };
+      spans.push(span);
+      open.push(span);
+    } else if (kind in CLOSED_BY) {
+      const at = open.findLastIndex(
+        (span) => CLOSED_BY[kind].includes(span.kind) && (span.kind !== 'hold' || span.instance === instance),
+      );
+      if (at >= 0) open.splice(at, 1)[0].end = index;
+      else if (kind === 'released' && isCutShort(events))
+        spans.push({ kind: 'hold', actor, label: object ?? text, instance, start: -1, end: index });
+    }
+  });
+  return spans.sort((a, b) => a.start - b.start);
+}
+
+/** The trace is a ring, so a very long run loses its beginning. A run's first event is at step 0 or 1. */
+export function isCutShort(events: readonly TraceEvent[]): boolean {
+  return events.length > 0 && events[0].step > 1;
+}
+
+/** For each span, the lowest track that no other span of its group is on meanwhile. */
+export function assignTracks(spans: readonly Span[], groupOf: (span: Span) => string): number[] {
+  const endsByGroup = new Map<string, number[]>();
+  return spans.map((span) => {
+    const group = groupOf(span);
+    const ends = endsByGroup.get(group) ?? [];
+    endsByGroup.set(group, ends);
+    const free = ends.findIndex((end) => end < span.start);
+    const track = free < 0 ? ends.length : free;
+    ends[track] = span.end;
+    return track;
+  });
+}
+
+export function actorsOf(events: readonly TraceEvent[]): string[] {
+  return [...new Set(events.map(({ actor }) => actor))];
+}
