@@ -1,0 +1,74 @@
+import { resolve } from 'node:path';
+import type { Command } from 'commander';
+import { STUDY_FORMAT } from '../bench/result.js';
+import { withExamples } from '../command-kit.js';
+import { InputError } from '../errors.js';
+import { statOf, writeOutput } from '../export/files.js';
+import { replayPage } from '../html/replay-page.js';
+import { print, printToStderr } from '../output/text.js';
+import { readText } from '../program/read-text.js';
+import { REPLAY_FORMAT } from '../replay/file.js';
+import { replay } from '../replay/replay.js';
+
+interface ReportFlags {
+  out?: string;
+  driver?: string;
+}
+
+function parseJson(text: string): { format?: unknown; version?: unknown } | undefined {
+  try {
+    return (JSON.parse(text) as object | null) ?? undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+function refuseDriver(path: string, driver: string | undefined): void {
+  if (driver !== undefined) throw new InputError(`${path}: --driver is only for a replay file`);
+}
+
+// The pages of soaks and studies are loaded when needed, as their libraries take longer to load than a replay to run.
+async function soakPageOf(dir: string, { driver }: ReportFlags): Promise<string> {
+  refuseDriver(dir, driver);
+  const [{ readSoak }, { soakPage }] = await Promise.all([import('../soak/folder.js'), import('../html/soak-page.js')]);
+  return soakPage(readSoak(dir), dir);
+}
+
+async function filePageOf(path: string, { driver }: ReportFlags): Promise<string> {
+  const text = readText(path);
+  const stored = parseJson(text);
+  if (stored?.format === STUDY_FORMAT) {
+    refuseDriver(path, driver);
+    const study = (await import('../html/study-file.js')).checkStudy(stored, path);
+    return (await import('../html/study-page.js')).studyPage(study);
+  }
+  if (stored ? stored.format !== REPLAY_FORMAT : !text.includes(REPLAY_FORMAT)) {
+    const problem =
+      !stored && text.trimStart().startsWith('{') ? 'the JSON is cut short or damaged' : 'unknown contents';
+    throw new InputError(
+      `${path}: ${problem}; give a replay file, a soak's folder, or what "mirrorlab bench STUDY --json" printed`,
+    );
+  }
+  const report = await replay(path, { driver });
+  if (report.divergence) printToStderr([`The schedule no longer fits ${report.driver}; the page says where.`]);
+  return replayPage(report, path);
+}
+
+async function run(path: string, flags: ReportFlags): Promise<void> {
+  const isFolder = statOf(path)?.isDirectory();
+  const html = await (isFolder ? soakPageOf : filePageOf)(path, flags);
+  const out = flags.out ?? `${isFolder ? resolve(path) : path.replace(/(\.replay)?\.json$/i, '')}.html`;
+  writeOutput(out, html, path);
+  print([`Wrote ${out}`]);
+}
+
+export function register(cli: Command): void {
+  const command = cli
+    .command('report')
+    .description('write a finding, a soak or a study as one HTML page')
+    .argument('<path>', "a replay file, a soak's folder, or a study's JSON")
+    .option('--out <file.html>', 'where to write it (default: beside the input)')
+    .option('--driver <driver>', "for a replay file: in place of the file's own")
+    .action(run);
+  withExamples(command, 'report mirrorlab-out/my-driver-1a2b3c4d.replay.json', 'report nightly --out nightly.html');
+}

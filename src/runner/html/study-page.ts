@@ -1,0 +1,25 @@
+// A study: its chart, its figures, and how they were taken.
+import { studyChart } from '../bench/chart.js';
+import { type StudyResult, tableCells } from '../bench/result.js';
+import { plural } from '../output/text.js';
+import { findingCard } from './finding-parts.js';
+import { dataTable, Markup, markup, notice, page } from './markup.js';
+
+export function studyPage(result: StudyResult): string {
+  const { study, question, warnings, findings, tables, repeats, seed, host, latencies } = result;
+  const assumed = Object.entries(latencies).map(([name, microseconds]) => `${name} ${microseconds} µs`);
+  const title = `Study ${study}`;
+  const body = markup`<main class="document">
+<h1>${title}</h1>
+${warnings.map(notice)}
+${findings.length > 0 && notice('A driver broke a rule, and was measured no further.')}
+${findings.map((finding) => findingCard(finding))}
+${tables.length > 0 ? new Markup(studyChart(result)) : markup`<p>${question}</p>`}
+${tables.map((table) => markup`<h2>${table.title}</h2><div class="wide">${dataTable(tableCells(table), 'figures')}</div>`)}
+<h2>Method</h2>
+<p>Each figure is the median of ${plural(repeats, 'repeat')}, with half their range as a share of it. Seed ${seed}.
+${assumed.length > 0 && `Assumed latencies: ${assumed.join(', ')}.`}</p>
+<p>${host.cpu}, ${plural(host.cores, 'core')}, ${host.os}, Node ${host.node}, mirrorlab ${host.mirrorlab}.</p>
+</main>`;
+  return page(title, body);
+}
