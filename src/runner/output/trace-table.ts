@@ -5,7 +5,7 @@ import { table } from './text.js';
 /** Steps that are the machinery of a larger one. */
 const MINOR_KINDS = new Set(['lock', 'unlock', 'entry', 'call', 'resume', 'pass-done', 'access', 'memory']);
 /** Taken at every turn by the core, and of interest only where an actor waits for one. */
-const INNER_LOCKS =
+export const INNER_LOCKS =
   /^(page_table_lock|notifier_lock|device_directory_lock|swap_lock|xa_lock|userfaultfd_queue|anon_vma|i_mmap_rwsem)/;
 const MAX_ROWS = 160;
 
