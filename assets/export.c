@@ -229,7 +229,11 @@ static void touch_pages(const struct step *step, char *result)
 static bool supply(char *source, long first, long count)
 {
 	struct uffdio_copy copy = { .dst = (uintptr_t)address_of(first), .src = (uintptr_t)source, .len = count * PAGE };
+	struct uffdio_zeropage zero = { .range = { copy.dst, copy.len } };
 
+	/* Hugetlb has no zero page, and gets a copy of zeros. */
+	if (fill_with_zero && count == 1)
+		return ioctl(userfaults, UFFDIO_ZEROPAGE, &zero) == 0;
 	for (long i = 0; i < count; i++)
 		*word_of(source, i) = fill_with_zero ? 0 : FIRST_FILL + first + i;
 	return ioctl(userfaults, UFFDIO_COPY, &copy) == 0;

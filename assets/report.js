@@ -2,8 +2,8 @@
 // The data comes from src/runner/html/trace-data.ts. Its texts are users', and go only into text nodes and titles.
 const ROW = 20;
 const TRACK = 17;
-const NUMBER_WIDTH = 58;
-const SITE_WIDTH = 180;
+const NUMBER_WIDTH = 56;
+const SITE_WIDTH = 176;
 const LEAST_TEXT_WIDTH = 230;
 const SPARE_ROWS = 10;
 
@@ -137,7 +137,7 @@ function draw() {
 function paintOverview() {
   const { rows } = view;
   const [width, height] = [overview.clientWidth, overview.clientHeight].map((pixels) => Math.max(1, pixels));
-  const context = Object.assign(overview, { width, height }).getContext('2d');
+  const context = Object.assign(overview, { width, height }).getContext('2d', { willReadFrequently: true });
   const [scale, lane] = [height / rows.length, width / actors.length];
   context.fillStyle = '#d8dde4';
   rows.forEach((index, row) =>
@@ -148,6 +148,7 @@ function paintOverview() {
     context.fillStyle = MARKS[kindOf(index)];
     context.fillRect(0, Math.min((row + 0.5) * scale, height - 3), width, 3);
   });
+  overview.style.visibility = rows.length * ROW > height - ROW ? '' : 'hidden';
   overviewImage = context.getImageData(0, 0, width, height);
 }
 
@@ -277,7 +278,7 @@ function find(words, direction) {
   return -1;
 }
 
-// Rows are made anew as they scroll, so a press on one is heard here.
+// Rows are made anew at every scroll, so one listener serves them all.
 lanes.addEventListener('click', ({ clientY }) => {
   const index = view.rows[Math.floor((clientY - lanes.getBoundingClientRect().top) / ROW)];
   if (index !== undefined) choose(index);

@@ -1,5 +1,6 @@
 // Pairs the events of a trace into spans, and gives each span a track in its actor's lane.
 import type { TraceEvent } from '../../shared/check/finding.js';
+import { Limit } from '../../shared/memory/layout.js';
 
 export type SpanKind = 'operation' | 'invalidation' | 'pass-one' | 'pass-two' | 'hold' | 'wait';
 
@@ -54,9 +55,9 @@ export function findSpans(events: readonly TraceEvent[]): Span[] {
   return spans.sort((a, b) => a.start - b.start);
 }
 
-/** The trace is a ring, so a very long run loses its beginning. A run's first event is at step 0 or 1. */
+/** The trace is a ring, so a very long run loses its beginning. */
 export function isCutShort(events: readonly TraceEvent[]): boolean {
-  return events.length > 0 && events[0].step > 1;
+  return events.length >= (Limit.traceEvents as number);
 }
 
 /** For each span, the lowest track that no other span of its group is on meanwhile. */

@@ -35,6 +35,7 @@ function viewer({ trace, program, driver, digest, exact }: ReplayReport, path: s
 <div id="detail" aria-live="polite"></div>
 <h2>The program</h2>
 <pre>${program.join('\n')}</pre>
+<p class="faint">The numbers are a first page, a count of pages and, for a write, a value.</p>
 <p class="faint">Driver ${driver}. ${exact && `Replayed exactly; digest ${digest}.`}
 In a terminal: <code>mirrorlab replay ${shellWord(path)}</code></p>
 </aside>

@@ -1,12 +1,11 @@
 // A trace as assets/report.js wants it: in columns, with each text stored once, and with its bars laid out.
 import type { TraceEvent } from '../../shared/check/finding.js';
 import { actorsOf, assignTracks, findSpans, type Span } from '../export/timeline.js';
+import { INNER_LOCKS } from '../output/trace-table.js';
 import { excerptsOf } from './sources.js';
 
 /** Steps that only say that another is about to happen, or has. */
 const MACHINERY = new Set(['lock', 'unlock', 'entry', 'call', 'pass-done']);
-const INNER_LOCKS =
-  /^(page_table_lock|notifier_lock|device_directory_lock|swap_lock|xa_lock|userfaultfd_queue|anon_vma|i_mmap_rwsem)/;
 
 class Dictionary {
   readonly texts: string[] = [];
