@@ -33,6 +33,8 @@ export interface UnmapHooks {
   dirtied?: (page: number) => void;
   /** Gets each directory that has been unlinked. The default is kfreeRcu, as the hardware may still be walking it. */
   retire?: (directory: Struct) => void;
+  /** Leaves emptied directories linked, for entries that will soon be back. A later unmap of the range frees them. */
+  keepDirectories?: boolean;
 }
 
 const NO_HOOKS: UnmapHooks = {};
@@ -99,7 +101,11 @@ function restrict(context: Context, start: number, end: number, keep: number, ho
       if (old & Dpte.dirty) dirtied(pageIn(old));
     }
     directory.lock.unlock();
-    leave(context, directory, retire);
+    if (hooks.keepDirectories) {
+      rawLock(hardware);
+      directory.uses--;
+      rawUnlock(hardware);
+    } else leave(context, directory, retire);
   }
   if (changed > 0) note(Ev.deviceUnmap, 0, start, end, (context.device as Device).id);
   return changed;
