@@ -14,7 +14,6 @@ import {
   HMM_PFN_VALID,
   hmmPfnToPage,
   type HmmRange,
-  hmmRange,
   hmmRangeFault,
   HPAGE_PAGES,
   makeDeviceExclusive,
@@ -39,12 +38,15 @@ import {
 } from '../shared/api.js';
 import {
   CHUNK_SIZE,
+  commitIfCurrent,
   CURE_OPTION,
   faultRange,
   forEachChunk,
   lockForInvalidation,
   mapResults,
   retryWithCure,
+  snapshotRange,
+  unmapAndFlush,
   walkRange,
   withMm,
 } from './lib/fault-loop.js';
@@ -79,11 +81,20 @@ export default defineDriver({
 
   /** Needs mirror.lock. */
   unmap(mirror: Mirror, start: number, end: number): void {
-    if (mirror.pageTable.unmap(start, end) > 0) mirror.tlb.flush(start, end);
+    unmapAndFlush(mirror, start, end);
+  },
+
+  /** Runs `body` with the address space held, or returns `gone`. */
+  withMm(mirror: Mirror, gone: number, body: () => number): number {
+    return withMm(mirror.mm, gone, body);
+  },
+
+  readBegin(mirror: Mirror): number {
+    return mmuIntervalReadBegin(mirror.notifier);
   },
 
   fault(mirror: Mirror, { start, end, write, unlockable }: DeviceFault): number {
-    return withMm(mirror.mm, -EFAULT, () =>
+    return this.withMm(mirror, -EFAULT, () =>
       forEachChunk(start, end, CHUNK_SIZE, (from, to) => {
         const range = faultRange(mirror, mirror.notifier, from, to, write);
         return retryWithCure(mirror.mm, (exclusive) => this.attempt(mirror, range, unlockable, exclusive));
@@ -93,7 +104,7 @@ export default defineDriver({
 
   /** One round of the retry loop; -EBUSY asks for another. With `exclusive`, mmap_lock is already held for write. */
   attempt(mirror: Mirror, range: HmmRange, unlockable: boolean, exclusive: boolean): number {
-    range.notifierSeq = mmuIntervalReadBegin(mirror.notifier);
+    range.notifierSeq = this.readBegin(mirror);
     const err = exclusive ? hmmRangeFault(range) : this.walk(range, unlockable);
     return err < 0 ? err : this.commit(mirror, range.notifierSeq, () => mapResults(mirror, range));
   },
@@ -104,21 +115,20 @@ export default defineDriver({
 
   /** Runs `use` under the lock if nothing was invalidated since `seq`; otherwise returns -EBUSY. */
   commit(mirror: Mirror, seq: number, use: () => number): number {
-    mirror.lock.lock();
-    const err = mmuIntervalReadRetry(mirror.notifier, seq) ? -EBUSY : use();
-    mirror.lock.unlock();
-    return err;
+    return commitIfCurrent(mirror, seq, use);
   },
 
   snapshot(mirror: Mirror, start: number, end: number, results: number[]): number {
-    return withMm(mirror.mm, -EINVAL, () =>
+    return this.withMm(mirror, -EINVAL, () =>
       forEachChunk(start, end, CHUNK_SIZE, (from, to) => {
-        const range = hmmRange({ notifier: mirror.notifier, start: from, end: to, devPrivateOwner: mirror.device });
-        let err: number;
-        do {
-          range.notifierSeq = mmuIntervalReadBegin(mirror.notifier);
-          err = this.walk(range, false) || this.commit(mirror, range.notifierSeq, () => 0);
-        } while (err === -EBUSY);
+        const range = snapshotRange(mirror, mirror.notifier, from, to);
+        const err = retryWithCure(mirror.mm, (exclusive) => {
+          range.notifierSeq = this.readBegin(mirror);
+          return (
+            (exclusive ? hmmRangeFault(range) : this.walk(range, false)) ||
+            this.commit(mirror, range.notifierSeq, () => 0)
+          );
+        });
         if (err === 0) results.push(...range.hmmPfns);
         return err;
       }),
@@ -140,8 +150,8 @@ export default defineDriver({
   /** Needs mmap_lock. The pages may be gone again by now, so they are looked up afresh, under a sequence. */
   mapMigrated(mirror: Mirror, { start, end, src }: MigrateVma): void {
     if (!src.some((slot) => slot & MIGRATE_PFN_MIGRATE)) return;
-    const range = hmmRange({ notifier: mirror.notifier, start, end, devPrivateOwner: mirror.device });
-    range.notifierSeq = mmuIntervalReadBegin(mirror.notifier);
+    const range = snapshotRange(mirror, mirror.notifier, start, end);
+    range.notifierSeq = this.readBegin(mirror);
     if (hmmRangeFault(range) < 0) return;
     const isOurs = (pfn: number, i: number): boolean =>
       (src[i] & MIGRATE_PFN_MIGRATE) !== 0 &&
@@ -167,7 +177,7 @@ export default defineDriver({
   },
 
   exclusive(mirror: Mirror, start: number, end: number): number {
-    return withMm(mirror.mm, -EINVAL, () =>
+    return this.withMm(mirror, -EINVAL, () =>
       forEachChunk(start, end, CHUNK_SIZE, (from, to) =>
         this.takeExclusive(mirror, from, to, (pages) =>
           makeDeviceExclusiveRange(mirror.mm, from, to, pages, mirror.device),
@@ -179,7 +189,7 @@ export default defineDriver({
   },
 
   faultAtomic(mirror: Mirror, address: number): number {
-    return withMm(mirror.mm, -EFAULT, () =>
+    return this.withMm(mirror, -EFAULT, () =>
       this.takeExclusive(mirror, address, address + PAGE_SIZE, (pages) =>
         Math.min(1, (pages[0] = makeDeviceExclusive(mirror.mm, address, mirror.device))),
       ),
@@ -188,21 +198,21 @@ export default defineDriver({
 
   /** `convert` fills in locked pages and returns how many slots it got to. All are mapped, or none. */
   takeExclusive(mirror: Mirror, start: number, end: number, convert: (pages: number[]) => number): number {
-    for (;;) {
+    let complete = false;
+    const err = retryWithCure(mirror.mm, (exclusive) => {
       const pages: number[] = [];
-      const seq = mmuIntervalReadBegin(mirror.notifier);
-      mmapReadLock(mirror.mm);
+      const seq = this.readBegin(mirror);
+      if (!exclusive) mmapReadLock(mirror.mm);
       const count = convert(pages);
-      mmapReadUnlock(mirror.mm);
+      if (!exclusive) mmapReadUnlock(mirror.mm);
       if (count < 0) return count;
 
-      const complete = count === pagesIn(start, end) && !pages.includes(0);
+      complete = count === pagesIn(start, end) && !pages.includes(0);
       mirror.lock.lock();
       // The callback passed over our own event, so the old entries are ours to remove.
       this.unmap(mirror, start, start + count * PAGE_SIZE);
-      const stale = complete && mmuIntervalReadRetry(mirror.notifier, seq);
-      let err = complete ? 0 : -EBUSY;
-      for (let i = 0; i < count && !stale && err === 0; i++)
+      let err = complete && mmuIntervalReadRetry(mirror.notifier, seq) ? -EBUSY : 0;
+      for (let i = 0; i < count && complete && err === 0; i++)
         err = mirror.pageTable.mapPages(start + i * PAGE_SIZE, pages[i], 1, DEVICE_PTE_ATOMIC);
       mirror.lock.unlock();
 
@@ -210,7 +220,8 @@ export default defineDriver({
         folioUnlock(page);
         putPage(page);
       }
-      if (!stale) return err;
-    }
+      return err;
+    });
+    return err || (complete ? 0 : -EBUSY);
   },
 });

@@ -20,9 +20,11 @@ import {
   mmgetNotZero,
   mmput,
   type MmuIntervalNotifier,
+  mmuIntervalReadRetry,
   type Mutex,
   type NotifierRange,
   PAGE_SIZE,
+  type UnmapHooks,
   usleep,
 } from '../../shared/api.js';
 
@@ -67,6 +69,16 @@ export function faultRange(
   return hmmRange({ mm: mirror.mm, notifier, start, end, defaultFlags, devPrivateOwner: mirror.device });
 }
 
+/** A range that asks for no faults. */
+export function snapshotRange(
+  mirror: Mirror,
+  notifier: MmuIntervalNotifier | null,
+  start: number,
+  end: number,
+): HmmRange {
+  return hmmRange({ mm: mirror.mm, notifier, start, end, devPrivateOwner: mirror.device });
+}
+
 /** One walk under mmap_lock. A dropped lock comes back as -EBUSY, since both mean "start over". */
 export function walkRange(range: HmmRange, unlockable: DeviceFault['unlockable']): number {
   const held = { locked: true };
@@ -106,4 +118,17 @@ export function lockForInvalidation(lock: Mutex, range: NotifierRange): boolean 
   if (!range.blockable) return lock.trylock();
   lock.lock();
   return true;
+}
+
+/** Needs a lock that keeps other invalidations out until the flush is done: they would find no entries, and skip theirs. */
+export function unmapAndFlush(mirror: Mirror, start: number, end: number, hooks?: UnmapHooks): void {
+  if (mirror.pageTable.unmap(start, end, hooks) > 0) mirror.tlb.flush(start, end);
+}
+
+/** Runs `use` under mirror.lock if `mirror.notifier` has had no invalidation since `seq`; otherwise returns -EBUSY. */
+export function commitIfCurrent(mirror: Mirror, seq: number, use: () => number): number {
+  mirror.lock.lock();
+  const err = mmuIntervalReadRetry(mirror.notifier, seq) ? -EBUSY : use();
+  mirror.lock.unlock();
+  return err;
 }
