@@ -6,7 +6,7 @@ import { EINTR, EOPNOTSUPP } from '../errno.js';
 import { i32 } from '../memory/arena.js';
 import { ownedBits } from '../mm/anon-fault.js';
 import { getPage, lockFolio, markDirty, putPage, trylockFolio, unlockAndPut } from '../mm/folio.js';
-import { folioAt, Frame, frameAt, isAnon, Zone, zoneOf } from '../mm/frame.js';
+import { folioAt, Frame, frameAt, headOf, isAnon, Zone, zoneOf } from '../mm/frame.js';
 import { followForWrite } from '../mm/gup.js';
 import { assertUsable } from '../mm/lifetime.js';
 import { lockIfSame, setPte } from '../mm/page-table.js';
@@ -106,7 +106,8 @@ export function makeDeviceExclusive(mm: Mm, address: number, owner: Device): num
 
 /**
  * The form of Linux 6.12. Needs mmap_lock. Fills `pages` up to the first page that cannot be faulted for writing and
- * returns that count, or an errno if it is none. A slot is a locked, referenced page, or 0 where conversion failed.
+ * returns that count, or an errno if it is none. A slot is a locked, referenced page, or 0 where conversion failed,
+ * as it does for every page of a huge folio but the first.
  */
 export function makeDeviceExclusiveRange(mm: Mm, start: number, end: number, pages: number[], owner: Device): number {
   mightSleep();
@@ -121,7 +122,7 @@ export function makeDeviceExclusiveRange(mm: Mm, start: number, end: number, pag
   }
   for (let i = 0; i < count; i++) {
     const page = pages[i];
-    const locked = isEligible(page) && trylockFolio(page);
+    const locked = isEligible(page) && headOf(page) === page && trylockFolio(page);
     if (locked && convert(mm, start + i * PAGE_SIZE, page, owner)) continue;
     if (locked) unlockAndPut(page);
     else putPage(page);

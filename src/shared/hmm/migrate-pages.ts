@@ -13,7 +13,7 @@ import { kindOf, makePte, pageOf, Pte } from '../mm/pte.js';
 import { forEachEntry, placementOf } from '../mm/rmap.js';
 import { splitUnmapped } from '../mm/split.js';
 import { ensureLeaf, entryAt, Leaf, Shape, shapeOf } from '../mm/tables.js';
-import { setHuge, splitHugePmd } from '../mm/thp.js';
+import { clearHuge, setHuge, splitHugePmd } from '../mm/thp.js';
 import { VM_UFFD_MISSING, type Vma, vmaIsAnonymous } from '../mm/types.js';
 import { mmOf } from '../mm/vma.js';
 import { type Invalidation, invalidateRangeEnd, invalidateRangeStart } from '../notifier/invalidate.js';
@@ -49,9 +49,15 @@ function insertPage(vma: Vma, address: number, page: number): boolean {
     adoptAnon(vma, address, page);
     const bits =
       (deviceOf(page) < 0 ? ownedBits(vma) : Pte.devicePrivate | (ownedBits(vma) & Pte.write)) | Pte.anonExclusive;
-    populate(leaf);
-    if (huge) setHuge(leaf, page, bits);
-    else setPte(leaf, entry, makePte(page, bits));
+    if (huge) {
+      if (pte !== 0) clearHuge(leaf);
+      setHuge(leaf, page, bits);
+    } else {
+      populate(leaf);
+      // Cleared first, so that no CPU reads the zero page once another can write to the new one.
+      if (pte !== 0) setPte(leaf, entry, 0);
+      setPte(leaf, entry, makePte(page, bits));
+    }
   }
   spinUnlockAt(leaf);
   return fits;
@@ -72,7 +78,10 @@ function splitSource(args: MigrateVma, i: number): boolean {
     visit: (leaf) => void (i32[leaf + Leaf.shape] = Shape.ptes),
   });
   const faulted = isFaultFolio(head, faultPage);
-  if (splitUnmapped(head, faulted ? 1 : 0, faulted ? faultPage : head) !== 0) return false;
+  if (splitUnmapped(head, faulted ? 1 : 0, faulted ? faultPage : head) !== 0) {
+    src[i] &= ~MIGRATE_PFN_COMPOUND;
+    return false;
+  }
   hit(Path.migrateSplit);
   const flags = MIGRATE_PFN_MIGRATE | (src[i] & MIGRATE_PFN_WRITE);
   for (let piece = 0; piece < HPAGE_PAGES; piece++) src[i + piece] = migratePfn(head + piece) | flags;

@@ -4,21 +4,13 @@ import { hit, Path } from '../check/paths.js';
 import type { Device } from '../device/types.js';
 import { EINVAL } from '../errno.js';
 import { i32 } from '../memory/arena.js';
-import {
-  cacheRefs,
-  getPage,
-  mapcountOf,
-  putPage,
-  refsOf,
-  tryGetFolio,
-  trylockFolio,
-  unlockAndPut,
-} from '../mm/folio.js';
+import { cacheRefs, getPage, mapcountOf, putPage, refsOf, trylockFolio, unlockAndPut } from '../mm/folio.js';
 import { deviceOf, folioPages, Frame, frameAt, headOf, isCounted, Zone } from '../mm/frame.js';
 import { assertUsable } from '../mm/lifetime.js';
 import { finishMigration } from '../mm/migrate.js';
 import { freezeEntry, unmapForMigration } from '../mm/migration-entries.js';
 import { isMapping, pageOf, Pte } from '../mm/pte.js';
+import { tryGetInUse } from '../mm/reclaim.js';
 import { splitFolio } from '../mm/split.js';
 import { entryAt, findLeaf, Shape, shapeOf } from '../mm/tables.js';
 import { splitHugePmd } from '../mm/thp.js';
@@ -180,10 +172,10 @@ export function migrateDeviceRange(device: Device, only: (page: number) => boole
   for (const [first, end] of touchedFrames(Zone.firstDevice + device.id)) {
     for (let page = first; page < end; page++) {
       // A page with no mapping yet is some other migration's destination.
-      if (i32[frameAt(page) + Frame.mapping] === 0 || !tryGetFolio(page)) continue;
+      if (!tryGetInUse(page)) continue;
       if (!trylockFolio(page)) {
         putPage(page);
-      } else if (i32[frameAt(page) + Frame.mapping] === 0 || !only(page)) {
+      } else if (!only(page)) {
         unlockAndPut(page);
       } else {
         hit(Path.evictByFrame);

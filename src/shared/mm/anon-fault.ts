@@ -5,11 +5,11 @@ import { prepareAnon } from './anon-vma.js';
 import { putPage } from './folio.js';
 import { Frame, frameAt, Pfn, setMapping } from './frame.js';
 import { allocateUserPage } from './page-alloc.js';
-import { lockIfSame, setPte } from './page-table.js';
+import { setPte } from './page-table.js';
 import { makePte, Pte } from './pte.js';
 import { type AnonVma, offsetIn, VM_READ, VM_UFFD_MISSING, VM_WRITE, type Vma } from './types.js';
 import { handleUserfault } from './userfaultfd.js';
-import { type Fault, FAULT_FLAG_WRITE, VM_FAULT_OOM } from './vm-fault.js';
+import { type Fault, FAULT_FLAG_WRITE, lockIfEmpty, VM_FAULT_OOM } from './vm-fault.js';
 
 /** The bits of a present entry for a page that this mapping may write to if the VMA allows. */
 export function ownedBits(vma: Vma): number {
@@ -39,7 +39,7 @@ export function anonymousFault(fault: Fault): number {
   if (vma.flags & VM_UFFD_MISSING) return handleUserfault(fault);
   const page = write ? allocateUserPage(0) : Pfn.zero;
   if (page === 0) return VM_FAULT_OOM;
-  if (!lockIfSame(leaf, entry, 0)) {
+  if (!lockIfEmpty(fault)) {
     putPage(page);
     return 0;
   }

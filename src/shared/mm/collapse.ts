@@ -21,13 +21,12 @@ import { allocateFrames } from './zones.js';
 
 const entriesOf = (leaf: number): Int32Array => i32.subarray(leaf + Leaf.entries, leaf + Leaf.entries + SLOTS);
 const hasPage = (pte: number): boolean => kindOf(pte) === Pte.present && isCounted(pageOf(pte));
+const isAbsent = (pte: number): boolean => pte !== 0 && kindOf(pte) !== Pte.present;
 
 function obstacle(vma: Vma, leaf: number): number {
   const ptes = entriesOf(leaf);
   if (!ptes.some(hasPage) || (vma.flags & VM_UFFD_MISSING && !ptes.every(hasPage))) return -EINVAL;
-  return ptes.some((pte) => (hasPage(pte) ? isPinned(pageOf(pte)) : pte !== 0 && kindOf(pte) !== Pte.present))
-    ? -EAGAIN
-    : 0;
+  return ptes.some((pte) => (hasPage(pte) ? isPinned(pageOf(pte)) : isAbsent(pte))) ? -EAGAIN : 0;
 }
 
 function gather(vma: Vma, leaf: number, head: number): void {
@@ -47,7 +46,7 @@ function gather(vma: Vma, leaf: number, head: number): void {
 function collapseTable(vma: Vma, leaf: number): number {
   if (shapeOf(leaf) === Shape.huge) return 0;
   entriesOf(leaf).forEach((pte, i) => {
-    if (kindOf(pte) === Pte.swap && vma.flags & VM_READ) handleFault(vma, addressAt(leaf, leaf + Leaf.entries + i), 0);
+    if (isAbsent(pte) && vma.flags & VM_READ) handleFault(vma, addressAt(leaf, leaf + Leaf.entries + i), 0);
   });
   let error = obstacle(vma, leaf);
   if (error) return error;

@@ -18,10 +18,11 @@ import { kindOf, makePte, Pte } from './pte.js';
 import { swapFault } from './swap.js';
 import { ensureLeaf, entryAt, Shape, shapeOf } from './tables.js';
 import { hugeAnonymousFault, reuseOrSplitHuge } from './thp.js';
-import { VM_HUGETLB, VM_PFNMAP, VM_SHARED, VM_WRITE, type Vma } from './types.js';
+import { VM_HUGETLB, VM_PFNMAP, VM_WRITE, type Vma } from './types.js';
 import {
   type Fault,
   FAULT_FLAG_WRITE,
+  isReaped,
   VM_FAULT_COMPLETED,
   VM_FAULT_FALLBACK,
   VM_FAULT_OOM,
@@ -75,7 +76,7 @@ function dispatch(fault: Fault): number {
 export function handleFault(vma: Vma, address: number, flags: number): number {
   const mm = mmOf(vma);
   let result = VM_FAULT_SIGBUS;
-  if (!mm.unstable || vma.flags & VM_SHARED) {
+  if (!isReaped(vma)) {
     const leaf = ensureLeaf(mm.root, address, mm.$ref);
     result = leaf === 0 ? VM_FAULT_OOM : dispatch({ vma, address, flags, leaf, entry: entryAt(leaf, address), pte: 0 });
     if (leaf !== 0) return result;

@@ -12,7 +12,7 @@ import { addMappings, markDirty, putPage, unlockAndPut } from './folio.js';
 import { Frame, frameAt } from './frame.js';
 import { allocateUserPage, outOfMemory } from './page-alloc.js';
 import { addToCache, isCachedAt, lookUp } from './page-cache.js';
-import { lockIfSame, setPte } from './page-table.js';
+import { setPte } from './page-table.js';
 import { kindOf, makePte, pageOf, Pte } from './pte.js';
 import { ensureLeaf, entryAt, Leaf } from './tables.js';
 import { type File, offsetIn, VM_SHARED, VM_UFFD_MISSING } from './types.js';
@@ -22,6 +22,7 @@ import {
   type Fault,
   FAULT_FLAG_WRITE,
   lockFolioOrRetry,
+  lockIfEmpty,
   VM_FAULT_COMPLETED,
   VM_FAULT_OOM,
   VM_FAULT_RETRY,
@@ -79,7 +80,7 @@ function copyFault(fault: Fault): number {
   const copy = allocateUserPage(0);
   if (copy === 0) return VM_FAULT_OOM;
   const page = findOrRead(fault);
-  if (page > 0 && lockIfSame(leaf, entry, 0)) {
+  if (page > 0 && lockIfEmpty(fault)) {
     i32[entry + Leaf.EXPECTED] = copyChecked(copy, page, entry, address);
     installAnon(vma, address, leaf, entry, copy);
     spinUnlockAt(leaf);
@@ -99,7 +100,7 @@ export function fileFault(fault: Fault): number {
   if (write && !shared) return copyFault(fault);
   const page = findOrRead(fault);
   if (page <= 0) return -page;
-  if (lockIfSame(leaf, entry, 0)) {
+  if (lockIfEmpty(fault)) {
     addMappings(page);
     // tmpfs wants no notice of writes, so even a read maps a shared page writable, and leaves it clean.
     setPte(leaf, entry, makePte(page, ownedBits(vma) & (shared ? ~0 : ~Pte.write)));

@@ -15,7 +15,7 @@ import { addMappings, isPinned, trylockFolio, unlockFolio } from './folio.js';
 import { Zone, zoneOf } from './frame.js';
 import { copyHuge } from './hugetlb.js';
 import { createMm, mmput } from './lifetime.js';
-import { outOfMemory } from './page-alloc.js';
+import { outOfMemory, reclaimForAllocation } from './page-alloc.js';
 import { setPte } from './page-table.js';
 import { kindOf, pageOf, Pte } from './pte.js';
 import { addressAt, baseOf, endEntry, ensureLeaf, firstEntry, Leaf, leavesIn, Shape, shapeOf } from './tables.js';
@@ -33,7 +33,7 @@ function isPinnedPrivate(pte: number): boolean {
 
 function copyPinnedHuge(child: Vma, source: number, target: number): number {
   const copy = allocateFrames(zoneOf(pageOf(i32[source + Leaf.entries])), HPAGE_PAGES, 0);
-  if (copy === 0) return outOfMemory() - ENOMEM;
+  if (copy === 0) return -ENOMEM;
   hit(Path.forkCopiesPinned);
   copyHuge(copy, source, target);
   adoptAnon(child, baseOf(target), copy);
@@ -52,7 +52,7 @@ function copyEntry(parent: Vma, child: Vma, source: number, entry: number, targe
   const pte = i32[entry];
   if (isPinnedPrivate(pte)) {
     const copy = allocateFrames(Zone.system, 1, 0);
-    if (copy === 0) return outOfMemory() - ENOMEM;
+    if (copy === 0) return -ENOMEM;
     hit(Path.forkCopiesPinned);
     i32[twin + Leaf.EXPECTED] = copyChecked(copy, pageOf(pte), entry, addressAt(source, entry));
     installAnon(child, addressAt(source, entry), target, twin, copy);
@@ -81,7 +81,7 @@ function copyTable(parent: Vma, child: Vma, source: number, target: number): num
 
 function copyLeaf(parent: Vma, child: Vma, source: number): number {
   const target = ensureLeaf(mmOf(child).root, baseOf(source), mmOf(child).$ref);
-  if (target === 0) return outOfMemory() - ENOMEM;
+  if (target === 0) return -ENOMEM;
   for (;;) {
     // A reverse-map walk must not see the child before an entry is copied and the parent after.
     lockRmap(parent);
@@ -107,13 +107,15 @@ function copyVma(parent: Vma, mm: Mm): number {
   insertVma(child);
   // With no anonymous pages, the child can fault everything in again.
   if (!parent.anon) return 0;
-  const range = invalidateRangeStart(mmOf(parent), 'protection-page', parent.start, parent.end);
-  let error = 0;
-  for (const leaf of leavesIn(mmOf(parent).root, parent.start, parent.end)) {
-    if (error === 0 && shapeOf(leaf) !== Shape.vacant) error = copyLeaf(parent, child, leaf);
+  const leaves = leavesIn(mmOf(parent).root, parent.start, parent.end).filter((leaf) => shapeOf(leaf) !== Shape.vacant);
+  for (let done = 0; ;) {
+    const range = invalidateRangeStart(mmOf(parent), 'protection-page', parent.start, parent.end);
+    while (done < leaves.length && copyLeaf(parent, child, leaves[done]) === 0) done++;
+    invalidateRangeEnd(range);
+    if (done === leaves.length) return 0;
+    // A pinned page needed a copy and there was no memory. Reclaim cannot run under the locks that copying holds.
+    if (!reclaimForAllocation()) return outOfMemory() - ENOMEM;
   }
-  invalidateRangeEnd(range);
-  return error;
 }
 
 /** The child's mm, or a negative errno. */

@@ -13,7 +13,7 @@ import { outOfMemory } from './page-alloc.js';
 import { lockIfSame } from './page-table.js';
 import { pageOf, Pte } from './pte.js';
 import { addressAt, baseOf, Leaf } from './tables.js';
-import { reuseHuge, setHuge } from './thp.js';
+import { clearHuge, reuseHuge, setHuge } from './thp.js';
 import { VM_UFFD_MISSING, type Vma } from './types.js';
 import { handleUserfault } from './userfaultfd.js';
 import { type Fault, FAULT_FLAG_WRITE, VM_FAULT_SIGBUS } from './vm-fault.js';
@@ -43,6 +43,7 @@ function copyOnWrite(vma: Vma, leaf: number, pte: number): number {
   if (lockIfSame(leaf, leaf + Leaf.entries, pte)) {
     hit(Path.hugetlbCow);
     copyHuge(copy, leaf, leaf);
+    clearHuge(leaf);
     adoptAnon(vma, baseOf(leaf), copy);
     setHuge(leaf, copy, ownedBits(vma) | Pte.anonExclusive);
     dropMappings(pageOf(pte), HPAGE_PAGES);

@@ -8,6 +8,7 @@ import { getPage, mapcountOf, putPage, trylockFolio, unlockFolio } from './folio
 import { folioPages, headOf, isCounted } from './frame.js';
 import { kindOf, pageOf, Pte } from './pte.js';
 import { reclaimFolio } from './reclaim.js';
+import { forEachEntry, placementOf } from './rmap.js';
 import { splitFolio } from './split.js';
 import { endEntry, firstEntry, leavesIn } from './tables.js';
 import { splitHugePmd } from './thp.js';
@@ -39,31 +40,42 @@ const dontneed: Advise = (vma, start, end) => {
   return 0;
 };
 
-/** References to the folios in the range that are mapped by this process alone. */
-function unsharedFolios(leaf: number, start: number, end: number): number[] {
-  const folios = new Set<number>();
+/** References to the folios in the range that have no more mappings than pages, each with its entries there. */
+function unsharedFolios(leaf: number, start: number, end: number): Map<number, number> {
+  const folios = new Map<number, number>();
   spinLockAt(leaf);
   for (let entry = firstEntry(leaf, start), last = endEntry(leaf, end); entry < last; entry++) {
     const page = pageOf(i32[entry]);
     if (kindOf(i32[entry]) === Pte.present && isCounted(page) && mapcountOf(page) <= folioPages(page))
-      folios.add(headOf(page));
+      folios.set(headOf(page), (folios.get(headOf(page)) ?? 0) + 1);
   }
-  for (const head of folios) getPage(head);
+  for (const head of folios.keys()) getPage(head);
   spinUnlockAt(leaf);
-  return [...folios];
+  return folios;
+}
+
+/** Linux's guess at whether a partly mapped huge folio is shared. Needs its lock. */
+function isFirstPageShared(head: number): boolean {
+  let mappings = 0;
+  forEachEntry({ ...placementOf(head), pages: 1 }, { visit: () => void mappings++ });
+  return mappings > 1;
 }
 
 const pageout: Advise = (vma, start, end) => {
   if (vma.flags & (VM_PFNMAP | VM_HUGETLB)) return -EINVAL;
   for (const leaf of leavesIn(mmOf(vma).root, start, end)) {
-    for (const head of unsharedFolios(leaf, start, end)) {
+    for (const [head, entries] of unsharedFolios(leaf, start, end)) {
       if (folioPages(head) === HPAGE_PAGES && trylockFolio(head)) {
-        splitFolio(head);
+        // Linux swaps a whole huge page out unsplit, so its pages of zeros go to swap too.
+        if (!isFirstPageShared(head)) splitFolio(head, entries === HPAGE_PAGES);
         unlockFolio(head);
       }
       putPage(head);
     }
-    for (const head of unsharedFolios(leaf, start, end)) reclaimFolio(head);
+    for (const head of unsharedFolios(leaf, start, end).keys()) {
+      if (folioPages(head) === 1) reclaimFolio(head);
+      else putPage(head);
+    }
   }
   return 0;
 };

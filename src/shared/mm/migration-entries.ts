@@ -11,7 +11,7 @@ import { setPte } from './page-table.js';
 import { kindOf, makePte, pageOf, Pte } from './pte.js';
 import { forEachEntry, type Placement, placementOf } from './rmap.js';
 import { Leaf, Shape, SLOTS } from './tables.js';
-import { VM_READ, type Vma } from './types.js';
+import { VM_READ } from './types.js';
 
 const MIGRATION = label('a page under migration');
 
@@ -47,11 +47,11 @@ export function unmapForMigration(head: number, toPtes: boolean): void {
 }
 
 /** Points the migration entries of `place` at the pages that `choose` gives. */
-export function remap(place: Placement, choose: (page: number, vma: Vma) => number): void {
+export function remap(place: Placement, choose: (page: number) => number): void {
   forEachEntry(place, {
     migrating: true,
     visit(leaf, entry, vma) {
-      const page = choose(pageOf(i32[entry]), vma);
+      const page = choose(pageOf(i32[entry]));
       const rights = isCounted(page) ? i32[entry] & Pte.RIGHTS : 0;
       const kind = deviceOf(page) >= 0 ? Pte.devicePrivate : Pte.present | (vma.flags & VM_READ ? 0 : Pte.protNone);
       addMappings(page);

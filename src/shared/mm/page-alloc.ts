@@ -28,6 +28,12 @@ export function maybeReclaim(): void {
   reclaim(RECLAIM_BATCH);
 }
 
+/** For an allocation that failed under a spinlock. Returns whether it is worth another try. */
+export function reclaimForAllocation(): boolean {
+  hit(Path.directReclaim);
+  return ++cpu.reclaims <= THRASHING_RECLAIMS + pagesInPlay() && reclaim(RECLAIM_BATCH) > 0;
+}
+
 /** A page holding `value`, or 0. */
 export function allocateUserPage(value: number): number {
   maybeReclaim();

@@ -94,6 +94,15 @@ function isInUse(page: number): boolean {
   return i32[frameAt(page) + Frame.mapping] !== 0 || swapPartner(page) !== 0;
 }
 
+/** For a frame found by scanning: a reference to it, if it heads an unlocked folio that is mapped or cached. */
+export function tryGetInUse(page: number): boolean {
+  if (!isInUse(page) || isLocked(page) || !tryGetFolio(page)) return false;
+  // The frame may have been reused since the first look, and its new owner takes its lock without asking.
+  if (isInUse(page)) return true;
+  putPage(page);
+  return false;
+}
+
 /** Tries to free a folio, and gives up the caller's reference either way. A huge one is only split. */
 export function reclaimFolio(head: number): boolean {
   let freed = false;
@@ -117,7 +126,7 @@ export function scanFrames(goal: number, take: (head: number) => boolean): numbe
   for (let i = 0; i < total && taken < goal; i++) {
     const position = (Atomics.add(i32, clockHand, 1) >>> 0) % total;
     const page = position < smallEnd - small ? small + position : huge + position - (smallEnd - small);
-    if (isInUse(page) && !isLocked(page) && tryGetFolio(page) && take(page)) taken++;
+    if (tryGetInUse(page) && take(page)) taken++;
   }
   return taken;
 }

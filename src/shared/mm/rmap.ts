@@ -5,6 +5,7 @@ import { invalidateRangeEnd, invalidateRangeStart } from '../notifier/invalidate
 import { PAGE_SIZE } from '../page.js';
 import { spinLockAt, spinUnlockAt } from '../sync/spinlock.js';
 import { putAnonVma, tryGetAnonVma } from './anon-vma.js';
+import { isPinned } from './folio.js';
 import { folioPages, Frame, frameAt, offsetOfFolio } from './frame.js';
 import { isMapping, kindOf, pageOf, Pte } from './pte.js';
 import { addressAt, endEntry, firstEntry, leavesIn } from './tables.js';
@@ -52,7 +53,7 @@ function forEachVma(place: Placement, visit: (vma: Vma, start: number, end: numb
 export interface EntryVisitor {
   /** Visit the pages' migration entries, instead of their mappings. */
   migrating?: boolean;
-  /** Tell the notifiers of each VMA that has such entries. */
+  /** Tell the notifiers of each VMA that has such entries, which are about to change. A pinned folio's are left. */
   notify?: boolean;
   /** Runs under the table's lock. */
   visit(leaf: number, entry: number, vma: Vma, address: number): void;
@@ -79,7 +80,9 @@ export function forEachEntry(place: Placement, visitor: EntryVisitor): void {
         ? invalidateRangeStart(mmOf(vma), 'clear', addressAt(leaf, first), addressAt(leaf, last))
         : null;
       spinLockAt(leaf);
-      for (let entry = first; entry < last; entry++) {
+      // Pins are taken under this lock. Were a pinned page unmapped, a fork could share it and a write replace it.
+      const pinned = range !== null && !visitor.migrating && isPinned(place.first);
+      for (let entry = first; entry < last && !pinned; entry++) {
         if (matches(i32[entry])) visitor.visit(leaf, entry, vma, addressAt(leaf, entry));
       }
       spinUnlockAt(leaf);

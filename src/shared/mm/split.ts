@@ -11,7 +11,6 @@ import { dropFolioLock, holdsFolioLock, liveFolio, lockNewFolio, mapcountOf, put
 import { deviceOf, folioPages, Frame, frameAt, headOf, offsetOfFolio, Pfn, setMapping, Zone, zoneOf } from './frame.js';
 import { remap, unmapForMigration } from './migration-entries.js';
 import { placementOf } from './rmap.js';
-import { VM_UFFD_MISSING } from './types.js';
 
 /**
  * Each piece comes out locked, with one reference. `extra` more references are expected on the folio,
@@ -48,16 +47,16 @@ export function folioSplitUnmapped(page: number): number {
 }
 
 /** Needs the folio's lock and one reference; both end up on `page`. */
-export function splitFolio(page: number): number {
+export function splitFolio(page: number, keepZeros: boolean = false): number {
   const head = headOf(page);
   if (zoneOf(head) === (Zone.hugetlb as number)) return -EBUSY;
   if (refsOf(head) !== mapcountOf(head) + 1) return -EAGAIN;
   const place = placementOf(head);
   unmapForMigration(head, true);
   const error = mapcountOf(head) > 0 ? -EAGAIN : splitUnmapped(head);
-  const mayDrop = error === 0 && deviceOf(head) < 0;
+  const mayDrop = error === 0 && !keepZeros && deviceOf(head) < 0;
   // A piece that holds only zeros is not worth keeping.
-  remap(place, (piece, vma) => (mayDrop && !(vma.flags & VM_UFFD_MISSING) && isZeroFilled(piece) ? Pfn.zero : piece));
+  remap(place, (piece) => (mayDrop && isZeroFilled(piece) ? Pfn.zero : piece));
   for (let piece = head; error === 0 && piece < head + HPAGE_PAGES; piece++) {
     if (piece === page) continue;
     dropFolioLock(piece);

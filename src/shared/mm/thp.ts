@@ -13,7 +13,7 @@ import { makePte, pageOf, Pte } from './pte.js';
 import { baseOf, findLeaf, Leaf, Shape, shapeOf, SLOTS } from './tables.js';
 import { type Mm, VM_HUGEPAGE, VM_UFFD_MISSING, type Vma, vmaIsAnonymous } from './types.js';
 import { handleUserfault } from './userfaultfd.js';
-import { type Fault, FAULT_FLAG_WRITE, VM_FAULT_FALLBACK } from './vm-fault.js';
+import { type Fault, FAULT_FLAG_WRITE, isReaped, VM_FAULT_FALLBACK } from './vm-fault.js';
 import { mmOf } from './vma.js';
 import { allocateFrames } from './zones.js';
 
@@ -21,6 +21,11 @@ import { allocateFrames } from './zones.js';
 export function setHuge(leaf: number, head: number, bits: number): void {
   i32[leaf + Leaf.shape] = Shape.huge;
   for (let i = 0; i < SLOTS; i++) setPte(leaf, leaf + Leaf.entries + i, makePte(head + i, bits));
+}
+
+/** Empties a huge mapping for the moment, so that no CPU reads the old pages once another can write to the new ones. */
+export function clearHuge(leaf: number): void {
+  for (let i = 0; i < SLOTS; i++) setPte(leaf, leaf + Leaf.entries + i, 0);
 }
 
 export function coversTable(vma: Vma, address: number): boolean {
@@ -37,7 +42,7 @@ export function hugeAnonymousFault(fault: Fault): number {
   const head = write ? allocateFrames(Zone.system, HPAGE_PAGES, 0) : Pfn.hugeZero;
   if (head === 0) return VM_FAULT_FALLBACK;
   spinLockAt(leaf);
-  const vacant = shapeOf(leaf) === Shape.vacant;
+  const vacant = shapeOf(leaf) === Shape.vacant && !isReaped(vma);
   if (vacant) {
     hit(write ? Path.thpFault : Path.hugeZeroPage);
     if (write) adoptAnon(vma, baseOf(leaf), head);

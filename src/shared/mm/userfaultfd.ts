@@ -8,6 +8,7 @@ import { f64, i32, staticWords } from '../memory/arena.js';
 import { label, lockLabel } from '../memory/labels.js';
 import { Limit } from '../memory/layout.js';
 import { deref } from '../memory/struct.js';
+import { HPAGE_SIZE, isAligned } from '../page.js';
 import { cpu } from '../sched/cpu.js';
 import { actorCount } from '../sched/halt.js';
 import { WaitMode } from '../sched/wait.js';
@@ -15,7 +16,8 @@ import { Lock } from '../sync/lock.js';
 import { spinLockAt, spinUnlockAt } from '../sync/spinlock.js';
 import { waitUntil, wakeWaiters } from '../sync/wait-queue.js';
 import { mmgetNotZero } from './lifetime.js';
-import { type Mm, VM_SPECIAL, VM_UFFD_MISSING } from './types.js';
+import { lockIfSame } from './page-table.js';
+import { type Mm, VM_HUGETLB, VM_SPECIAL, VM_UFFD_MISSING, type Vma } from './types.js';
 import {
   dropLockToWait,
   type Fault,
@@ -65,8 +67,12 @@ export function setUpUserfaults(): void {
 export function registerUserfaults(mm: Mm, start: number, end: number): number {
   mm.mmapLock.downWrite();
   const vmas = end > start ? vmasIn(mm, start, end) : [];
+  const cutsHugetlb = (vma: Vma, edge: number): boolean =>
+    (vma.flags & VM_HUGETLB) !== 0 && edge <= vma.end && !isAligned(edge, HPAGE_SIZE);
   const error =
-    vmas.length === 0 || vmas.some((vma) => vma.flags & VM_SPECIAL)
+    vmas.length === 0 ||
+    cutsHugetlb(vmas[0], start) ||
+    vmas.some((vma) => vma.flags & VM_SPECIAL || cutsHugetlb(vma, end))
       ? -EINVAL
       : forEachPiece(mm, start, end, (vma, from, to) => changeFlags(vma, from, to, vma.flags | VM_UFFD_MISSING));
   mm.mmapLock.upWrite();
@@ -75,6 +81,9 @@ export function registerUserfaults(mm: Mm, start: number, end: number): number {
 
 /** The faulting side: queues a message, drops mmap_lock and sleeps. */
 export function handleUserfault(fault: Fault): number {
+  // An entry is empty for a moment while it is being changed, and that page is not missing.
+  if (!lockIfSame(fault.leaf, fault.entry, 0)) return 0;
+  spinUnlockAt(fault.leaf);
   if (!(fault.flags & FAULT_FLAG_ALLOW_RETRY) || cpu.userfaultFailed) {
     const result = cpu.userfaultFailed ? VM_FAULT_OOM : VM_FAULT_SIGBUS;
     hit(Path.uffdRefused);

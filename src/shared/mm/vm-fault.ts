@@ -1,6 +1,8 @@
 // What fault handlers are given and what they return.
+import { spinUnlockAt } from '../sync/spinlock.js';
 import { lockFolio, trylockFolio, unlockFolio } from './folio.js';
-import type { Vma } from './types.js';
+import { lockIfSame } from './page-table.js';
+import { VM_SHARED, type Vma } from './types.js';
 import { mmOf } from './vma.js';
 
 export const FAULT_FLAG_WRITE = 1;
@@ -27,6 +29,19 @@ export interface Fault {
   entry: number;
   /** What the entry held when it was read without the lock. */
   pte: number;
+}
+
+/** Whether the OOM reaper may have emptied the VMA, so that an empty entry no longer means a page never written. */
+export function isReaped(vma: Vma): boolean {
+  return mmOf(vma).unstable && !(vma.flags & VM_SHARED);
+}
+
+/** Takes the table's lock if the fault may fill its entry. */
+export function lockIfEmpty({ vma, leaf, entry }: Fault): boolean {
+  if (!lockIfSame(leaf, entry, 0)) return false;
+  if (!isReaped(vma)) return true;
+  spinUnlockAt(leaf);
+  return false;
 }
 
 /** Drops mmap_lock before a long wait, if that is allowed. The VMA and its tables must not be touched afterwards. */
