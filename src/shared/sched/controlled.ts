@@ -17,6 +17,7 @@ import { allowance, reportLivelock, totalProgress } from './progress.js';
 import { hasScript, nextScripted, recordDecision, scheduleIsFull } from './schedule.js';
 import { strategyAt } from './strategies/index.js';
 import { choices, isReady, ready } from './strategies/strategy.js';
+import { WaitMode } from './wait.js';
 
 const enum Turn {
   strategy,
@@ -164,6 +165,9 @@ export function controlledPark(state: ActorState, deadline: number): void {
 
 /** The actor's last act: after the hand-over its slot may be reused at once. */
 export function controlledExit(): void {
+  // If this leaves a deadlock, it has no part in it.
+  i32[cpu.at + Actor.waitLabel] = i32[cpu.at + Actor.waitWord] = 0;
+  i32[cpu.at + Actor.waitMode] = WaitMode.idle;
   i32[cpu.at + Actor.state] = ActorState.parked;
   const next = decide(Grain.memory);
   Atomics.store(i32, cpu.at + Actor.state, ActorState.idle);
