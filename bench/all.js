@@ -2,15 +2,17 @@
 import { spawnSync } from 'node:child_process';
 import { readdirSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
+import { STUDIES } from '../dist/runner/bench/studies/index.js';
 
 const pathOf = (name) => fileURLToPath(new URL(name, import.meta.url));
 /** publish.js rewrites the docs, and scenarios are modules for the machine's threads. */
 const isBenchmark = (file) => file.endsWith('.js') && !/^(all|publish|.*scenarios)\.js$/.test(file);
 
-const runs = readdirSync(pathOf('.'))
-  .filter(isBenchmark)
-  .sort()
-  .map((file) => [`bench/${file}`, [pathOf(file)]]);
+const programs = readdirSync(pathOf('.')).filter(isBenchmark).sort();
+const runs = [
+  ...programs.map((file) => [`bench/${file}`, [pathOf(file)]]),
+  ...STUDIES.map(({ name }) => [`mirrorlab bench ${name}`, [pathOf('../dist/runner/cli.js'), 'bench', name]]),
+];
 
 const failed = runs.filter(([title, args]) => {
   console.log(`\n== ${title}\n`);

@@ -1,0 +1,138 @@
+// From a study's name and options to its result.
+import { resolveDriver } from '../drivers.js';
+import { InputError } from '../errors.js';
+import { checkInteger } from '../limits.js';
+import { type CommonOptions, durationOf, seedOf } from '../options.js';
+import { quote } from '../suggest.js';
+import { crowdingWarning, describeHost, watchOtherWork } from './host.js';
+import { measure, type Measurements, type Plan } from './measure.js';
+import {
+  type Spread,
+  STUDY_FORMAT,
+  STUDY_VERSION,
+  type StudyResult,
+  type StudyRow,
+  type StudyTable,
+} from './result.js';
+import { STUDIES } from './studies/index.js';
+import {
+  type Case,
+  type Contender,
+  DEFAULT_REPEATS,
+  type Experiment,
+  type Latencies,
+  LATENCIES,
+  type Latency,
+  MOST_LATENCY,
+  type Study,
+} from './study.js';
+
+export interface BenchOptions
+  extends Pick<CommonOptions, 'driver' | 'driverOptions' | 'seed' | 'signal' | Latency>, Pick<Plan, 'onProgress'> {
+  duration?: string | number;
+  repeats?: number;
+}
+
+const MOST_REPEATS = 100;
+
+function studyNamed(name: string): Study {
+  const study = STUDIES.find((candidate) => candidate.name === name.toLowerCase());
+  if (study) return study;
+  throw new InputError(`there is no study ${quote(name)}; use one of: ${STUDIES.map((one) => one.name).join(', ')}`);
+}
+
+function latenciesOf(study: Study, options: BenchOptions): Partial<Latencies> {
+  const latencies = { ...study.latencies };
+  for (const key of Object.keys(LATENCIES) as Latency[]) {
+    if (options[key] === undefined) continue;
+    if (!(key in latencies)) {
+      const flags = (Object.keys(latencies) as Latency[]).map((own) => LATENCIES[own].flag).join(' and ');
+      throw new InputError(`${LATENCIES[key].flag} has no part in ${study.name}, which takes ${flags || 'no latency'}`);
+    }
+    latencies[key] = checkInteger(LATENCIES[key].flag, options[key], 0, MOST_LATENCY);
+  }
+  return latencies;
+}
+
+function usersDriver({ driver, driverOptions }: BenchOptions): Contender[] {
+  if (driver === undefined && driverOptions)
+    throw new InputError('--option is for your own driver; name it with --driver');
+  if (driver === undefined) return [];
+  const settings = Object.entries(driverOptions ?? {}).map(([name, value]) => ` ${name}=${value}`);
+  return [{ series: `yours (${driver}${settings.join('')})`, driver, driverOptions }];
+}
+
+function spreadOf(figures: number[]): Spread {
+  const sorted = figures.toSorted((a, b) => a - b);
+  const middle = (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
+  const [median, min, max] = [middle, sorted[0], sorted[sorted.length - 1]].map((value) =>
+    Number(value.toPrecision(6)),
+  );
+  return { median, min, max };
+}
+
+function tableOf(experiment: Experiment, { rounds, dropped }: Measurements): StudyTable {
+  const { name, title, variable, cases, measures, references = [] } = experiment;
+  const rowOf = (one: Case): StudyRow => {
+    const first = cases.find(({ x }) => x === one.x) as Case;
+    const values: StudyRow['values'] = {};
+    for (const { key, of } of measures) {
+      const figures = rounds
+        .map((round) => (round.has(one) ? of(round.get(one)!, one.x, round.get(first)) : NaN))
+        .filter(Number.isFinite);
+      if (figures.length > 0) values[key] = spreadOf(figures);
+    }
+    return { series: one.series, x: one.x, values };
+  };
+  const measured = cases.filter((one) => !dropped.has(one.series) && rounds.some((round) => round.has(one)));
+  const stated = references.map(({ series, x, values }) => ({
+    series,
+    x,
+    values: Object.fromEntries(Object.entries(values).map(([key, value]) => [key, spreadOf([value])])),
+    reference: true,
+  }));
+  const metrics = measures.map(({ key, label, unit, chart }) => ({ key, label, unit, chart }));
+  return { name, title, variable, metrics, rows: [...measured.map(rowOf), ...stated] };
+}
+
+export async function bench(name: string, options: BenchOptions = {}): Promise<StudyResult> {
+  const start = performance.now();
+  const study = studyNamed(name);
+  const assumed = latenciesOf(study, options);
+  const plan: Plan = {
+    milliseconds: durationOf(options.duration ?? 10),
+    repeats: checkInteger('--repeats', options.repeats ?? DEFAULT_REPEATS, 1, MOST_REPEATS),
+    seed: seedOf(options.seed),
+    latencies: { tlbLatency: 0, ioLatency: 0, ...assumed },
+    signal: options.signal,
+    onProgress: options.onProgress,
+  };
+  const yours = usersDriver(options);
+  // Refuses a driver that is not there, even in a study that will not use it.
+  resolveDriver(options.driver);
+  const experiments = study.plan(plan.latencies, yours);
+  const cases = experiments.flatMap((experiment) => experiment.cases);
+  const otherWorkWarning = watchOtherWork();
+  const measurements = await measure(study, cases, plan);
+  const unused = yours.filter(({ series }) => !cases.some((one) => one.series.startsWith(series)));
+  return {
+    format: STUDY_FORMAT,
+    version: STUDY_VERSION,
+    ok: measurements.findings.length === 0,
+    study: study.name,
+    question: study.question,
+    seed: plan.seed,
+    repeats: measurements.rounds.length,
+    seconds: Math.round(performance.now() - start) / 1000,
+    host: describeHost(),
+    latencies: assumed,
+    warnings: [
+      ...crowdingWarning(Math.max(...cases.map(({ threads }) => threads))),
+      ...otherWorkWarning(),
+      ...unused.map(({ series }) => `Left out ${series}: this study runs no driver code.`),
+      ...[...measurements.dropped].map(([series, reason]) => `Left out ${series}: ${reason}.`),
+    ],
+    tables: experiments.map((experiment) => tableOf(experiment, measurements)),
+    findings: measurements.findings,
+  };
+}

@@ -1,0 +1,95 @@
+import { accessSync, constants, mkdirSync, statSync, writeFileSync } from 'node:fs';
+import { dirname, resolve } from 'node:path';
+import type { Command } from 'commander';
+import type { BenchOptions } from '../bench/bench.js';
+import { STUDIES } from '../bench/studies/index.js';
+import { DEFAULT_REPEATS, LATENCIES, MOST_LATENCY } from '../bench/study.js';
+import { type CommonFlags, conclude, integer, toOptions, withDriver, withExamples } from '../command-kit.js';
+import { fileProblem, InputError } from '../errors.js';
+import { showProgress } from '../output/progress.js';
+import { print, printable, printToStderr, table } from '../output/text.js';
+
+interface BenchFlags extends CommonFlags, Pick<BenchOptions, 'duration' | 'repeats'> {
+  csv?: string | true;
+  svg?: string;
+}
+
+function list({ json, ...others }: BenchFlags): void {
+  if (Object.keys(others).length > 0)
+    throw new InputError(`name a study first; use one of: ${STUDIES.map(({ name }) => name).join(', ')}`);
+  if (json) print([JSON.stringify(STUDIES.map(({ name, question }) => ({ name, summary: question })))]);
+  else
+    print([...table(STUDIES.map(({ name, question }) => [name, question])), '', 'Run one with: mirrorlab bench STUDY']);
+}
+
+/** So that a study does not end with nowhere to put its figures. Creates nothing. */
+function assertFileWritable(flag: string, path: string): void {
+  let found;
+  try {
+    let existing = resolve(path);
+    found = statSync(existing, { throwIfNoEntry: false });
+    while (!statSync(existing, { throwIfNoEntry: false })) existing = dirname(existing);
+    accessSync(existing, constants.W_OK);
+  } catch (cause) {
+    throw fileProblem(path, cause);
+  }
+  if (found?.isDirectory() || /[\\/]$/.test(path))
+    throw new InputError(`${flag} needs a file, and "${path}" is a folder`);
+}
+
+function save(path: string, text: string): void {
+  try {
+    mkdirSync(dirname(path), { recursive: true });
+    writeFileSync(path, text);
+  } catch (cause) {
+    throw fileProblem(path, cause);
+  }
+}
+
+async function runStudy(name: string, flags: BenchFlags): Promise<void> {
+  const { json, csv, svg } = flags;
+  if (json && csv === true) throw new InputError('--json and --csv cannot both print; give --csv a file');
+  if (typeof csv === 'string') assertFileWritable('--csv', csv);
+  if (svg !== undefined) assertFileWritable('--svg', svg);
+  if (typeof csv === 'string' && svg !== undefined && resolve(csv) === resolve(svg))
+    throw new InputError('--csv and --svg need a file each');
+
+  // Loaded late, as `mirrorlab --help` loads every command.
+  const [{ bench }, { remarkLines, studyCsv, studyLines }] = await Promise.all([
+    import('../bench/bench.js'),
+    import('../bench/output.js'),
+  ]);
+  const onProgress = (repeat: number, series: string): void =>
+    showProgress(printable(`${repeat === 0 ? 'warming up' : `repeat ${repeat}`}: ${series}`));
+  const result = await bench(name, { ...toOptions(flags), onProgress });
+
+  conclude(result, json, () => (csv === true ? [studyCsv(result).trimEnd()] : studyLines(result)));
+  if (csv === true) printToStderr(remarkLines(result));
+  if (typeof csv === 'string') save(csv, studyCsv(result));
+  if (svg !== undefined) save(svg, (await import('../bench/chart.js')).studyChart(result));
+}
+
+export function register(cli: Command): void {
+  const command = cli
+    .command('bench')
+    .description('contention studies on real threads; with no study, list them')
+    .argument('[study]', STUDIES.map(({ name }) => name).join(', '))
+    .option('--duration <time>', 'for the whole study (default: 10s)')
+    .option('--repeats <n>', `how often each row is measured (default: ${DEFAULT_REPEATS})`, integer)
+    .option('--csv [file]', 'write the figures as CSV, or with no file print them so')
+    .option('--svg <file>', 'draw a chart')
+    .action((name: string | undefined, flags: BenchFlags) =>
+      name === undefined ? list(flags) : runStudy(name, flags),
+    );
+  for (const { flag, of } of Object.values(LATENCIES))
+    command.option(`${flag} <us>`, `time for ${of}, 0 to ${MOST_LATENCY} (default: the study's own)`, integer);
+  withDriver(command);
+  command.options.find(({ long }) => long === '--driver')!.description =
+    'measure this driver too: a built-in name or ./file.ts';
+  withExamples(
+    command,
+    'bench two-pass --tlb-latency 200',
+    'bench progress --driver ./my-driver.ts --svg progress.svg',
+    'bench locks --duration 1m --csv locks.csv',
+  );
+}
