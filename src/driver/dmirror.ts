@@ -196,7 +196,10 @@ export default defineDriver({
     );
   },
 
-  /** `convert` fills in locked pages and returns how many slots it got to. All are mapped, or none. */
+  /**
+   * `convert` fills in locked pages and returns how many slots it got to. If it got to all, those that converted are
+   * mapped, even when others did not and the answer is -EBUSY.
+   */
   takeExclusive(mirror: Mirror, start: number, end: number, convert: (pages: number[]) => number): number {
     let complete = false;
     const err = retryWithCure(mirror.mm, (exclusive) => {
@@ -207,13 +210,14 @@ export default defineDriver({
       if (!exclusive) mmapReadUnlock(mirror.mm);
       if (count < 0) return count;
 
-      complete = count === pagesIn(start, end) && !pages.includes(0);
+      const reached = count === pagesIn(start, end);
+      complete = reached && !pages.includes(0);
       mirror.lock.lock();
       // The callback passed over our own event, so the old entries are ours to remove.
       this.unmap(mirror, start, start + count * PAGE_SIZE);
-      let err = complete && mmuIntervalReadRetry(mirror.notifier, seq) ? -EBUSY : 0;
-      for (let i = 0; i < count && complete && err === 0; i++)
-        err = mirror.pageTable.mapPages(start + i * PAGE_SIZE, pages[i], 1, DEVICE_PTE_ATOMIC);
+      let err = reached && mmuIntervalReadRetry(mirror.notifier, seq) ? -EBUSY : 0;
+      for (let i = 0; i < count && reached && err === 0; i++)
+        if (pages[i] !== 0) err = mirror.pageTable.mapPages(start + i * PAGE_SIZE, pages[i], 1, DEVICE_PTE_ATOMIC);
       mirror.lock.unlock();
 
       for (const page of pages.filter(Boolean)) {
