@@ -8,11 +8,11 @@ import { prepareAnon } from '../mm/anon-vma.js';
 import { getPage, holdsFolioLock, liveFolio, unlockAndPut } from '../mm/folio.js';
 import { deviceOf, folioPages, Frame, frameAt, isCounted } from '../mm/frame.js';
 import { finishMigration, moveIdentity } from '../mm/migrate.js';
+import { splitMigrationTables } from '../mm/migration-entries.js';
 import { populate, setPte } from '../mm/page-table.js';
 import { kindOf, makePte, pageOf, Pte } from '../mm/pte.js';
-import { forEachEntry, placementOf } from '../mm/rmap.js';
 import { splitUnmapped } from '../mm/split.js';
-import { ensureLeaf, entryAt, Leaf, Shape, shapeOf } from '../mm/tables.js';
+import { ensureLeaf, entryAt, Shape, shapeOf } from '../mm/tables.js';
 import { clearHuge, setHuge, splitHugePmd } from '../mm/thp.js';
 import { VM_UFFD_MISSING, type Vma, vmaIsAnonymous } from '../mm/types.js';
 import { mmOf } from '../mm/vma.js';
@@ -72,11 +72,7 @@ function splitSource(args: MigrateVma, i: number): boolean {
     src.fill(MIGRATE_PFN_MIGRATE, i, i + HPAGE_PAGES);
     return true;
   }
-  forEachEntry(placementOf(head), {
-    migrating: true,
-    notify: true,
-    visit: (leaf) => void (i32[leaf + Leaf.shape] = Shape.ptes),
-  });
+  splitMigrationTables(head);
   const faulted = isFaultFolio(head, faultPage);
   if (splitUnmapped(head, faulted ? 1 : 0, faulted ? faultPage : head) !== 0) {
     src[i] &= ~MIGRATE_PFN_COMPOUND;

@@ -46,6 +46,15 @@ export function unmapForMigration(head: number, toPtes: boolean): void {
   });
 }
 
+/** Turns a locked huge folio's migration entries into ordinary ones, as a split needs. Notifiers hear of it. */
+export function splitMigrationTables(head: number): void {
+  forEachEntry(placementOf(head), {
+    migrating: true,
+    notify: true,
+    visit: (leaf) => void (i32[leaf + Leaf.shape] = Shape.ptes),
+  });
+}
+
 /** Points the migration entries of `place` at the pages that `choose` gives. */
 export function remap(place: Placement, choose: (page: number) => number): void {
   forEachEntry(place, {

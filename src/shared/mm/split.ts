@@ -9,7 +9,7 @@ import { HPAGE_PAGES, PAGE_SIZE } from '../page.js';
 import { isZeroFilled } from './contents.js';
 import { dropFolioLock, holdsFolioLock, liveFolio, lockNewFolio, mapcountOf, putPage, refsOf } from './folio.js';
 import { deviceOf, folioPages, Frame, frameAt, headOf, offsetOfFolio, Pfn, setMapping, Zone, zoneOf } from './frame.js';
-import { remap, unmapForMigration } from './migration-entries.js';
+import { remap, splitMigrationTables, unmapForMigration } from './migration-entries.js';
 import { placementOf } from './rmap.js';
 
 /**
@@ -37,12 +37,16 @@ export function splitUnmapped(head: number, extra: number = 0, extraPage: number
   return 0;
 }
 
-/** Splits a locked, unmapped, anonymous folio. The pieces stay locked and unmapped, with one reference each. */
+/**
+ * Splits a locked, unmapped, anonymous folio. The pieces stay locked and unmapped, with one reference each.
+ * Its migration entries are split first, so notifier callbacks may run.
+ */
 export function folioSplitUnmapped(page: number): number {
   liveFolio(page);
   if (!holdsFolioLock(page))
     report('lock-misuse', 'folio_lock is needed but not held', 'Only a locked folio can be split.');
   if (folioPages(page) === 1 || mapcountOf(page) > 0 || zoneOf(page) === (Zone.hugetlb as number)) return -EINVAL;
+  splitMigrationTables(headOf(page));
   return splitUnmapped(headOf(page));
 }
 
