@@ -4,6 +4,8 @@ import type { ReplayOptions, ReplayReport } from './runner/replay/replay.js';
 import type { StressOptions, StressReport } from './runner/stress.js';
 
 export * from './shared/api.js';
+export { default as dmirror } from './driver/dmirror.js';
+export { default as twoPass } from './driver/two-pass.js';
 export type { Finding, FindingKind } from './shared/check/finding.js';
 export type { HuntOptions, HuntReport, ReplayOptions, ReplayReport, StressOptions, StressReport };
 

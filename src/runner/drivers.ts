@@ -1,6 +1,5 @@
 // From a --driver value to a module. The built-in drivers are whatever files their folders hold.
-import { readdirSync, statSync } from 'node:fs';
-import { resolve } from 'node:path';
+import { readdirSync, realpathSync, statSync } from 'node:fs';
 import { pathToFileURL } from 'node:url';
 import type { Bug } from '../driver/lib/bug.js';
 import type { DriverSource } from '../workers/protocol.js';
@@ -31,10 +30,14 @@ function fileSource(path: string): DriverSource {
   }
   if (!isFile || !/\.[cm]?[jt]s$/.test(path))
     throw new InputError(`${path}:1: a driver is a .ts or .js file; "mirrorlab init my-driver.ts" writes one`);
-  return { url: pathToFileURL(resolve(path)).href, exportName: 'default', foreign: true };
+  return { url: pathToFileURL(realpathSync(path)).href, exportName: 'default', foreign: true };
 }
 
 export function resolveDriver(driver: string = DEFAULT_DRIVER): DriverSource {
+  if (typeof driver !== 'string')
+    throw new InputError(
+      "driver must be a name or a file's path, as a string: every thread loads the driver for itself",
+    );
   if (isDriverPath(driver)) return fileSource(driver);
   const [, prefix, name] = /^(?:(bug|fixed):)?(.*)$/s.exec(driver.toLowerCase()) as string[];
   const folder = prefix ? BUGS : DESIGNS;

@@ -4,12 +4,13 @@ import { sumCounters } from '../shared/check/counters.js';
 import type { Finding } from '../shared/check/finding.js';
 import { Control, createArena, Limit } from '../shared/memory/layout.js';
 import type { Jobs } from '../workers/jobs/index.js';
-import { BAD_DRIVER, type PoolData, type Task } from '../workers/protocol.js';
+import { BAD_DRIVER, type DriverSource, type PoolData, type Task } from '../workers/protocol.js';
 import { DEFAULT_DRIVER, resolveDriver } from './drivers.js';
 import { InputError } from './errors.js';
 import { type CommonOptions, checkDriverOptions } from './options.js';
-import { readableSite } from './sites.js';
+import { readableFinding, readableSite } from './sites.js';
 import { TICK_MS, Watchdog } from './watchdog.js';
+import { driverStackOf } from './whereabouts.js';
 
 /** A run that will never end. The lab that it happened in is closed. */
 export class Hang extends Error {
@@ -32,7 +33,8 @@ export class Lab {
   readonly driver: string;
   private readonly arena = createArena();
   private readonly i32 = new Int32Array(this.arena);
-  private readonly pool: Piscina;
+  private readonly id = Math.random().toString(36).slice(2);
+  private readonly pool: Promise<Piscina>;
   private readonly interrupt = (): void => void Atomics.store(this.i32, Control.interrupted, 1);
   /** Slot 0 is the leading thread's. */
   private slots = 1;
@@ -43,23 +45,8 @@ export class Lab {
 
   constructor(private readonly options: LabOptions = {}) {
     this.driver = options.driver ?? DEFAULT_DRIVER;
-    const workerData: PoolData = {
-      mirrorlabArena: this.arena,
-      driver: resolveDriver(this.driver),
-      scenarios: options.scenarios,
-    };
-    this.pool = new Piscina({
-      filename: new URL('../workers/entry.js', import.meta.url).href,
-      workerData,
-      // Actors wait on one another, so each needs a thread; one more is for looking at a hang.
-      minThreads: 0,
-      maxThreads: Limit.actors + 1,
-      idleTimeout: Infinity,
-      recordTiming: false,
-      execArgv: [],
-      resourceLimits: { maxYoungGenerationSizeMb: YOUNG_GENERATION_MB },
-    });
-    this.pool.on('error', (error) => this.fail(error));
+    this.pool = this.openPool(resolveDriver(this.driver));
+    this.pool.catch((error: unknown) => this.fail(error));
     if (options.signal?.aborted) this.interrupt();
     options.signal?.addEventListener('abort', this.interrupt);
     void this.supplyThreads();
@@ -116,7 +103,29 @@ export class Lab {
     this.closed = true;
     this.options.signal?.removeEventListener('abort', this.interrupt);
     Atomics.notify(this.i32, Control.threadsWanted);
-    await this.pool.destroy();
+    await (await this.pool.catch(() => undefined))?.destroy();
+  }
+
+  private async openPool(driver: DriverSource): Promise<Piscina> {
+    const workerData: PoolData = {
+      mirrorlabArena: this.arena,
+      id: this.id,
+      driver,
+      modules: driver.foreign ? await (await import('./user-driver/modules.js')).readModules(driver.url) : undefined,
+      scenarios: this.options.scenarios,
+    };
+    const pool = new Piscina({
+      filename: new URL('../workers/entry.js', import.meta.url).href,
+      workerData,
+      // Actors wait on one another, so each needs a thread; one more is for looking at a hang.
+      minThreads: 0,
+      maxThreads: Limit.actors + 1,
+      idleTimeout: Infinity,
+      recordTiming: false,
+      execArgv: [],
+      resourceLimits: { maxYoungGenerationSizeMb: YOUNG_GENERATION_MB },
+    });
+    return pool.on('error', (error) => this.fail(error));
   }
 
   /** A thread died or hung: the job in progress fails, and so does any later one. */
@@ -126,7 +135,7 @@ export class Lab {
   }
 
   private async submit(task: Task): Promise<unknown> {
-    const result: unknown = await this.pool.run(task);
+    const result: unknown = await (await this.pool).run(task);
     if (typeof result === 'object' && result !== null && BAD_DRIVER in result)
       throw new InputError(readableSite(result[BAD_DRIVER] as string));
     return result;
@@ -149,14 +158,18 @@ export class Lab {
     const { actors, events } = (await this.submit({ job: 'inspect', argument: undefined })) as ReturnType<
       Jobs['inspect']
     >;
-    return {
+    const stack = await driverStackOf(this.id, id);
+    const site = /file:\S*\d/.exec(stack[0] ?? '')?.[0];
+    return readableFinding({
       kind: 'livelock',
       title: 'a thread runs on without reaching a scheduling point',
       rule: 'Driver code must not loop or block on anything outside the machine: no other actor can ever end that.',
       actor: actors.find((actor) => actor.id === id)?.name,
-      actors: actors.map(({ name, operation, holds, waitsFor }) => ({ name, operation, holds, waitsFor })),
+      site,
+      stack,
+      actors: actors.map(({ id: other, ...actor }) => ({ ...actor, site: other === id ? site : undefined })),
       events,
-    };
+    });
   }
 }
 

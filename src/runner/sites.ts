@@ -20,13 +20,17 @@ function builtInSite(url: string, line: number, column: number): string {
   return `${new URL(originalSource, url).href.slice(PACKAGE_ROOT.href.length)}:${originalLine + 1}`;
 }
 
-/** A built-in driver's site is relative to the package, and a user's to the working folder where it lies inside that. */
+/** Relative to the working folder, if it lies inside that. */
+export function readablePath(path: string): string {
+  const nearby = relative('', path);
+  return nearby.startsWith(`..${sep}`) || isAbsolute(nearby) ? path : nearby;
+}
+
+/** A built-in driver's site is relative to the package, and a user's is a readable path. */
 export function readableSite(text: string): string {
   return text.replace(LOCATION, (_, file: string, line: string, column: string) => {
     if (file.startsWith(COMPILED)) return builtInSite(file, Number(line), Number(column));
-    const path = file.startsWith('file:') ? fileURLToPath(file) : file;
-    const nearby = relative('', path);
-    return `${nearby.startsWith(`..${sep}`) || isAbsolute(nearby) ? path : nearby}:${line}`;
+    return `${readablePath(file.startsWith('file:') ? fileURLToPath(file) : file)}:${line}`;
   });
 }
 
@@ -37,7 +41,8 @@ export function withReadableSite<T extends { site?: string }>(item: T): T {
 export function readableFinding(finding: Finding): Finding {
   return {
     ...withReadableSite(finding),
-    stack: finding.stack?.map(readableSite),
+    // Runaway recursion fills a stack with the same few frames.
+    stack: finding.stack && [...new Set(finding.stack.map(readableSite))],
     cycle: finding.cycle?.map((link) => link.replace(/(?<= at ).*$/, readableSite)),
     actors: finding.actors.map(withReadableSite),
     events: finding.events.map<TraceEvent>(withReadableSite),

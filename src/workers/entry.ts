@@ -1,30 +1,44 @@
 // What each piscina thread runs: either one job as the leading thread, or one actor slot for the life of the pool.
 import { workerData } from 'node:worker_threads';
 import '../shared/api.js';
-import { installDriver } from '../shared/machine.js';
+import { driverFrames } from '../shared/check/site.js';
 import { sealDefinitions } from '../shared/memory/labels.js';
 import { serveSlot } from '../shared/sched/actors.js';
+import { cpu } from '../shared/sched/cpu.js';
 import { JOBS } from './jobs/index.js';
-import { badDriver, loadDriver } from './load-driver.js';
-import type { PoolData, Task } from './protocol.js';
+import { loadDriver } from './load-driver.js';
+import { BAD_DRIVER, type PoolData, type Task, WHEREABOUTS } from './protocol.js';
 import { addScenarios } from './scenario.js';
 
-const { driver, scenarios } = workerData as PoolData;
+const { id, driver, modules, scenarios } = workerData as PoolData;
 Error.stackTraceLimit = 64;
 
-let loadFailure: Error | undefined;
+// It would end this thread alone, and leave the others waiting for it.
+process.exit = () => {
+  throw new Error('process.exit() was called');
+};
+
+Reflect.set(globalThis, Symbol.for(WHEREABOUTS), (pool: string, actor: number): string[] =>
+  pool === id && actor === cpu.id
+    ? driverFrames(new Error().stack)
+        .filter(({ location }) => location.startsWith('file:'))
+        .map(({ name, location }) => (name ? `${name} (${location})` : location))
+    : [],
+);
+
+let refusal: string | undefined;
 try {
-  installDriver(await loadDriver(driver));
+  await loadDriver(driver.url, driver.exportName, modules);
 } catch (cause) {
-  if (!driver.foreign) throw cause;
-  loadFailure = badDriver(driver, cause);
+  if (!(cause instanceof Error && cause.name === BAD_DRIVER)) throw cause;
+  refusal = cause.message;
 }
 if (scenarios) addScenarios((await import(scenarios)) as object);
 sealDefinitions();
 
 export default function runTask(task: Task): unknown {
   // An error's name does not survive the trip between threads, so this one goes as a value.
-  if (loadFailure) return { [loadFailure.name]: loadFailure.message };
+  if (refusal) return { [BAD_DRIVER]: refusal };
   if ('slot' in task) return serveSlot(task.slot);
   return (JOBS as Record<string, (argument: never) => unknown>)[task.job](task.argument as never);
 }

@@ -1,7 +1,8 @@
 // Defining drivers. A driver is a frozen set of functions; all its state is in `fields` and `deviceFields`.
+import { siteIn } from '../check/site.js';
 import type { Device } from '../device/types.js';
 import type { DevicePageFault } from '../hmm/device-fault.js';
-import type { Fields, Values } from '../memory/struct.js';
+import { type Fields, toField, type Values } from '../memory/struct.js';
 import type { MmuIntervalNotifierFinish, NotifierRange } from '../notifier/types.js';
 import { settings } from '../settings.js';
 import { asDriver, assertSynchronous } from './current.js';
@@ -103,49 +104,81 @@ const CALLBACKS = [
   'exclusive',
   'faultAtomic',
 ];
-const defined = new WeakSet<object>();
+/** Each driver, with an error made where it was defined. Its stack is read only to refuse that driver. */
+const defined = new Map<object, Error>();
+
+/** What is wrong with a definition that has the keys `given`; `part` is the one at fault, if it is there. */
+export class PartError extends TypeError {
+  constructor(
+    message: string,
+    readonly given: string[],
+    readonly part?: string,
+  ) {
+    super(message);
+  }
+}
 
 export function isDriver(value: unknown): value is AnyDriver {
-  return typeof value === 'object' && value !== null && defined.has(value);
+  return defined.has(value as object);
+}
+
+export function definitionSite(driver: AnyDriver): string {
+  return siteIn(defined.get(driver)?.stack);
+}
+
+/** Every key that means something to the machine, or to a driver defined so far. */
+export function partNames(): string[] {
+  return [...CALLBACKS, ...TABLES, 'name', 'summary', 'ownNotifiers', ...[...defined.keys()].flatMap(Object.keys)];
+}
+
+function validateTable(key: (typeof TABLES)[number], table: unknown): void {
+  if (typeof table !== 'object' || table === null || Array.isArray(table))
+    throw new TypeError(`${key} must be an object with an entry for each name`);
+  for (const [name, entry] of Object.entries(table) as [string, unknown][]) {
+    if (key === 'ioctls') {
+      assertSynchronous(`ioctl ${name}`, entry);
+      if (!/^[a-z][\w-]*$/i.test(name)) throw new TypeError(`an ioctl's name is one word, not ${JSON.stringify(name)}`);
+    } else if (key !== 'options') toField(name, entry);
+    else if (!Array.isArray(entry) || entry.length === 0 || entry.some((value) => typeof value !== 'string'))
+      throw new TypeError(`option ${name} must list its values as strings, the default first`);
+  }
+}
+
+function validatePart(key: string, value: unknown): void {
+  const table = TABLES.find((name) => name === key);
+  if (table) validateTable(table, value);
+  else if (typeof value === 'function' || CALLBACKS.includes(key)) assertSynchronous(key, value);
+  else if (typeof value === 'object' && value !== null && (!Object.isFrozen(value) || Symbol.toStringTag in value)) {
+    throw new TypeError(
+      `${key} is an object outside shared memory, so each thread would have its own. Put state in fields, and freeze a constant`,
+    );
+  }
 }
 
 function validateParts(parts: object): void {
+  if (typeof parts !== 'object' || parts === null) throw new TypeError('a driver is defined by an object');
   for (const [key, value] of Object.entries(parts)) {
-    if (value === undefined || (TABLES as readonly string[]).includes(key)) continue;
-    if (typeof value === 'function' || CALLBACKS.includes(key)) assertSynchronous(key, value);
-    else if (
-      typeof value === 'object' &&
-      value !== null &&
-      !(Object.isFrozen(value) && !(Symbol.toStringTag in value))
-    ) {
-      throw new TypeError(
-        `${key} is an object outside shared memory, so each thread would have its own. Put state in fields`,
-      );
+    try {
+      if (value !== undefined) validatePart(key, value);
+    } catch (cause) {
+      throw new PartError((cause as Error).message, Object.keys(parts), key);
     }
   }
 }
 
-function validate(driver: AnyDriver): void {
-  if (typeof driver.name !== 'string' || driver.name === '') throw new TypeError('a driver needs a name');
-  const lacks = (what: string): never => {
-    throw new TypeError(`driver ${driver.name} lacks ${what}`);
-  };
-  if (!driver.fault) lacks('the fault callback');
-  if (!driver.invalidate && !driver.invalidateStart && !driver.ownNotifiers) {
-    lacks('the invalidate callback (or invalidateStart, or ownNotifiers: true)');
-  }
-  if (driver.invalidateStart && !driver.invalidateFinish) lacks('invalidateFinish, which goes with invalidateStart');
-  if (driver.migrate && !driver.migrateToRam) lacks('migrateToRam, which goes with migrate');
-  for (const [name, ioctl] of Object.entries(driver.ioctls ?? {})) {
-    assertSynchronous(`ioctl ${name}`, ioctl);
-    if (!/^[a-z][\w-]*$/i.test(name)) throw new TypeError(`an ioctl's name is one word, not ${JSON.stringify(name)}`);
-  }
+function whatIsLacking(driver: AnyDriver): string | undefined {
+  if (typeof driver.name !== 'string' || driver.name === '') return 'a name';
+  if (!driver.fault) return 'the fault callback';
+  if (!driver.invalidate && !driver.invalidateStart && !driver.ownNotifiers)
+    return 'the invalidate callback (or invalidateStart, or ownNotifiers: true)';
+  if (driver.invalidateStart && !driver.invalidateFinish) return 'invalidateFinish, which goes with invalidateStart';
+  return driver.migrate && !driver.migrateToRam ? 'migrateToRam, which goes with migrate' : undefined;
 }
 
 function seal(driver: object): never {
-  validateParts(driver);
-  validate(driver as AnyDriver);
-  defined.add(driver);
+  const lacking = whatIsLacking(driver as AnyDriver);
+  if (lacking) throw new PartError(`the driver lacks ${lacking}`, Object.keys(driver));
+  defined.set(driver, new Error());
   return Object.freeze(driver) as never;
 }
 
@@ -153,7 +186,7 @@ function seal(driver: object): never {
 export function defineDriver<F extends Fields = NoFields, D extends Fields = NoFields, Parts = unknown>(
   driver: Parts & Driver<F, D> & ThisType<DefinedDriver<F, D, Parts>>,
 ): DefinedDriver<F, D, Parts> {
-  if (typeof driver !== 'object' || driver === null) throw new TypeError('defineDriver needs an object');
+  validateParts(driver);
   return seal({ ...driver });
 }
 
@@ -183,7 +216,16 @@ export function deriveDriver<
     ThisType<Derived<Base, F, D, Parts>>,
 ): Derived<Base, F, D, Parts> {
   if (!isDriver(base)) throw new TypeError('deriveDriver needs a driver to start from');
+  validateParts(overrides);
   const changes = overrides as Partial<AnyDriver>;
+  if (changes.invalidate && base.invalidateStart && !('invalidateStart' in changes)) {
+    const advice = 'override that, or add invalidateStart: undefined';
+    throw new PartError(
+      `invalidate would never be called, as ${base.name} has invalidateStart; ${advice}`,
+      [],
+      'invalidate',
+    );
+  }
   const tables = TABLES.map((key) => [key, { ...base[key], ...changes[key] }]);
   return seal({ ...base, summary: undefined, ...changes, ...(Object.fromEntries(tables) as object) });
 }

@@ -1,0 +1,62 @@
+import type { Command } from 'commander';
+import { mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { basename, dirname, extname } from 'node:path';
+import { withExamples, withJson } from '../command-kit.js';
+import { fileProblem, InputError } from '../errors.js';
+import { print, shellWord } from '../output/text.js';
+
+const STARTER = new URL('../../../assets/starter-driver.ts', import.meta.url);
+
+/** Knows the few forms of type that the starter uses. */
+function withoutTypes(source: string): string {
+  return source.replace(/^ *type .*\n/gm, '').replace(/: (MyMirror|NotifierRange|DeviceFault|number|boolean)\b/g, '');
+}
+
+function asCommonJs(source: string): string {
+  return source
+    .replace(/^import \{$/m, 'const {')
+    .replace("} from 'mirrorlab';", "} = require('mirrorlab');")
+    .replace(/^export default/m, 'module.exports =');
+}
+
+function starterFor(file: string, argument: string): string {
+  const extension = extname(file);
+  const name = basename(file, extension).replace(/[^\w-]+/g, '-');
+  let source = readFileSync(STARTER, 'utf8');
+  if (extension.endsWith('js')) source = withoutTypes(source);
+  if (extension === '.cjs') source = asCommonJs(source);
+  // A line break in the name would end the comment that it goes into.
+  return source
+    .replace("'my-driver'", `'${name}'`)
+    .replaceAll('FILE', () => argument.replace(/[\p{C}\p{Zl}\p{Zp}]/gu, '?'));
+}
+
+function create(file: string, text: string): void {
+  try {
+    mkdirSync(dirname(file), { recursive: true });
+    writeFileSync(file, text, { flag: 'wx' });
+  } catch (cause) {
+    const { code, syscall } = cause as NodeJS.ErrnoException;
+    if (syscall === 'write') rmSync(file);
+    if (code !== 'EEXIST') throw fileProblem(file, cause);
+    throw new InputError(
+      `${file}: ${syscall === 'open' ? 'it is already there, and init never overwrites' : `${dirname(file)} is not a folder`}`,
+    );
+  }
+}
+
+export function register(cli: Command): void {
+  const command = cli
+    .command('init')
+    .description('write a working driver to start from')
+    .argument('<file>', 'a new .ts or .js file')
+    .action((file: string, { json }: { json?: boolean }) => {
+      if (!/^\.[cm]?[jt]s$/.test(extname(file)))
+        throw new InputError(`${file}: a driver's name must end in .ts or .js`);
+      const argument = shellWord(/^([.]{0,2}[\\/]|[a-z]:)/i.test(file) ? file : `./${file}`);
+      create(file, starterFor(file, argument));
+      const next = ['stress', 'hunt'].map((name) => `  npx mirrorlab ${name} --driver ${argument}`);
+      print(json ? [JSON.stringify({ ok: true, file })] : [`Wrote ${file}. Try it:`, ...next]);
+    });
+  withExamples(withJson(command), 'init my-driver.ts', 'init drivers/gpu.js');
+}
