@@ -5,7 +5,13 @@ import type { StressOptions, StressReport } from './runner/stress.js';
 
 export * from './shared/api.js';
 export { default as dmirror } from './driver/dmirror.js';
+export { default as eventMask } from './driver/event-mask.js';
+export { default as gpusvm } from './driver/gpusvm.js';
+export { default as implicitOdp } from './driver/implicit-odp.js';
+export { default as perVma } from './driver/per-vma.js';
+export { default as rangeLock } from './driver/range-lock.js';
 export { default as twoPass } from './driver/two-pass.js';
+export { default as validFlag } from './driver/valid-flag.js';
 export type { Finding, FindingKind } from './shared/check/finding.js';
 export type { HuntOptions, HuntReport, ReplayOptions, ReplayReport, StressOptions, StressReport };
 
