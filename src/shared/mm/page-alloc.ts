@@ -3,7 +3,7 @@ import { mightReclaim } from '../check/lockdep.js';
 import { hit, Path } from '../check/paths.js';
 import { cpu } from '../sched/cpu.js';
 import { inject, Mishap } from '../sched/inject.js';
-import { pagesInPlay } from '../sched/progress.js';
+import { madeBoundedProgress, pagesInPlay } from '../sched/progress.js';
 import { settings } from '../settings.js';
 import { Zone } from './frame.js';
 import { reclaim } from './reclaim.js';
@@ -44,5 +44,6 @@ export function allocateUserPage(value: number): number {
       return outOfMemory();
     hit(Path.directReclaim);
     if (reclaim(RECLAIM_BATCH) === 0) fruitless++;
+    else madeBoundedProgress();
   }
 }

@@ -2,8 +2,10 @@ import { f64, staticWords } from '../memory/arena.js';
 import { settings } from '../settings.js';
 
 const virtualTime = staticWords(2) >> 1;
-// Gives every thread the same zero.
-const origin = Number(process.hrtime.bigint() / 1000n) - performance.now() * 1000;
+// Gives every thread the same zero. A delay between the two readings lowers the result, so the greatest is right.
+const origin = Math.max(
+  ...Array.from({ length: 20 }, () => Number(process.hrtime.bigint()) / 1000 - performance.now() * 1000),
+);
 
 /** Microseconds; virtual in controlled mode. */
 export function now(): number {

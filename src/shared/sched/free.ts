@@ -100,11 +100,17 @@ export function freePark(word: number, expected: number, deadline: number): void
 }
 
 export function freeSleepUntil(time: number): void {
-  for (let left = time - realNow(); left > TIMER_SLACK_MICROSECONDS; left = time - realNow()) {
+  const length = time - realNow();
+  for (let left = length; left > TIMER_SLACK_MICROSECONDS; left = time - realNow()) {
     throwIfHalted();
     i32[cpu.at + Actor.heartbeat]++;
     Atomics.wait(nap, 0, 0, Math.min((left - TIMER_SLACK_MICROSECONDS) / 1000, DEADLOCK_POLL_MS));
   }
   spinUntil(time);
-  burn(POINTS_PER_SLEEP);
+  // A driver that sleeps in a loop must be caught in fair time, but the machine's own latencies are honest work.
+  burn(
+    length > Math.max(settings.tlbLatency, settings.ioLatency, settings.uffdLatency)
+      ? Math.min(length / 10, POINTS_PER_SLEEP) | 0
+      : 1,
+  );
 }

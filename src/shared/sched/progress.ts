@@ -13,8 +13,13 @@ const largestJob = staticWords(1);
 
 /** Tells the livelock checker that this actor finished something that its program asked for. */
 export function madeProgress(): void {
-  i32[cpu.at + Actor.progress]++;
+  madeBoundedProgress();
   cpu.reclaims = 0;
+}
+
+/** For a step of work that is sure to end, since the caller limits how often it happens. */
+export function madeBoundedProgress(): void {
+  i32[cpu.at + Actor.progress]++;
 }
 
 export function totalProgress(): number {

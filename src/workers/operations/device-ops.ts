@@ -24,8 +24,8 @@ import { closeDevice, type Process, useMirror } from './process.js';
 
 /** A driver may give up after a timeout or some tries, or decline memory of a kind it does not handle. */
 const ALWAYS_LEGAL = [-EBUSY, -EAGAIN, -ETIME, -ETIMEDOUT, -EOPNOTSUPP];
-/** After this many misses at one page, ask for that page alone: the whole request may not fit in memory at once. */
-const PATIENT_MISSES = 4;
+/** After this many misses at one page, ask for fewer pages from then on: the whole request may not fit in memory. */
+const PATIENT_MISSES = 3;
 
 /** The callback that a driver needs for an operation, where `fault` is not enough. */
 const NEEDS: Partial<Record<DeviceOpName, keyof AnyDriver>> = {
@@ -63,7 +63,7 @@ function access(mirror: BaseMirror, op: Op, touch: Touch, unlockable: boolean): 
   const { mm, $context: context } = mirror;
   const write = touch !== Touch.load;
   const values: number[] = [];
-  for (let i = 0, misses = 0; i < op.count;) {
+  for (let i = 0, misses = 0, reach = op.count; i < op.count;) {
     const start = addressOfPage(op.page + i);
     if (deviceAccess(context, start, touch, operandOf(op, touch, i))) {
       if (!write) values.push(accessed.value >>> 0);
@@ -75,7 +75,8 @@ function access(mirror: BaseMirror, op: Op, touch: Touch, unlockable: boolean): 
     // Work that outlives its process is ended in the end, whatever the driver says.
     if (++misses > PATIENT_MISSES && !hasUsers(mm)) return status(-EFAULT);
     hit(Path.deviceFault);
-    const end = misses > PATIENT_MISSES ? start + PAGE_SIZE : endOf(op);
+    if (misses > PATIENT_MISSES) reach = Math.ceil(reach / 8);
+    const end = Math.min(start + reach * PAGE_SIZE, endOf(op));
     const stamp = mm.layoutStamp;
     const error =
       touch === Touch.add
