@@ -8,7 +8,7 @@ afterAll(() => lab.close());
 
 const named = (wanted) => PROGRAMS.find(({ name }) => name === wanted);
 
-test.each(['reorder-10', 'reorder-3', 'wrong-lock', 'deadlock'])(
+test.each(PROGRAMS.map(({ name }) => name))(
   'SURW finds the bug in %s within three times the published mean',
   async (name) => {
     const { mean, missed } = await schedulesToBug(lab, named(name), 'surw', { seeds: 20, limit: 500 });
