@@ -15,16 +15,18 @@ import {
 } from '../program/vocabulary.js';
 import type { Feature } from './features.js';
 import type { Area, Mix } from './mix.js';
+import { type Span, Spans } from './spans.js';
 
-type Span = [page: number, count: number];
 type Kind = (typeof MAPPING_KINDS)[number];
 /** A weight, the feature it belongs to, and how to make the operations. */
 type Choice = [weight: number, feature: Feature | null, make: (dev: number) => Op[]];
 
 const RW = PROTECTIONS.indexOf('rw');
-const HOT_SPOTS = [0, 0, 0, 1, 254, HPAGE_PAGES - 3];
+/** A short program has few draws, and a feature that it never uses is wasted on it. */
+const FOCUSED_FEATURE_WEIGHT = 2;
 
 export class Generator {
+  private readonly spans: Spans;
   private readonly cpuChoices: Choice[];
   private readonly deviceChoices: Choice[];
   private readonly kernelChoices: Choice[];
@@ -34,8 +36,12 @@ export class Generator {
     private readonly mix: Mix,
     private readonly random: Random,
   ) {
+    this.spans = new Spans(mix, random);
+    const boost = mix.focus ? FOCUSED_FEATURE_WEIGHT : 1;
     const enabled = (choices: Choice[]): Choice[] =>
-      choices.filter(([weight, feature]) => weight > 0 && (!feature || this.has(feature)));
+      choices
+        .filter(([weight, feature]) => weight > 0 && (!feature || this.has(feature)))
+        .map(([weight, feature, make]) => [feature ? weight * boost : weight, feature, make]);
     this.cpuChoices = enabled(this.listCpuChoices());
     this.deviceChoices = enabled(this.listDeviceChoices());
     this.kernelChoices = enabled([
@@ -82,10 +88,13 @@ export class Generator {
   }
 
   /** Writes or reads all the pages that operations are likely to touch. */
-  sweep(name: 'read' | 'write'): Op[] {
-    return this.mix.areas.map(({ kind, first, pages }) =>
-      makeOp(name, CPU, first, kind === 'small' ? pages : 3, name === 'write' ? this.value() : 0),
-    );
+  sweep(name: 'read' | 'write' | 'read-unlockable' | 'write-unlockable', dev: number = CPU): Op[] {
+    return this.spans.likely().map((span) => makeOp(name, dev, ...span, name.startsWith('write') ? this.value() : 0));
+  }
+
+  /** Sends those pages to swap or their file. A write that was never recorded is lost only then. */
+  pageOut(): Op[] {
+    return this.spans.likely().map((span) => this.advise('pageout', span));
   }
 
   private draw(choices: Choice[], dev: number): Op[] {
@@ -97,33 +106,11 @@ export class Generator {
     return 100 * (1 + this.random.below(999));
   }
 
-  private area(): Area {
-    return this.random.pick(this.mix.areas);
-  }
-
-  private spanIn({ kind, first, pages }: Area, wholeChance: number): Span {
-    const { random } = this;
-    if (kind !== 'small')
-      return random.chance(wholeChance) ? [first, pages] : [first + random.pick(HOT_SPOTS), 1 + random.below(3)];
-    if (random.chance(pages <= 4 ? 0.45 : 0.1)) return [first, pages];
-    const offset = random.below(pages);
-    return [first + offset, 1 + random.below(Math.min(pages - offset, random.chance(0.8) ? 3 : 80))];
-  }
-
-  private accessSpan(): Span {
-    return this.spanIn(this.area(), 0.01);
-  }
-
-  /** A hugetlb mapping can only change as a whole. */
-  private layoutSpan(area: Area = this.area()): Span {
-    return this.spanIn(area, area.kind === 'hugetlb' ? 1 : 0.6);
-  }
-
   private kindFor({ kind }: Area): Kind {
     const { random } = this;
     if (kind !== 'small') return kind === 'thp' ? 'private' : 'hugetlb';
     if (this.has('special') && random.chance(0.08)) return random.pick(['io', 'mixedmap'] as const);
-    return this.has('shared') && random.chance(0.6)
+    return this.has('shared') && random.chance(this.mix.focus ? 0.9 : 0.6)
       ? random.pick(['shared', 'file-shared', 'file-shared', 'file-private'] as const)
       : 'private';
   }
@@ -131,7 +118,7 @@ export class Generator {
   private mapArea(area: Area, page: number, count: number, prot: number): Op[] {
     const ops = [makeOp('mmap', CPU, page, count, prot, MAPPING_KINDS.indexOf(this.kindFor(area)))];
     if (area.kind === 'thp') ops.push(this.advise('hugepage', [page, count]));
-    if (this.has('uffd') && this.random.chance(area.kind === 'thp' ? 0.15 : 0.7))
+    if (this.has('uffd') && this.random.chance(area.kind === 'thp' ? 0.15 : 0.85))
       ops.push(makeOp('uffd', CPU, page, count));
     return ops;
   }
@@ -140,9 +127,18 @@ export class Generator {
     return makeOp('madvise', CPU, ...span, 0, ADVICE.indexOf(advice));
   }
 
+  /** Mostly takes a right away, and may give it back: one that is there already changes nothing. */
+  private protect(): Op[] {
+    const span = this.spans.layout();
+    const to = (prot: number): Op => makeOp('mprotect', CPU, ...span, prot);
+    if (this.random.chance(this.mix.focus ? 0.05 : 0.4)) return [to(RW)];
+    const restrict = to(this.random.chance(0.7) ? RW - 1 : 0);
+    return this.random.chance(0.25) ? [restrict, to(RW)] : [restrict];
+  }
+
   private remap(): Op[] {
-    const area = this.area();
-    const [page, count] = this.layoutSpan(area);
+    const area = this.spans.area();
+    const [page, count] = this.spans.layout(area);
     const beyond = (this.mix.areas.at(-1) as Area).first + Math.ceil(area.pages / HPAGE_PAGES + 1) * HPAGE_PAGES;
     const within = area.first + this.random.below(area.pages - count + 1);
     const name = this.random.chance(0.15) ? 'mremap-dontunmap' : 'mremap';
@@ -161,26 +157,28 @@ export class Generator {
   private listCpuChoices(): Choice[] {
     const { random } = this;
     const access = (name: CpuOpName) => (): Op[] => [
-      makeOp(name, CPU, ...this.accessSpan(), name === 'write' ? this.value() : name === 'add' ? 1 : 0),
+      makeOp(name, CPU, ...this.spans.access(), name === 'write' ? this.value() : name === 'add' ? 1 : 0),
     ];
     const map = (): Op[] => {
-      const area = this.area();
-      return this.mapArea(area, ...this.layoutSpan(area), random.chance(0.9) ? RW : RW - 1);
+      const area = this.spans.area();
+      return this.mapArea(area, ...this.spans.layout(area), random.chance(0.9) ? RW : RW - 1);
     };
     const thp = this.mix.areas.find(({ kind }) => kind === 'thp') as Area;
+    // A touch invalidates only where a page has to be copied or taken from a device.
+    const touches = !this.mix.focus || this.has('migrate') || this.has('exclusive') ? 1 : 0.3;
     return [
-      [5, null, access('read')],
-      [8, null, access('write')],
+      [5 * touches, null, access('read')],
+      [8 * touches, null, access('write')],
       [4, null, map],
-      [1.5, null, () => [makeOp('munmap', CPU, ...this.layoutSpan())]],
-      [4, null, () => [makeOp('mprotect', CPU, ...this.layoutSpan(), random.pick([RW, RW, RW, RW - 1, RW - 1, 0]))]],
-      [4, null, () => [this.advise('dontneed', this.layoutSpan())]],
-      [1.5, 'uffd', () => [makeOp('uffd', CPU, ...this.layoutSpan())]],
+      [this.mix.focus ? 3 : 1.5, null, () => [makeOp('munmap', CPU, ...this.spans.layout())]],
+      [this.mix.focus ? 5 : 4, null, () => this.protect()],
+      [4, null, () => [this.advise('dontneed', this.spans.layout())]],
+      [this.mix.focus ? 0.3 : 1.5, 'uffd', () => [makeOp('uffd', CPU, ...this.spans.layout())]],
       [0.3, 'uffd', () => [makeOp('uffd-fill', CPU, 0, 0, 0, random.chance(0.3) ? 1 : 0)]],
       [2, 'mremap', () => this.remap()],
       [2, 'fork', () => this.fork()],
-      [5, 'swap', () => [this.advise('pageout', this.spanIn(this.area(), 0.02))]],
-      [1, 'thp', () => [this.advise('collapse', [thp.first, thp.pages])]],
+      [5, 'swap', () => [this.advise('pageout', this.spans.access(0.02))]],
+      [thp ? 1 : 0, 'thp', () => [this.advise('collapse', [thp.first, thp.pages])]],
       [2, 'exclusive', access('add')],
       [1.5, 'pin', access('pin')],
       [2, 'pin', () => [makeOp('unpin')]],
@@ -194,7 +192,7 @@ export class Generator {
       weight: number,
       feature: Feature | null,
       name: DeviceOpName,
-      span = (): Span => this.accessSpan(),
+      span = (): Span => this.spans.access(),
     ): Choice => [
       isOffered(name) ? weight : 0,
       feature,
@@ -203,17 +201,19 @@ export class Generator {
     const nothing = (): Span => [0, 0];
     const thp = this.mix.areas.find(({ kind }) => kind === 'thp');
     const ioctl = (dev: number): Op[] => [
-      { ...makeOp('ioctl', dev, ...this.accessSpan()), ioctl: random.pick(ioctlNames()) },
+      { ...makeOp('ioctl', dev, ...this.spans.access()), ioctl: random.pick(ioctlNames()) },
     ];
+    // The plain fault only fails on a page that userfaultfd has yet to supply.
+    const plain = this.has('uffd') ? 1 : 2;
     return [
-      on(2, null, 'read'),
+      on(plain, null, 'read'),
       on(5, null, 'read-unlockable'),
-      on(2, null, 'write'),
+      on(plain, null, 'write'),
       on(5, null, 'write-unlockable'),
       on(1, null, 'snapshot'),
       on(5, 'migrate', 'migrate'),
       on(thp ? 2 : 0, 'migrate', 'migrate-huge', () => [(thp as Area).first, HPAGE_PAGES]),
-      on(1.5, 'migrate', 'migrate-back', () => this.spanIn(this.area(), 0.2)),
+      on(1.5, 'migrate', 'migrate-back', () => this.spans.access(0.2)),
       on(0.7, 'migrate', 'evict', nothing),
       on(3, 'exclusive', 'exclusive'),
       on(3, 'exclusive', 'add'),

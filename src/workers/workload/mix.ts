@@ -10,10 +10,19 @@ export interface Area {
   pages: number;
 }
 
+/** The pages that the threads of a short program fight over. */
+export interface Focus {
+  area: Area;
+  first: number;
+  pages: number;
+}
+
 export interface Mix {
   features: Feature[];
   gpus: number;
   areas: Area[];
+  /** A long run needs none: its operations meet by chance. */
+  focus?: Focus;
 }
 
 function isPossible(feature: Feature): boolean {

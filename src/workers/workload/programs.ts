@@ -1,9 +1,11 @@
 // Small threaded programs for hunts: fresh ones, and variations on those that reached something new.
+import { HPAGE_PAGES } from '../../shared/page.js';
 import type { Random } from '../../shared/random.js';
 import { makeOp, type Op, type Program } from '../program/vocabulary.js';
 import type { Feature } from './features.js';
 import { Generator } from './generator.js';
 import { drawFeatures, makeMix, type Mix } from './mix.js';
+import { HOT_SPOTS } from './spans.js';
 
 /** A program in the pieces that it was generated in, so that one can be changed at a time. */
 export interface Sketch {
@@ -15,19 +17,36 @@ export interface Sketch {
 
 const CHANCES: Partial<Record<Feature, number>> = {
   uffd: 0.35,
-  swap: 0.3,
+  swap: 0.25,
   shared: 0.3,
-  migrate: 0.35,
-  ioctl: 0.5,
+  migrate: 0.3,
+  ioctl: 0.7,
   failures: 0.3,
+  exit: 0.25,
   pressure: 0,
-  thp: 0.1,
-  hugetlb: 0.12,
+  thp: 0.14,
+  hugetlb: 0.18,
   special: 0.05,
 };
-const USUAL_CHANCE = 0.18;
-const WINDOWS = [1, 1, 2, 2, 2, 2, 3, 4, 4, 8, 20, 70];
+const USUAL_CHANCE = 0.15;
+/** Drivers work in batches of some power of two, so the longer ones are just past one. */
+const FOCUS_PAGES = [1, 1, 1, 1, 1, 1, 2, 2, 2, 3, 4, 5, 5, 6, 9, 9, 17, 66];
+const MARGINS = [0, 0, 1, 1, 2, 3];
 const MAX_STEPS = 5;
+
+function drawMix(random: Random, gpus: number): Mix {
+  const features = drawFeatures(random, (feature) => CHANCES[feature] ?? USUAL_CHANCE);
+  const pages = random.pick(FOCUS_PAGES);
+  const before = random.pick(MARGINS);
+  const mix = makeMix(random, features, gpus, before + pages + random.pick(MARGINS));
+  if (mix.areas.length === 1)
+    return { ...mix, focus: { area: mix.areas[0], first: mix.areas[0].first + before, pages } };
+  // With huge pages on, the race is about them.
+  const area = random.pick(mix.areas.slice(1));
+  const offset = Math.min(random.pick(HOT_SPOTS), HPAGE_PAGES - pages);
+  const areas = random.chance(0.8) ? [area] : mix.areas;
+  return { ...mix, areas, focus: { area, first: area.first + offset, pages } };
+}
 
 function deviceStep(generator: Generator, random: Random): Op[] {
   // Mostly one device, since most races are within one mirror.
@@ -35,7 +54,7 @@ function deviceStep(generator: Generator, random: Random): Op[] {
 }
 
 function disturbance(generator: Generator, random: Random): Op[] {
-  const special = random.chance(0.35) ? generator.ending() : [];
+  const special = random.chance(0.25) ? generator.ending() : [];
   const kernel = special.length === 0 && random.chance(0.35) ? generator.kernel() : special;
   return kernel.length > 0 ? kernel : generator.cpu();
 }
@@ -44,25 +63,38 @@ function step(generator: Generator, random: Random, deviceChance: number): Op[] 
   return random.chance(deviceChance) ? deviceStep(generator, random) : disturbance(generator, random);
 }
 
-export function freshSketch(random: Random, gpus: number): Sketch {
-  const features = drawFeatures(random, (feature) => CHANCES[feature] ?? USUAL_CHANCE);
-  const mix = makeMix(random, features, gpus, random.pick(WINDOWS));
-  // With huge pages on, the race is usually about them.
-  if (mix.areas.length > 1 && random.chance(0.7)) mix.areas = [random.pick(mix.areas.slice(1))];
-  const generator = new Generator(mix, random);
+/** The state that the threads start from: pages there or not, and known to the device or not. */
+function drawSetup(generator: Generator, random: Random): Op[][] {
   const setup = [generator.setup()];
-  if (random.chance(0.55)) setup.push(generator.sweep('write'));
-  for (let i = random.below(4); i > 0; i--)
-    setup.push(random.chance(0.75) ? deviceStep(generator, random) : generator.cpu());
-  const deviceChances = random.chance(0.6) ? [0.95, 0.15] : [0.95, 0.05, 0.4];
+  // A page that is there already never reaches the userfaultfd handler.
+  if (random.chance(generator.has('uffd') ? 0.2 : 0.7)) setup.push(generator.sweep('write'));
+  if (random.chance(0.25))
+    setup.push(generator.sweep(random.pick(['read-unlockable', 'write-unlockable'] as const), 0));
+  for (let i = random.pick([0, 0, 0, 1, 1, 2]); i > 0; i--)
+    setup.push(random.chance(0.6) ? deviceStep(generator, random) : generator.cpu());
+  return setup;
+}
+
+/** Brings to light what the race left behind. */
+function drawFinale(generator: Generator, random: Random): Op[] {
+  return [
+    ...(random.chance(0.5) ? [...generator.kernel(), ...deviceStep(generator, random)] : []),
+    ...(random.chance(generator.has('shared') || generator.has('swap') ? 0.8 : 0.2) ? generator.pageOut() : []),
+    ...generator.sweep('read'),
+  ];
+}
+
+export function freshSketch(random: Random, gpus: number): Sketch {
+  const mix = drawMix(random, gpus);
+  const generator = new Generator(mix, random);
+  const setup = drawSetup(generator, random);
+  const deviceChances = random.chance(0.55) ? [0.97, 0.1] : [0.97, 0.05, 0.5];
   const threads = deviceChances.map((chance) =>
     Array.from({ length: 1 + random.below(3) }, () => step(generator, random, chance)),
   );
-  const finale = [
-    ...(random.chance(0.3) ? [...generator.kernel(), ...deviceStep(generator, random)] : []),
-    ...generator.sweep('read'),
-  ];
-  return { mix, setup, threads, finale };
+  // An exit meets most when it follows a change that the driver is still dealing with.
+  if (random.chance(0.5)) threads[1].push(generator.ending());
+  return { mix, setup, threads, finale: drawFinale(generator, random) };
 }
 
 export function mutateSketch(random: Random, original: Sketch): Sketch {
