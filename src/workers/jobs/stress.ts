@@ -3,6 +3,7 @@
 import type { Finding } from '../../shared/check/finding.js';
 import { runMachine } from '../../shared/machine.js';
 import { i32, staticWords } from '../../shared/memory/arena.js';
+import { label } from '../../shared/memory/labels.js';
 import { deref } from '../../shared/memory/struct.js';
 import { Board } from '../../shared/memory/text.js';
 import { deriveSeed, Random } from '../../shared/random.js';
@@ -10,6 +11,8 @@ import { defineRole, join, spawn } from '../../shared/sched/actors.js';
 import { cpu } from '../../shared/sched/cpu.js';
 import { DEFAULT_SETTINGS, type MachineSettings, type Settings } from '../../shared/config.js';
 import { msleep, usleep } from '../../shared/sync/time.js';
+import { WaitMode } from '../../shared/sched/wait.js';
+import { waitUntil, wakeWaiters } from '../../shared/sync/wait-queue.js';
 import { toFinding } from '../describe.js';
 import { runOps } from '../operations/interpreter.js';
 import { type Process, withFirstProcess } from '../operations/process.js';
@@ -17,7 +20,7 @@ import type { Op } from '../program/vocabulary.js';
 import type { Feature } from '../workload/features.js';
 import { Generator } from '../workload/generator.js';
 import { drawFeatures, makeMix, type Mix } from '../workload/mix.js';
-import { timer } from './common.js';
+import { interrupted } from './common.js';
 
 export interface StressJob {
   machine: Partial<MachineSettings>;
@@ -58,10 +61,15 @@ const STRESS_LATENCIES = { tlbLatency: 10, ioLatency: 20, uffdLatency: 5 };
 const mixBoard = new Board<Mix>(1 << 16);
 const group = staticWords(1);
 const roundOver = staticWords(1);
+const arrived = staticWords(2);
+const arrivals = arrived + 1;
+const START = label('the other threads to start');
 
 function defineLoad(name: string, next: (generator: Generator, ordinal: number) => Op[]): number {
   return defineRole(name, (ordinal, process) => {
     const generator = new Generator(mixBoard.read(), new Random(cpu.random.below(2 ** 32)));
+    Atomics.add(i32, arrived, 1);
+    wakeWaiters(arrivals);
     while (Atomics.load(i32, roundOver) === 0) runOps(deref<Process>(process), next(generator, ordinal));
   });
 }
@@ -97,7 +105,7 @@ function planRound(job: StressJob, random: Random): { mix: Mix; settings: Settin
   return { mix: makeMix(random, features, settings.gpus, pages), settings };
 }
 
-function round(job: StressJob, mix: Mix, random: Random, milliseconds: number): void {
+function round(job: StressJob, mix: Mix, random: Random, timeLeft: () => number): void {
   mixBoard.post(mix);
   withFirstProcess((process) => {
     const generator = new Generator(mix, random);
@@ -105,7 +113,8 @@ function round(job: StressJob, mix: Mix, random: Random, milliseconds: number): 
     for (let i = 0; i < job.cpus; i++) spawn(CPU_ACTOR, i, process.$ref, group);
     for (let i = 0; i < mix.gpus; i++) spawn(GPU_ACTOR, i, process.$ref, group);
     if (generator.kernel().length > 0) spawn(KSWAPD, -1, process.$ref, group);
-    msleep(milliseconds);
+    waitUntil(arrivals, START, () => Atomics.load(i32, arrived) === Atomics.load(i32, group), { mode: WaitMode.idle });
+    msleep(Math.max(1, Math.min(ROUND_MS, timeLeft())));
     for (let i = 0; i < ENDING_MS && (generator.has('oom') || generator.has('exit')); i++) {
       runOps(process, generator.ending());
       msleep(1);
@@ -117,16 +126,16 @@ function round(job: StressJob, mix: Mix, random: Random, milliseconds: number): 
 }
 
 export function stress(job: StressJob): StressOutcome {
-  const end = performance.now() + job.milliseconds;
-  const timeIsUp = timer(job.milliseconds);
+  // The clock starts once the threads have: on a busy host, a short run could otherwise end before its load began.
+  let end: number | undefined;
+  const timeLeft = (): number => (end ??= performance.now() + job.milliseconds) - performance.now();
   let rounds = 0;
   do {
     const seed = deriveSeed(job.seed, rounds++);
     const random = new Random(seed);
     const { mix, settings } = planRound(job, random);
-    const milliseconds = Math.max(1, Math.min(ROUND_MS, end - performance.now()));
-    const verdict = runMachine({ settings, seed }, () => round(job, mix, random, milliseconds));
+    const verdict = runMachine({ settings, seed }, () => round(job, mix, random, timeLeft));
     if (verdict) return { rounds, finding: toFinding(verdict), features: mix.features };
-  } while (!timeIsUp());
+  } while (timeLeft() > 0 && !interrupted());
   return { rounds };
 }
