@@ -30,6 +30,7 @@ export default tseslint.config(
     },
   },
   forbid('src/workers/**', '(^|/)runner/', 'Workers may not import the runner.'),
+  forbid('src/studies/**', '(^|/)runner/', 'Studies run on the workers, and may not import the runner.'),
   forbid('src/shared/**', '(^|/)(runner|workers)/|^(\\.\\./){2,}driver/', 'The machine imports nothing above it.'),
   forbid('src/driver/**', '(^|/)(runner|workers)/|shared/(?!api\\.js$)|^[^.]', 'Drivers use the public API alone.'),
 );

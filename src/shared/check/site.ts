@@ -2,7 +2,7 @@
 
 const FRAME = /^\s*at (?:async )?(?:(.*?) \()?(.+?:\d+:\d+)\)?$/;
 const ROOT = new URL('../../', import.meta.url).href;
-const OWN_FOLDERS = ['shared/', 'workers/', 'runner/'].map((folder) => ROOT + folder);
+const OWN_FOLDERS = ['shared/', 'workers/', 'studies/', 'runner/'].map((folder) => ROOT + folder);
 
 function isDriverLocation(location: string): boolean {
   if (/^(node:|eval at )|[\\/]node_modules[\\/](piscina|jiti)[\\/]/.test(location)) return false;
