@@ -83,18 +83,22 @@ export function atRate(perMillisecond: number, step: () => void): void {
   } while (pause(next - realNow()));
 }
 
-/** Microseconds. */
+/** Microseconds, to the nanosecond. */
 export function timed(work: () => unknown): number {
   const start = realNow();
   work();
-  return realNow() - start;
+  return Math.round((realNow() - start) * 1000) / 1000;
 }
+
+/** Keeps a thread's notes small, however fast the host. */
+const MOST_TIMES = 100_000;
 
 /** At least once, and until the trial ends. */
 export function timeRepeatedly(work: () => unknown): number[] {
   const times: number[] = [];
   do times.push(timed(work));
-  while (timeLeft());
+  while (times.length < MOST_TIMES && timeLeft());
+  endTrial();
   return times;
 }
 

@@ -132,7 +132,8 @@ export async function measure(study: Study, cases: Case[], plan: Plan): Promise<
   const rounds: Round[] = [];
   try {
     await session.open();
-    await session.round(0, ((end - performance.now()) * WARM_UP) / (plan.repeats + WARM_UP));
+    const left = end - performance.now();
+    if (left > 0) await session.round(0, (left * WARM_UP) / (plan.repeats + WARM_UP));
     while (rounds.length < plan.repeats && !plan.signal?.aborted) {
       const share = (end - performance.now()) / (plan.repeats - rounds.length);
       const round = await session.round(rounds.length + 1, share);

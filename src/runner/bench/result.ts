@@ -63,8 +63,9 @@ export function metricHeading({ label, unit }: Metric): string {
   return unit ? `${label} (${unit})` : label;
 }
 
-/** Three significant digits, with k and M for large values. */
+/** At least three significant digits, with k and M for large values. */
 export function formatFigure(value: number): string {
+  if (value >= 100 && value < 1e4) return String(Math.round(value));
   const rounded = Number(value.toPrecision(3));
   const [divisor, suffix] = rounded >= 1e6 ? [1e6, 'M'] : rounded >= 1e4 ? [1e3, 'k'] : [1, ''];
   return `${Number((rounded / divisor).toPrecision(3))}${suffix}`;
