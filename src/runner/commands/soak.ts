@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { type CommonFlags, integer, toOptions, withExamples, withMachine } from '../command-kit.js';
+import { type CommonFlags, integer, interruptSignal, toOptions, withExamples, withMachine } from '../command-kit.js';
 import { Exit } from '../errors.js';
 import { showProgress } from '../output/progress.js';
 import { collect, concludeSoak, onNotice, withoutPasswords } from '../soak/command-parts.js';
@@ -16,9 +16,10 @@ async function action({ driver: drivers, ...flags }: Flags): Promise<void> {
     onNotice,
     onProgress: (soFar) => showProgress(progressLine(soFar)),
   });
-  concludeSoak(report, flags.json);
   // A job that tested nothing must not pass.
-  if (ran === 0 && process.exitCode === Exit.clean) {
+  const idle = ran === 0 && report.ok && !interruptSignal().aborted;
+  concludeSoak(idle ? { ...report, ok: false } : report, flags.json);
+  if (idle) {
     onNotice('No worker ran a batch, so this call tested nothing.');
     process.exitCode = Exit.badInput;
   }

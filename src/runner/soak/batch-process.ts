@@ -17,16 +17,24 @@ export interface Reply {
 /** Started side by side, so that the first batch does not spend its time on them. */
 const USUAL_THREADS = 5;
 
-const hurry = new AbortController();
+const interruption = new AbortController();
+/** Only a batch that has found something is cut short; one that was merely slow to start runs its time. */
+const state = { hurried: false, found: false };
 let lab: Lab | undefined;
+
+function mark(fact: keyof typeof state): void {
+  state[fact] = true;
+  if (state.hurried && state.found) interruption.abort();
+}
 
 async function answer({ driver, driverOptions, batch }: Exclude<Request, 'hurry'>): Promise<Reply> {
   try {
     if (!lab) {
-      lab = new Lab({ driver, driverOptions, signal: hurry.signal, threads: batch ? USUAL_THREADS : 1 });
+      lab = new Lab({ driver, driverOptions, signal: interruption.signal, threads: batch ? USUAL_THREADS : 1 });
       await lab.run('driverFacts');
     }
-    const result = batch && (await runBatch(lab, batch));
+    state.found = false;
+    const result = batch && (await runBatch(lab, batch, () => mark('found')));
     return { result, reusable: !lab.closed };
   } catch (error) {
     const message = error instanceof Error ? error.message : String(error);
@@ -42,6 +50,6 @@ function die(): void {
 process.on('disconnect', die);
 if (!process.connected) die();
 process.on('message', (request: Request) => {
-  if (request === 'hurry') hurry.abort();
+  if (request === 'hurry') mark('hurried');
   else void answer(request).then((reply) => process.send?.(reply, (error: Error | null) => error && die()));
 });

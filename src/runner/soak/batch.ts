@@ -3,6 +3,7 @@ import type { Finding } from '../../shared/check/finding.js';
 import type { Catch } from '../../workers/jobs/hunt.js';
 import { formatOps } from '../../workers/program/format.js';
 import { FEATURES } from '../../workers/workload/features.js';
+import { InputError } from '../errors.js';
 import { Hang, type Lab } from '../lab.js';
 import { checkInteger, LIMITS } from '../limits.js';
 import { CONTROLLED_LATENCIES, givenSettings, machineSettings } from '../options.js';
@@ -15,6 +16,7 @@ import type { BatchResult, Sighting } from './result.js';
 
 const FOLLOW_UP_MS = 3000;
 const MAX_FINDINGS = 20;
+const MAX_FRAMES = 8;
 
 const clipText = (text: string): string =>
   text.length > SOAK_LIMITS.text ? `${text.slice(0, SOAK_LIMITS.text)}...` : text;
@@ -27,8 +29,14 @@ function clip(finding: Finding): Finding {
   }) as Finding;
 }
 
+function describeFailure(cause: unknown): Pick<BatchResult, 'error' | 'stack'> {
+  if (!(cause instanceof Error)) return { error: clipText(String(cause)) };
+  const frames = cause instanceof InputError ? [] : (cause.stack?.match(/(?<=^ +at ).*/gm) ?? []);
+  return { error: clipText(cause.message), stack: frames.slice(0, MAX_FRAMES).map(clipText) };
+}
+
 /** Whatever goes wrong, there is a result, with all that was found until then. */
-export async function runBatch(lab: Lab, batch: Batch): Promise<BatchResult> {
+export async function runBatch(lab: Lab, batch: Batch, onFinding: () => void): Promise<BatchResult> {
   const { seed, milliseconds } = batch;
   const meter = new Meter(lab);
   const sightings = new Map<string, Sighting>();
@@ -39,6 +47,7 @@ export async function runBatch(lab: Lab, batch: Batch): Promise<BatchResult> {
   function note(raw: Finding): boolean {
     const finding = clip(readableFinding(raw));
     sightings.set(finding.title, { finding });
+    onFinding();
     return !batch.settled.includes(finding.title);
   }
 
@@ -68,8 +77,15 @@ export async function runBatch(lab: Lab, batch: Batch): Promise<BatchResult> {
     const end = performance.now() + milliseconds;
     const known: string[] = [];
     for (let firstBatch = 0; known.length < MAX_FINDINGS;) {
-      const job = { ...search, milliseconds: end - performance.now(), firstBatch, known };
-      const { caught, nextBatch } = await lab.run('hunt', job);
+      const left = known.length > 0 ? end - performance.now() : milliseconds;
+      const { caught, nextBatch, schedules } = await lab.run('hunt', {
+        ...search,
+        milliseconds: left,
+        firstBatch,
+        known,
+      });
+      // On a busy machine the time can pass before the first schedule, and a batch must not count without running.
+      if (schedules === 0 && known.length === 0) continue;
       if (!caught) return;
       known.push(caught.finding.title);
       if (note(caught.finding)) await polish(caught);
@@ -77,13 +93,13 @@ export async function runBatch(lab: Lab, batch: Batch): Promise<BatchResult> {
     }
   }
 
-  let error: string | undefined;
+  let failure: Pick<BatchResult, 'error' | 'stack'> = {};
   try {
     await (batch.mode === 'stress' ? stress() : hunt());
   } catch (cause) {
     if (cause instanceof Hang) note(cause.finding);
-    else error = clipText(cause instanceof Error ? cause.message : String(cause));
+    else failure = describeFailure(cause);
   }
   const { stats, paths } = meter.report(seed);
-  return { stats, paths, findings: [...sightings.values()], error };
+  return { stats, paths, findings: [...sightings.values()], ...failure };
 }

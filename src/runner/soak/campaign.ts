@@ -74,7 +74,7 @@ export class Campaign {
     }
     for (const example of examples)
       if (this.tally(shard.findings, index, example.finding.title)) this.keepIfBetter(example);
-    if (result.error !== undefined) this.tally(shard.errors, index, result.error);
+    if (result.error !== undefined) this.tally(shard.errors, index, result.error, result.stack);
   }
 
   commit(): void {
@@ -87,14 +87,15 @@ export class Campaign {
   }
 
   /** Says whether the title is listed. */
-  private tally(list: Tally[], index: number, title: string): boolean {
+  private tally(list: Tally[], index: number, title: string, stack?: string[]): boolean {
     const driver = this.nameOf(index);
     const known = list.find((tally) => tally.driver === driver && tally.title === title);
     if (known) {
       known.count++;
     } else if (list.length < SOAK_LIMITS.titles) {
       const batch = planBatch(this.shard.plan, index);
-      const first = { seconds: this.shard.stats.seconds, seed: batch.seed, command: commandOfBatch(batch, driver) };
+      const command = commandOfBatch(batch, driver);
+      const first = { seconds: this.shard.stats.seconds, seed: batch.seed, command, stack };
       list.push({ driver, title, count: 1, first });
     } else {
       this.shard.unlisted++;

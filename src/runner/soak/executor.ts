@@ -83,7 +83,7 @@ export class Executor {
     return { stats, paths: {}, findings: [], error: reply.failure.message };
   }
 
-  /** Cuts short any search or shrinking. Only for the last batch. */
+  /** Cuts short the work on a finding's replay. Only for the last batch. */
   hurry(): void {
     for (const child of this.processes.values()) child.send('hurry');
   }

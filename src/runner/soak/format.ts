@@ -92,7 +92,7 @@ const tallySchema = z.object({
   driver: text,
   title: text,
   count,
-  first: z.object({ seconds, seed: count, command: text }),
+  first: z.object({ seconds, seed: count, command: text, stack: z.array(text).optional() }),
 });
 
 const shardSchema = z.object({
@@ -136,6 +136,11 @@ export function emptyState(): State {
 
 export function emptyStats(): Shard['stats'] {
   return { seconds: 0, ops: 0, threads: 0, schedules: 0, lockDrops: 0, seqRetries: 0, secondPasses: 0, uffdFaults: 0 };
+}
+
+export function emptyShard(plan: Plan): Shard {
+  const batches = { stress: 0, hunt: 0 };
+  return { plan, next: 0, ahead: [], batches, stats: emptyStats(), paths: {}, findings: [], errors: [], unlisted: 0 };
 }
 
 /** An order that is the same on every machine, whatever its locale. */

@@ -1,6 +1,6 @@
 // Tells whether two drivers, or two copies of mirrorlab, are the same code.
 import { readFileSync, statSync } from 'node:fs';
-import { dirname, relative, resolve, sep } from 'node:path';
+import { dirname, isAbsolute, relative, resolve, sep } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { isDriverPath, resolveDriver } from '../drivers.js';
 import { fileProblem } from '../errors.js';
@@ -53,7 +53,9 @@ const builtIn = new Map<string, LocalDriver>();
 export function identify(driver: string): LocalDriver {
   if (isDriverPath(driver)) {
     const hash = hashModule(resolveDriver(driver).url);
-    return { name: `./${relative('', driver).split(sep).join('/')}`, hash };
+    const nearby = relative('', driver);
+    const inside = !nearby.startsWith(`..${sep}`) && !isAbsolute(nearby);
+    return { name: inside ? `./${nearby.split(sep).join('/')}` : resolve(driver), hash };
   }
   const name = driver.toLowerCase();
   if (!builtIn.has(name)) builtIn.set(name, { name, hash: hashModule(resolveDriver(driver).url) });

@@ -2,7 +2,7 @@
 import { create } from 'xmlbuilder2';
 import { formatFinding, headline } from '../output/finding.js';
 import type { State } from './format.js';
-import { occurrenceLines } from './output.js';
+import { errorLines, occurrenceLines } from './output.js';
 import { driverOfBatch } from './plan.js';
 import { addStats, errorsOf, findingsOf } from './summary.js';
 
@@ -34,7 +34,7 @@ export function formatJunit(state: State, dir: string): string {
       suite
         .ele('testcase', { classname, name: asText(`error: ${error.title}`) })
         .ele('error', { message: asText(error.title) })
-        .txt(asText(occurrenceLines(error).join('\n')));
+        .txt(asText(errorLines(error).join('\n')));
     }
     if (findings.length + errors.length > 0) continue;
     const test = suite.ele('testcase', { classname, name: 'no findings' });

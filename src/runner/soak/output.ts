@@ -2,7 +2,7 @@
 import { formatFinding } from '../output/finding.js';
 import { eventCounts, pathLines, verdictLine } from '../output/summary.js';
 import { number, plural } from '../output/text.js';
-import type { Occurrences, SoakReport } from './summary.js';
+import type { Occurrences, SoakError, SoakReport } from './summary.js';
 
 const batches = (count: number): string => plural(count, 'batch', 'batches');
 
@@ -19,6 +19,11 @@ export function occurrenceLines({ count, drivers, firstSeed, firstSeconds, comma
   ];
 }
 
+export function errorLines(error: SoakError): string[] {
+  const frames = (error.stack ?? []).map((frame) => `    at ${frame}`);
+  return [`A batch ended without a verdict: ${error.title}`, ...frames, ...occurrenceLines(error)];
+}
+
 export function progressLine(report: SoakReport): string {
   const { paths, findings } = report.progress[report.progress.length - 1];
   const quiet = report.stats.seconds - report.lastLearnedSeconds;
@@ -32,7 +37,7 @@ export function soakLines(report: SoakReport): string[] {
     shards.length > 1 ? `${shards.length} shards` : `seed ${seed}${shard === '1/1' ? '' : `, shard ${shard}`}`;
   return [
     ...findings.flatMap((finding) => [...formatFinding(finding), ...occurrenceLines(finding)]),
-    ...errors.flatMap((error) => [`A batch ended without a verdict: ${error.title}`, ...occurrenceLines(error)]),
+    ...errors.flatMap(errorLines),
     `${driver}, ${scope}: ${batches(report.batches)} in ${time(stats.seconds)} over the whole campaign`,
     `${plural(stats.ops, 'operation')}, ${plural(stats.schedules, 'schedule')}`,
     eventCounts(stats),

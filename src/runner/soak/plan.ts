@@ -7,13 +7,15 @@ import { count, hashOf, type Machine, machineSchema, type Plan } from './format.
 /** Short batches first, so that a short soak tries everything; long ones later, so that a hunt can build a corpus. */
 const STEP_MS = 500;
 const LONGEST_MS = 3000;
+/** For the last batch of a call, which is cut to fit. */
+export const SHORTEST_MS = 100;
 const ACTORS = [1, 2, 2, 3];
 const ALL_FEATURES_CHANCE = 0.2;
 
 export const batchSchema = z.object({
   mode: z.enum(['stress', 'hunt']),
   seed: count.max(2 ** 32 - 1),
-  milliseconds: z.number().positive().max(LONGEST_MS),
+  milliseconds: z.number().min(SHORTEST_MS).max(LONGEST_MS),
   machine: machineSchema,
   allFeatures: z.boolean(),
   /** Titles to count without spending time on a replay. */

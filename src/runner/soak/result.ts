@@ -18,6 +18,7 @@ export const resultSchema = z.object({
   findings: z.array(z.object({ finding: findingSchema, replay: replaySchema.optional() })),
   /** Why the batch ended without a verdict. */
   error: z.string().optional(),
+  stack: z.array(z.string()).optional(),
 });
 
 export type BatchResult = z.infer<typeof resultSchema>;

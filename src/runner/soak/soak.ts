@@ -7,9 +7,9 @@ import { quote } from '../suggest.js';
 import { Campaign } from './campaign.js';
 import { Executor } from './executor.js';
 import { readStateIfAny } from './folder.js';
-import { emptyStats, type Plan, type Shard, SOAK_LIMITS, type State } from './format.js';
+import { emptyShard, type Plan, type Shard, SOAK_LIMITS, type State } from './format.js';
 import { identify, type LocalDriver } from './identity.js';
-import { flagsOfPlan, machineFlags } from './plan.js';
+import { flagsOfPlan, machineFlags, SHORTEST_MS } from './plan.js';
 import { connect, type Connection } from './queue/connection.js';
 import { dispatch } from './queue/dispatch.js';
 import { Store } from './store.js';
@@ -33,7 +33,6 @@ export interface SoakOptions extends Omit<CommonOptions, 'driver'> {
 type Wish = Omit<Plan, 'seed'> & { seed?: number };
 
 const DEFAULT_DURATION = '8h';
-const SHORTEST_BATCH_MS = 100;
 /** How long past its time a soak may go on shrinking. */
 const GRACE_MS = 2000;
 
@@ -78,17 +77,7 @@ function findShard(state: State | undefined, wish: Wish, dir: string): Shard | u
 }
 
 function addShard(state: State, wish: Wish): Shard {
-  const shard = {
-    plan: { ...wish, seed: seedOf(wish.seed) },
-    next: 0,
-    ahead: [],
-    batches: { stress: 0, hunt: 0 },
-    stats: emptyStats(),
-    paths: {},
-    findings: [],
-    errors: [],
-    unlisted: 0,
-  };
+  const shard = emptyShard({ ...wish, seed: seedOf(wish.seed) });
   state.shards.push(shard);
   return shard;
 }
@@ -100,7 +89,7 @@ async function runHere(campaign: Campaign, executor: Executor, end: number): Pro
     do {
       const [index] = campaign.pending();
       const [driver, batch] = [campaign.driverOf(index), campaign.batch(index)];
-      const milliseconds = Math.min(batch.milliseconds, Math.max(SHORTEST_BATCH_MS, end - performance.now()));
+      const milliseconds = Math.min(batch.milliseconds, Math.max(SHORTEST_MS, end - performance.now()));
       const result = await executor.run(driver, { ...batch, milliseconds });
       if (!result) return;
       // Any new thread loads the file again, so this batch may have run either text.
@@ -126,13 +115,13 @@ export async function soak(options: SoakOptions): Promise<{ report: SoakReport; 
   const stop = (): void => void executor.close();
   let connection: Connection | undefined;
   let store: Store | undefined;
+  signal?.addEventListener('abort', stop);
   try {
     if (options.queue !== undefined) connection = await connect(options.queue);
     for (const driver of drivers) {
       const surelyLoads = !isDriverPath(driver.name) && !driver.name.startsWith('fixed:') && !options.driverOptions;
       if (!surelyLoads) await executor.check(driver, options.driverOptions);
     }
-    signal?.addEventListener('abort', stop);
     if (connection || signal?.aborted) stop();
 
     store = await Store.open(dir);

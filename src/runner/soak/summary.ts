@@ -32,6 +32,7 @@ export interface SoakFinding extends Finding, Occurrences {}
 /** A batch that ended without a verdict: a thread or its process died, or the simulator failed. */
 export interface SoakError extends Occurrences {
   title: string;
+  stack?: string[];
 }
 
 /** How many paths and findings were known after so many of `stats.seconds`. */
@@ -77,13 +78,15 @@ function groupByTitle(shards: Shard[], list: 'findings' | 'errors', driver?: str
     .flatMap((shard) => shard[list])
     .filter((tally) => driver === undefined || tally.driver === driver)
     .sort((a, b) => a.first.seconds - b.first.seconds || compareText(a.title, b.title));
-  for (const tally of tallies) groups.set(tally.title, [...(groups.get(tally.title) ?? []), tally]);
+  for (const { title } of tallies) groups.set(title, []);
+  for (const tally of tallies) groups.get(tally.title)?.push(tally);
   return [...groups].map(([title, group]) => ({
     title,
     count: sum(group.map(({ count }) => count)),
     firstSeed: group[0].first.seed,
     firstSeconds: campaignSeconds(shards, group[0].first.seconds),
     command: group[0].first.command,
+    ...(group[0].first.stack && { stack: group[0].first.stack }),
     drivers: [...new Set(group.map((tally) => tally.driver))],
   }));
 }

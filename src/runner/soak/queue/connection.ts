@@ -2,10 +2,12 @@
 import type * as BullMQ from 'bullmq';
 import type { Redis } from 'ioredis';
 import { InputError } from '../../errors.js';
+import { type Order, QUEUE_NAME } from './order.js';
 
 export interface Connection {
   bullmq: typeof BullMQ;
   redis: Redis;
+  queue: BullMQ.Queue<Order, unknown>;
   /** The server, without user or password. */
   address: string;
   /** An error's message, safe to show. */
@@ -25,6 +27,8 @@ interface Server {
 
 const CONNECT_MS = 4000;
 const RECONNECT_MS = 500;
+/** Nobody here reads BullMQ's stream of events, and it holds every result. */
+const KEPT_EVENTS = 100;
 
 /** No part of a bad URL is shown, as any of it may be the password. */
 function serverOf(text: string): Server {
@@ -83,13 +87,25 @@ export async function connect(url: string): Promise<Connection> {
     const text = (message || code || String(error)).replace(/, with args beginning with.*/s, '');
     return server.password ? text.replaceAll(server.password, '***') : text;
   };
+  async function open(): Promise<Connection['queue']> {
+    await redis.connect();
+    const queue = new bullmq.Queue<Order, unknown>(QUEUE_NAME, {
+      connection: redis,
+      streams: { events: { maxLen: KEPT_EVENTS } },
+    });
+    // Failures show in the commands themselves.
+    queue.on('error', () => undefined);
+    // A server that is too old, or that allows no scripts, fails here and not all night.
+    await queue.getJobState('none');
+    return queue;
+  }
   try {
     const failed = new Promise<never>((_, reject) => redis.on('error', reject));
-    const answer = await within(CONNECT_MS, Promise.race([failed, redis.connect().then(() => redis.ping())]));
-    if (!answer) throw new Error(`no answer in ${CONNECT_MS / 1000} s`);
+    const queue = await within(CONNECT_MS, Promise.race([failed, open()]));
+    if (!queue) throw new Error(`no answer in ${CONNECT_MS / 1000} s`);
+    return { bullmq, redis, queue, address, explain, close: () => redis.disconnect() };
   } catch (error) {
     redis.disconnect();
     throw new InputError(`cannot use Redis at ${address}: ${explain(error)}`);
   }
-  return { bullmq, redis, address, explain, close: () => redis.disconnect() };
 }

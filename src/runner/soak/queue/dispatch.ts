@@ -9,7 +9,7 @@ import { buildVersion } from '../identity.js';
 import { idOfPlan } from '../plan.js';
 import { resultSchema } from '../result.js';
 import { type Connection, within } from './connection.js';
-import { type Order, QUEUE_NAME, REFUSED, withoutRepeats } from './order.js';
+import { type Order, REFUSED, withoutRepeats } from './order.js';
 
 export interface DispatchOptions {
   /** By performance.now(). */
@@ -115,13 +115,7 @@ class Outage extends Error {}
 
 export async function dispatch(campaign: Campaign, connection: Connection, options: DispatchOptions): Promise<void> {
   const { end, signal, onNotice } = options;
-  const { bullmq, redis, address, explain } = connection;
-  const queue = new bullmq.Queue<Order, unknown>(QUEUE_NAME, {
-    connection: redis,
-    streams: { events: { maxLen: 100 } },
-  });
-  // Failures show in the commands themselves.
-  queue.on('error', () => undefined);
+  const { redis, queue, address, explain } = connection;
   const notice = withoutRepeats(onNotice);
   const dispatcher = new Dispatcher(campaign, queue, notice);
   let lastBusy = performance.now();

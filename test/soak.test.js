@@ -1,0 +1,410 @@
+import { spawn, spawnSync } from 'node:child_process';
+import { once } from 'node:events';
+import * as fs from 'node:fs';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import fc from 'fast-check';
+import { describe, expect, onTestFinished, test } from 'vitest';
+import { create } from 'xmlbuilder2';
+import { InputError } from '../dist/runner/errors.js';
+import { readReplay } from '../dist/runner/replay/file.js';
+import { Executor } from '../dist/runner/soak/executor.js';
+import { readSoak } from '../dist/runner/soak/folder.js';
+import { identify } from '../dist/runner/soak/identity.js';
+import { merge } from '../dist/runner/soak/merge.js';
+import { planBatch, seedOfBatch } from '../dist/runner/soak/plan.js';
+import { soak } from '../dist/runner/soak/soak.js';
+import { Store } from '../dist/runner/soak/store.js';
+import { Random } from '../dist/shared/random.js';
+import { CLI, cli, ROOT, scratch } from './helpers.js';
+import { background, contentsOf, doneIn, stateOf, until, writeDriver } from './soak-helpers.js';
+import { openCampaign, result, sighting } from './soak-writer.js';
+
+const FIXTURE = join(ROOT, 'test/fixtures/soak-v1');
+const BUG = 'bug:missing-read-retry';
+const NASTY = `<b a="1">&amp; &lt; &#60; & ]]> ' $& </failure>`;
+
+/** A folder in which these batches are counted: a list, or a map from their numbers. */
+async function folderOf(results, plan, dir = scratch()) {
+  const { store, campaign } = await openCampaign(dir, plan);
+  for (const [index, each] of results.entries()) campaign.count(index, result(each));
+  campaign.commit();
+  store.close();
+  return dir;
+}
+
+function copyOf(dir) {
+  const copy = scratch();
+  fs.cpSync(dir, copy, { recursive: true });
+  return copy;
+}
+
+async function expectRefusal(work, message) {
+  const error = await work.then(
+    () => undefined,
+    (cause) => cause,
+  );
+  expect(error).toBeInstanceOf(InputError);
+  expect(error.message).toMatch(message);
+}
+
+describe('a campaign', () => {
+  test('finds a bug, shuts out a second soak, and carries on after each SIGKILL', async () => {
+    const dir = join(scratch(), 'new', 'folder');
+    const args = ['soak', '--dir', dir, '--driver', BUG, '--seed', '1', '--json', '--duration'];
+    const random = new Random(1);
+    let before = { batches: 0, findings: [], stats: { ops: 0 } };
+    for (let kill = 0; kill < 3; kill++) {
+      const { child, done } = background([...args, '1h']);
+      if (kill === 0) {
+        await until(() => stateOf(dir)?.examples.some(({ replay }) => replay));
+        await expectRefusal(soak({ dir, drivers: [BUG] }), `in use by another soak or merge (process ${child.pid})`);
+        await expectRefusal(merge([FIXTURE], dir), /in use/);
+      }
+      await sleep(random.below(1200));
+      child.kill('SIGKILL');
+      // The pipes close only when the processes that run its batches have gone too.
+      expect((await done).signal).toBe('SIGKILL');
+      const now = readSoak(dir);
+      expect(now.batches).toBe(doneIn(dir));
+      expect(now.stats.ops).toBeGreaterThanOrEqual(before.stats.ops);
+      before = now;
+    }
+    const { code, stdout } = await cli([...args, '1ms']);
+    const report = JSON.parse(stdout);
+    expect(code).toBe(1);
+    expect(report).toMatchObject({ ok: false, seed: 1, batches: before.batches + 1 });
+    expect(report.stats.ops).toBeGreaterThan(before.stats.ops);
+    expect(report.stats.schedules).toBeGreaterThan(0);
+    expect(report.findings[0].firstSeed).toBe(before.findings[0].firstSeed);
+    expect(fs.readdirSync(dir).sort()).toEqual(['junit.xml', 'replays', 'soak.json']);
+    const { title, replay } = report.findings.find((finding) => finding.replay);
+    const again = JSON.parse((await cli(['replay', replay, '--json'])).stdout);
+    expect(again).toMatchObject({ exact: true, findings: [{ kind: 'stale-mapping', title }] });
+  });
+
+  test('loses no commit and repeats none, wherever in one it is killed', async () => {
+    const dir = scratch();
+    const random = new Random(2);
+    for (let kill = 0; kill < 6; kill++) {
+      const writer = spawn(process.execPath, [join(ROOT, 'test/soak-writer.js'), dir], { stdio: [0, 'pipe', 2] });
+      onTestFinished(() => void writer.kill('SIGKILL'));
+      let said = '';
+      writer.stdout.on('data', (text) => (said += text));
+      await until(() => said);
+      for (const end = performance.now() + random.below(100); performance.now() < end;) readSoak(dir);
+      writer.kill('SIGKILL');
+      await once(writer, 'close');
+      const { batches, stats, findings } = readSoak(dir);
+      expect(batches).toBeGreaterThan(Number(said.trim().split('\n').at(-1)));
+      expect(stats.ops).toBe((batches * (batches + 1)) / 2);
+      expect(findings).toMatchObject([{ count: batches }]);
+      expect(readReplay(findings[0].replay).turns[0].steps).toBe(1e9 - (batches - 1));
+      expect(fs.readdirSync(join(dir, 'replays')).length).toBeLessThanOrEqual(2);
+    }
+  });
+
+  test('a run that hangs, ends its thread or ends its process costs only that run', async () => {
+    const home = scratch();
+    const dir = join(home, 'soak');
+    for (const name of ['spin', 'exit', 'kill']) fs.writeFileSync(join(home, name), '');
+    const driver = writeDriver(
+      home,
+      `if (once('spin')) for (;;);
+       if (once('exit')) process.exit(7);
+       if (once('kill')) process.kill(process.pid, 'SIGKILL');
+       throw new Error('x'.repeat(100000));`,
+    );
+    const { child, done } = background(['soak', '--dir', dir, '--driver', driver, '--seed', '1', '--json']);
+    await until(() => stateOf(dir)?.examples.length === 2);
+    child.kill('SIGTERM');
+    const { code, stdout } = await done;
+    const { findings, errors } = JSON.parse(stdout);
+    expect(code).toBe(1);
+    expect(findings).toMatchObject([{ kind: 'livelock', count: 1 }, { kind: 'crash' }]);
+    expect(errors).toMatchObject([
+      { title: expect.stringMatching(/7/), count: 1, stack: expect.any(Array) },
+      { title: 'its process was ended by SIGKILL', count: 1 },
+    ]);
+    expect(fs.statSync(join(dir, 'soak.json')).size).toBeLessThan(20_000);
+
+    fs.appendFileSync(driver, '// mended');
+    await expectRefusal(soak({ dir, drivers: [driver] }), /driver.js has changed since this campaign began/);
+  });
+
+  test('a correct driver passes, without BullMQ; --queue then says what to install', async () => {
+    const home = scratch();
+    // An install that has every package but the optional ones.
+    for (const name of ['dist', 'package.json']) fs.cpSync(join(ROOT, name), join(home, name), { recursive: true });
+    fs.mkdirSync(join(home, 'node_modules'));
+    for (const name of Object.keys(JSON.parse(fs.readFileSync(join(ROOT, 'package.json'))).dependencies))
+      fs.symlinkSync(join(ROOT, 'node_modules', name), join(home, 'node_modules', name));
+    const run = (...args) =>
+      spawnSync(process.execPath, ['dist/runner/cli.js', 'soak', '--seed', '1', '--duration', '1ms', ...args], {
+        cwd: home,
+        encoding: 'utf8',
+      });
+    expect(run('--dir', 'a')).toMatchObject({ status: 0, stderr: '', stdout: expect.stringMatching(/No findings/) });
+    expect(run('--dir', 'b', '--queue', `redis://127.0.0.1:0`)).toMatchObject({
+      status: 2,
+      stderr: expect.stringMatching(/npm install bullmq ioredis/),
+    });
+    expect(fs.existsSync(join(home, 'b'))).toBe(false);
+  });
+});
+
+describe('counting', () => {
+  test('a batch does some work even if the time was up before it began', async () => {
+    const executor = new Executor();
+    onTestFinished(() => executor.close());
+    const batch = planBatch({ seed: 1, shard: [1, 1], drivers: [{}], machine: {} }, 1);
+    const running = executor.run(identify('dmirror'), { ...batch, milliseconds: 100 });
+    executor.hurry();
+    expect((await running).stats.schedules).toBeGreaterThan(0);
+  });
+
+  test('groups by title over drivers, with the count, the first seed and the smallest replay', async () => {
+    const found = (...args) => ({ findings: [sighting(...args)] });
+    const batches = [{}, found('a'), found('a', 9, 2), found('a', 50), found('a', 70), found('__proto__')];
+    const dir = await folderOf(batches, { drivers: ['dmirror', 'two-pass'] });
+    const { findings } = readSoak(dir);
+    const firstSeed = seedOfBatch(stateOf(dir).shards[0].plan, 1);
+    expect(findings).toMatchObject([
+      { title: 'a', count: 4, firstSeed, drivers: ['dmirror', 'two-pass'] },
+      { title: '__proto__', count: 1, replay: undefined },
+    ]);
+    expect(findings[0].command).toContain(`hunt --driver dmirror --seed ${firstSeed} `);
+    expect(readReplay(findings[0].replay)).toMatchObject({ driver: 'two-pass', turns: [{ steps: 50 }] });
+    expect(fs.readdirSync(join(dir, 'replays'))).toHaveLength(2);
+  });
+
+  test('counts each batch once, in whatever order and however often results come', async () => {
+    const { store, campaign } = await openCampaign(scratch());
+    onTestFinished(() => store.close());
+    const fresh = JSON.stringify(campaign.shard);
+    const property = fc.property(fc.array(fc.nat(12), { maxLength: 40 }), (indexes) => {
+      Object.assign(campaign.shard, JSON.parse(fresh));
+      for (const index of indexes) campaign.count(index, result({ ops: 2 ** index }));
+      expect(campaign.shard.stats.ops).toBe(indexes.reduce((bits, index) => bits | (1 << index), 0));
+      const left = [...Array(14).keys()].filter((index) => !indexes.includes(index));
+      expect([...campaign.pending()].slice(0, left.length)).toEqual(left);
+    });
+    fc.assert(property, { seed: 1 });
+  });
+
+  test('tells when the campaign last learned something', async () => {
+    const old = { paths: { lockDrop: 2, fork: 0 } };
+    const report = readSoak(await folderOf([old, old, { paths: { fork: 1 } }, { findings: [sighting('a')] }, old]));
+    expect(report).toMatchObject({ lastLearnedSeconds: 4, paths: { lockDrop: 6, fork: 1, swapIn: 0 } });
+    expect(report.progress.map(Object.values).join(' ')).toBe('0,0,0 1,1,0 3,2,0 4,2,1 5,2,1');
+  });
+
+  test('the folder stops growing, even if every title is new', async () => {
+    const batches = Array.from({ length: 500 }, (_, i) => ({ findings: [sighting(`f${i}`)], error: `e${i}` }));
+    const dir = await folderOf(batches);
+    const { findings, errors, unlisted } = readSoak(dir);
+    expect([findings.length, errors.length, stateOf(dir).examples.length, unlisted]).toEqual([200, 200, 200, 600]);
+  });
+
+  test('errors with no finding are exit 3', async () => {
+    const { code, stdout } = await cli(['merge', await folderOf([{ error: 'it died' }]), '--dir', scratch()]);
+    expect(code).toBe(3);
+    expect(stdout).toContain('A batch ended without a verdict: it died');
+  });
+
+  test("users' text stays text in the JUnit file", async () => {
+    const title = `${NASTY}\x1b\0\ud800\uffff`;
+    const dir = await folderOf([{ findings: [sighting(title)], error: NASTY }, {}, {}], {
+      drivers: [NASTY, 'clean', 'not run'],
+    });
+    const xml = fs.readFileSync(join(dir, 'junit.xml'), 'utf8');
+    const escaped = "&lt;b a=&quot;1&quot;&gt;&amp;amp; &amp;lt; &amp;#60; &amp; ]]&gt; ' $&amp; &lt;/failure&gt;";
+    expect(xml).toContain(`<failure type="crash" message="${escaped}${'\ufffd'.repeat(4)}">`);
+    expect(xml).toContain(`>crash: ${escaped.replaceAll('&quot;', '"')}`);
+    const elements = create(xml).filter(({ node }) => node.nodeType === 1, false, true);
+    expect(elements.map(({ node }) => node.nodeName).join(' ')).toBe(
+      'testsuites testsuite testcase failure testcase error testsuite testcase testsuite testcase skipped',
+    );
+    expect(xml).toContain('tests="4" failures="1" errors="1"');
+  });
+});
+
+describe('plans', () => {
+  test('shards have disjoint seeds, whatever seed each was given', () => {
+    const seed = fc.integer({ min: 0, max: 2 ** 32 - 1 });
+    const property = fc.property(
+      fc.array(seed, { minLength: 1, maxLength: 9 }),
+      fc.boolean(),
+      seed,
+      (own, same, from) => {
+        const seeds = own.flatMap((each, i) =>
+          Array.from({ length: 30 }, (_, n) =>
+            seedOfBatch({ seed: same ? own[0] : each, shard: [i + 1, own.length] }, from + n),
+          ),
+        );
+        expect(new Set(seeds).size).toBe(seeds.length);
+        expect(seeds.every((each, n) => each < 2 ** 32 && each % own.length === Math.floor(n / 30))).toBe(true);
+      },
+    );
+    fc.assert(property, { seed: 1 });
+  });
+
+  test('batches alternate, and vary whatever the user did not set', () => {
+    const plan = { seed: 1, shard: [1, 1], drivers: [{ name: 'dmirror' }], machine: { gpus: 4 } };
+    const batches = Array.from({ length: 60 }, (_, index) => planBatch(plan, index));
+    const values = (pick) => [...new Set(batches.map(pick))].sort();
+    expect(batches.slice(0, 4).map(({ mode }) => mode)).toEqual(['stress', 'hunt', 'stress', 'hunt']);
+    expect(values(({ machine }) => machine.gpus)).toEqual([4]);
+    expect(values(({ machine }) => machine.cpus)).toEqual([1, 2, 3]);
+    expect(values(({ allFeatures }) => allFeatures)).toEqual([false, true]);
+  });
+
+  test("a driver's hash covers what it imports, and not where it lies", () => {
+    const dir = scratch();
+    fs.writeFileSync(join(dir, 'd.ts'), "import { a } from './lib.js';\n");
+    fs.writeFileSync(join(dir, 'lib.ts'), "import './d.js';\n");
+    const copy = copyOf(dir);
+    expect(identify(join(copy, 'd.ts')).hash).toBe(identify(join(dir, 'd.ts')).hash);
+    fs.appendFileSync(join(copy, 'lib.ts'), 'export const a = 1;');
+    expect(identify(join(copy, 'd.ts')).hash).not.toBe(identify(join(dir, 'd.ts')).hash);
+  });
+});
+
+describe('merge', () => {
+  test('adds shards up; the order, a repeat or an older copy makes no difference', async () => {
+    const a = await folderOf([{ ops: 1, findings: [sighting('x', 9)] }], { shard: [1, 2] });
+    const older = copyOf(a);
+    await folderOf(new Map([[1, { ops: 10, findings: [sighting('x', 8), sighting('y', 1)] }]]), {}, a);
+    const b = await folderOf([{ ops: 100, findings: [sighting('x', 5)], paths: { fork: 1 } }], { shard: [2, 2] });
+    const out = join(scratch(), 'out');
+    const report = await merge([a, b], out);
+    expect(report).toMatchObject({ batches: 3, stats: { ops: 111 }, paths: { fork: 1 } });
+    expect(report.findings.map(({ title, count }) => title + count)).toEqual(['x3', 'y1']);
+    expect(readReplay(report.findings[0].replay).turns[0].steps).toBe(5);
+
+    const merged = contentsOf(out);
+    for (const sources of [[a, b], [b, b], [older], [out], [copyOf(out), a]]) {
+      await merge(sources, out);
+      expect(contentsOf(out)).toEqual(merged);
+    }
+    fs.rmSync(out, { recursive: true });
+    for (const source of [b, older, a]) await merge([source], out);
+    expect(contentsOf(out)).toEqual(merged);
+  });
+
+  test('two runs of the same seeds count once, and keep the findings of both', async () => {
+    const sources = await Promise.all(['x', 'y'].map((title) => folderOf([{ findings: [sighting(title, 1)] }])));
+    expect(await merge(sources, scratch())).toMatchObject({ batches: 1, findings: [{ title: 'x' }, { title: 'y' }] });
+  });
+
+  test('a bad source makes no output', async () => {
+    const out = join(scratch(), 'out');
+    const damaged = copyOf(FIXTURE);
+    fs.appendFileSync(readSoak(damaged).findings[0].replay, ' ');
+    await expectRefusal(merge([FIXTURE, damaged], out), /replay file was edited or damaged/);
+    await expectRefusal(merge([FIXTURE, scratch()], out), /not a soak folder/);
+    await expectRefusal(merge([join(damaged, 'none')], out), /no such folder/);
+    expect(fs.existsSync(out)).toBe(false);
+  });
+});
+
+describe('the folder', () => {
+  test('of version 1 is read, and carried on', async () => {
+    const old = readSoak(FIXTURE);
+    expect(old).toMatchObject({
+      batches: 7,
+      stats: { seconds: 11.783, ops: 3732, schedules: 585 },
+      findings: [{ kind: 'stale-mapping', count: 2, firstSeed: 228979944 }],
+    });
+    expect(readReplay(old.findings[0].replay).finding.title).toBe(old.findings[0].title);
+    // Carrying on is only right while a plan gives the seeds that it gave then.
+    const { plan, next, findings } = stateOf(FIXTURE).shards[0];
+    expect(Array.from({ length: next }, (_, index) => seedOfBatch(plan, index))).toContain(findings[0].first.seed);
+    const { report } = await soak({ dir: copyOf(FIXTURE), drivers: [BUG], shard: '2/2', duration: '1ms' });
+    expect(report.shards.map(({ batches }) => batches)).toEqual([old.shards[0].batches, old.shards[1].batches + 1]);
+  });
+
+  test.each([
+    ['newer', (text) => text.replace('"version":1', '"version":2'), /soak version 2.*upgrade mirrorlab/],
+    ['cut short', (text) => text.slice(0, 500), /damaged/],
+    ['wrong inside', (text) => text.replace(/"next":\d+/, '"next":-1'), /damaged \(shards.0.next/],
+    ['naming a file outside', (text) => text.replace('"file":"', '"file":"../'), /damaged/],
+    ['of something else', () => 'null', /not a file that "mirrorlab soak" wrote/],
+    ['missing', () => undefined, /holds replays but no soak.json/],
+  ])('with a soak.json that is %s is refused, and left alone', async (_, change, message) => {
+    const dir = copyOf(FIXTURE);
+    const path = join(dir, 'soak.json');
+    const text = change(fs.readFileSync(path, 'utf8'));
+    if (text) fs.writeFileSync(path, text);
+    else fs.rmSync(path);
+    const before = contentsOf(dir);
+    await expectRefusal(soak({ dir, drivers: [BUG], shard: '1/2' }), message);
+    await expectRefusal(merge([FIXTURE], dir), message);
+    expect(contentsOf(dir)).toEqual(before);
+  });
+
+  test('bad options make no folder, and another campaign does not get into one', async () => {
+    const home = scratch();
+    const dir = join(home, 'soak');
+    const broken = join(home, 'broken.js');
+    fs.writeFileSync(broken, 'export default 1');
+    for (const shard of ['0/2', '3/2', '1', '1/10001']) await expectRefusal(soak({ dir, shard }), /--shard must be/);
+    await expectRefusal(soak({ dir, drivers: ['dmirror', 'dmiror'] }), /did you mean/);
+    await expectRefusal(soak({ dir, drivers: [broken] }), /broken.js:1: the default export/);
+    await expectRefusal(soak({ dir, cpus: 0 }), /--cpus/);
+    await expectRefusal(soak({ dir: broken }), /a file is in the way/);
+    for (const queue of ['http://:hunter2@127.0.0.1:0', 'redis://127.0.0.1:0/hunter2@x', 'hunter2'])
+      await expectRefusal(soak({ dir, queue }), /^--queue must be(?!.*hunter2)/);
+    expect(fs.existsSync(dir)).toBe(false);
+    await folderOf([], {}, dir);
+    for (const other of [{ seed: 2 }, { shard: '1/2' }, { drivers: [BUG] }, { gpus: 1 }])
+      await expectRefusal(soak({ dir, ...other }), /another campaign.*--driver dmirror --seed 1$/);
+  });
+
+  test('is locked by one of many that come at once', async () => {
+    const dir = scratch();
+    const tries = await Promise.allSettled(Array.from({ length: 5 }, () => Store.open(dir)));
+    const stores = tries.flatMap(({ value }) => value ?? []);
+    for (const store of stores) store.close();
+    expect(stores).toHaveLength(1);
+  });
+
+  test("is live while another machine's lock beats; a dead lock or a reused pid is not in the way", async () => {
+    const dir = scratch();
+    const first = await Store.open(dir);
+    const [own] = fs.readdirSync(dir);
+    fs.rmSync(join(dir, own));
+    expect(() => first.commit()).toThrow(/the lock is gone/);
+    first.close();
+
+    const remote = join(dir, 'lock-0123-1-1-1');
+    fs.writeFileSync(remote, '');
+    const heartbeat = setInterval(() => fs.utimesSync(remote, new Date(), new Date()), 20);
+    await expectRefusal(Store.open(dir), /in use/).finally(() => clearInterval(heartbeat));
+    fs.utimesSync(remote, 0, 0);
+    if (process.platform === 'linux') fs.writeFileSync(join(dir, own.replace(/\d+-\d+$/, '1-1')), '');
+    (await Store.open(dir)).close();
+    expect(fs.readdirSync(dir)).toEqual([]);
+  });
+
+  test.skipIf(!fs.existsSync('/dev/full'))('stays as it was when the disk fills', async () => {
+    const dir = await folderOf([{ findings: [sighting('a', 9)] }]);
+    const before = contentsOf(dir);
+    for (const findings of [[], [sighting('a', 1)]]) {
+      fs.symlinkSync('/dev/full', join(dir, 'soak.partial'));
+      const { store, campaign } = await openCampaign(dir);
+      campaign.count(1, result({ findings }));
+      expect(() => campaign.commit()).toThrow(/no space left on device.*make room/);
+      store.close();
+      expect(contentsOf(dir)).toEqual(before);
+    }
+  });
+
+  test.skipIf(process.platform === 'win32')('stays as it was when a write stops half way, and soak exits 2', () => {
+    const dir = copyOf(FIXTURE);
+    const args = [process.execPath, CLI, 'soak', '--dir', dir, '--driver', BUG, '--shard', '1/2'];
+    const { status, stderr } = spawnSync('sh', ['-c', 'ulimit -f 1 && exec "$@"', 'sh', ...args], { encoding: 'utf8' });
+    expect([status, stderr]).toEqual([2, expect.stringMatching(/soak.json: file too large.*make room/)]);
+    expect(contentsOf(dir)).toEqual(contentsOf(FIXTURE));
+  });
+});
