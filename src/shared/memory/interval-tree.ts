@@ -108,6 +108,14 @@ function search(root: number, start: number, end: number, after: number): number
   return 0;
 }
 
+function gather(root: number, start: number, end: number, nodes: IntervalNode[]): void {
+  for (let node = root; node !== 0 && maxEndOf(node) > start; node = i32[node + Node.right]) {
+    if (i32[node + Node.left] !== 0) gather(i32[node + Node.left], start, end, nodes);
+    if (startOf(node) >= end) return;
+    if (endOf(node) > start) nodes.push(deref(i32[node]));
+  }
+}
+
 export class IntervalTree extends coreStruct('interval_tree', { root: int, size: int }) {
   static {
     useAsView(this);
@@ -145,7 +153,7 @@ export class IntervalTree extends coreStruct('interval_tree', { root: int, size:
   /** Every node that overlaps the range, in order. The tree may be changed while going through the result. */
   overlapping(start: number, end: number): IntervalNode[] {
     const nodes: IntervalNode[] = [];
-    for (let node = this.first(start, end); node; node = this.next(node, start, end)) nodes.push(node);
+    gather(this.root, start, end, nodes);
     return nodes;
   }
 }

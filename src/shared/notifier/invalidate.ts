@@ -9,6 +9,7 @@ import type { Device } from '../device/types.js';
 import { asDriver } from '../driver/current.js';
 import { i32 } from '../memory/arena.js';
 import * as atomic from '../memory/atomic.js';
+import type { IntervalNode } from '../memory/interval-tree.js';
 import { Header, live, parentOf, Struct } from '../memory/struct.js';
 import type { Mm } from '../mm/types.js';
 import { TASK_SIZE } from '../page.js';
@@ -30,7 +31,8 @@ import {
 export interface Invalidation {
   readonly range: NotifierRange;
   readonly seq: number;
-  readonly hitsInterval: boolean;
+  /** The tree stays frozen, so these are alive and complete until the end. */
+  readonly hits: readonly IntervalNode[];
   readonly classic: readonly MmuNotifier[];
   /** How many of `classic` have had their start callback succeed. */
   started: number;
@@ -38,24 +40,26 @@ export interface Invalidation {
 
 const NO_NOTIFIERS: readonly MmuNotifier[] = [];
 
+const isHeard = ({ hits, classic }: Invalidation): boolean => hits.length > 0 || classic.length > 0;
+
 function open(range: NotifierRange): Invalidation {
   const subs = range.mm.subscriptions;
   subs.lock.lock();
   if (++subs.open > 1) hit(Path.overlappingInvalidation);
-  const hitsInterval = subs.tree.first(range.start, range.end) !== null;
-  if (hitsInterval) subs.sequence |= 1;
+  const hits = subs.tree.overlapping(range.start, range.end);
+  if (hits.length > 0) subs.sequence |= 1;
   const classic = subs.classic.first ? enterClassic(subs) : NO_NOTIFIERS;
-  const invalidation = { range, seq: subs.sequence, hitsInterval, classic, started: 0 };
+  const invalidation = { range, seq: subs.sequence, hits, classic, started: 0 };
   subs.lock.unlock();
   enterContext(OPEN_INVALIDATION, subs.$at);
-  if (hitsInterval || classic.length > 0)
-    note(Ev.invalidateStart, 0, range.start, range.end, NOTIFIER_EVENTS.indexOf(range.event));
+  if (isHeard(invalidation)) note(Ev.invalidateStart, 0, range.start, range.end, NOTIFIER_EVENTS.indexOf(range.event));
   return invalidation;
 }
 
-function close({ range, hitsInterval, classic }: Invalidation): void {
+function close(invalidation: Invalidation): void {
+  const { range, classic } = invalidation;
   const subs = range.mm.subscriptions;
-  if (hitsInterval || classic.length > 0) note(Ev.invalidateEnd, 0, range.start, range.end);
+  if (isHeard(invalidation)) note(Ev.invalidateEnd, 0, range.start, range.end);
   subs.lock.lock();
   leaveClassic(classic);
   let released: MmuIntervalNotifier[] | undefined;
@@ -112,16 +116,11 @@ function claimFinish(result: unknown, ops: number): MmuIntervalNotifierFinish {
 }
 
 /** Both passes. The finishes run even after a refusal. */
-function callIntervals({ range, seq }: Invalidation): boolean {
-  const { tree } = range.mm.subscriptions;
+function callIntervals({ range, seq, hits }: Invalidation): boolean {
   const finishes: [MmuIntervalNotifierFinish, MmuIntervalNotifier][] = [];
   let accepted = true;
-  for (
-    let node = tree.first(range.start, range.end);
-    node && accepted;
-    node = tree.next(node, range.start, range.end)
-  ) {
-    const notifier = parentOf<MmuIntervalNotifier>(node);
+  for (let i = 0; i < hits.length && accepted; i++) {
+    const notifier = parentOf<MmuIntervalNotifier>(hits[i]);
     const { ops } = notifier;
     const callbacks = intervalCallbacks[ops];
     hit(Path.callbacks);
@@ -156,9 +155,8 @@ function callClassic(invalidation: Invalidation): boolean {
 
 function start(range: NotifierRange): Invalidation | null {
   const invalidation = open(range);
-  if (!invalidation.hitsInterval && invalidation.classic.length === 0) return invalidation;
-  if (asCallback(range, () => (!invalidation.hitsInterval || callIntervals(invalidation)) && callClassic(invalidation)))
-    return invalidation;
+  if (!isHeard(invalidation)) return invalidation;
+  if (asCallback(range, () => callIntervals(invalidation) && callClassic(invalidation))) return invalidation;
   invalidateRangeEnd(invalidation);
   return null;
 }
@@ -194,9 +192,9 @@ export function invalidateRangeEnd(invalidation: Invalidation): void {
 /** The address space is going away. */
 export function releaseNotifiers(mm: Mm): void {
   const invalidation = open({ mm, event: 'release', start: 0, end: TASK_SIZE, owner: null, blockable: true });
-  if (invalidation.hitsInterval || invalidation.classic.length > 0) hit(Path.notifierRelease);
+  if (isHeard(invalidation)) hit(Path.notifierRelease);
   // As in Linux, release callbacks run outside the notifier pseudo-lock.
-  if (invalidation.hitsInterval) callIntervals(invalidation);
+  callIntervals(invalidation);
   for (const notifier of invalidation.classic) releaseClassic(mm.subscriptions, notifier);
   close(invalidation);
 }
