@@ -109,8 +109,8 @@ export default defineDriver({
   summary: 'chunked notifiers, ranges with a valid flag, a garbage collector, and migration on fault with a timeslice',
   ownNotifiers: true,
   fields: svmFields,
-  /** The timeslice is in milliseconds. */
-  options: { ...CURE_OPTION, timeslice: ['5', '1', '0'] },
+  /** The timeslice is in milliseconds; xe's is 5. */
+  options: { ...CURE_OPTION, timeslice: ['1', '0', '5'] },
   snapshot: unguardedSnapshot,
   ...devmemOps,
 

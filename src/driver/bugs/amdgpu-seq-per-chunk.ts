@@ -17,7 +17,7 @@ export const bug: Bug = {
 };
 
 /** amdgpu's is gigabytes. */
-const MAX_WALK_SIZE = 4 * PAGE_SIZE;
+const MAX_WALK_SIZE = 2 * PAGE_SIZE;
 
 export const fixed = deriveDriver(dmirror, {
   name: 'amdgpu-seq-per-chunk-fixed',
