@@ -97,6 +97,14 @@ export class Generator {
     return this.spans.likely().map((span) => this.advise('pageout', span));
   }
 
+  /** Makes memory usable again after these operations, so that they can be done once more. */
+  undo(ops: Op[]): Op[] {
+    const last = ops.at(-1);
+    if (last?.name === 'mprotect' && last.value !== RW) return [{ ...last, value: RW }];
+    if (last?.name !== 'munmap') return [];
+    return this.mapArea(this.mix.areas.findLast(({ first }) => first <= last.page) as Area, last.page, last.count, RW);
+  }
+
   private draw(choices: Choice[], dev: number): Op[] {
     let ticket = this.random.next() * choices.reduce((total, [weight]) => total + weight, 0);
     return choices.find(([weight]) => (ticket -= weight) < 0)?.[2](dev) ?? [];

@@ -32,10 +32,14 @@ const USUAL_CHANCE = 0.15;
 /** Drivers work in batches of some power of two, so the longer ones are just past one. */
 const FOCUS_PAGES = [1, 1, 1, 1, 1, 1, 2, 2, 2, 3, 4, 5, 5, 6, 9, 9, 17, 66];
 const MARGINS = [0, 0, 1, 1, 2, 3];
+const ROUNDS = [1, 1, 3, 4];
 const MAX_STEPS = 5;
 
-function drawMix(random: Random, gpus: number): Mix {
-  const features = drawFeatures(random, (feature) => CHANCES[feature] ?? USUAL_CHANCE);
+function drawUsualFeatures(random: Random): Feature[] {
+  return drawFeatures(random, (feature) => CHANCES[feature] ?? USUAL_CHANCE);
+}
+
+function drawMix(random: Random, gpus: number, features: Feature[]): Mix {
   const pages = random.pick(FOCUS_PAGES);
   const before = random.pick(MARGINS);
   const mix = makeMix(random, features, gpus, before + pages + random.pick(MARGINS));
@@ -84,20 +88,37 @@ function drawFinale(generator: Generator, random: Random): Op[] {
   ];
 }
 
-export function freshSketch(random: Random, gpus: number): Sketch {
-  const mix = drawMix(random, gpus);
+function drawThread(generator: Generator, random: Random, deviceChance: number, rounds: number): Op[][] {
+  const length = 1 + random.below(rounds > 1 ? 2 : 3);
+  const steps = Array.from({ length }, () => step(generator, random, deviceChance));
+  if (rounds === 1) return steps;
+  const round = steps.flatMap((ops) => [...ops, ...generator.undo(ops)]);
+  return Array.from({ length: rounds }, () => round);
+}
+
+function sketchFor(mix: Mix, random: Random): Sketch {
   const generator = new Generator(mix, random);
   const setup = drawSetup(generator, random);
+  // Threads that repeat themselves try a narrow window several times in one schedule.
+  const rounds = random.pick(ROUNDS);
   const deviceChances = random.chance(0.55) ? [0.97, 0.1] : [0.97, 0.05, 0.5];
-  const threads = deviceChances.map((chance) =>
-    Array.from({ length: 1 + random.below(3) }, () => step(generator, random, chance)),
-  );
+  const threads = deviceChances.map((chance) => drawThread(generator, random, chance, rounds));
   // An exit meets most when it follows a change that the driver is still dealing with.
   if (random.chance(0.5)) threads[1].push(generator.ending());
   return { mix, setup, threads, finale: drawFinale(generator, random) };
 }
 
+export function freshSketch(random: Random, gpus: number): Sketch {
+  return sketchFor(drawMix(random, gpus, drawUsualFeatures(random)), random);
+}
+
 export function mutateSketch(random: Random, original: Sketch): Sketch {
+  // A program was kept for reaching something rare, so let its features meet others.
+  if (random.chance(0.5)) {
+    const { features, gpus } = original.mix;
+    const kept = features.filter(() => random.chance(0.7));
+    return sketchFor(drawMix(random, gpus, [...new Set([...kept, ...drawUsualFeatures(random)])]), random);
+  }
   const generator = new Generator(original.mix, random);
   const sketch = { ...original, setup: [...original.setup], threads: original.threads.map((steps) => [...steps]) };
   for (let changes = 1 + random.below(2); changes > 0; changes--) {
