@@ -25,7 +25,9 @@ export function checkFailure(mm: Mm, { who, start, end, write, stamp, result }: 
   const allowed =
     !mm.unstable &&
     mappedUpTo(mm, start, end) === end &&
-    vmasIn(mm, start, end).every((vma) => (vma.flags & (right | VM_SPECIAL)) === right && vma.stamp <= stamp);
+    vmasIn(mm, start, end).every(
+      (vma) => (vma.flags & (right | VM_SPECIAL)) === right && (write ? vma.stamp : vma.readStamp) <= stamp,
+    );
   mm.mmapLock.upRead();
   if (allowed) {
     report(

@@ -87,6 +87,8 @@ export class Vma extends coreStruct('vma', {
   inherited: bool,
   /** The mm's layoutStamp when its rights last changed. */
   stamp: int,
+  /** The same, but for changes that only gave or took the right to write. */
+  readStamp: int,
   node: IntervalNode,
   anonNode: IntervalNode,
   fileNode: IntervalNode,

@@ -11,7 +11,7 @@ import { cpu } from '../sched/cpu.js';
 import { getAnonVma, putAnonVma } from './anon-vma.js';
 import { getFile, putFile } from './page-cache.js';
 import { splitHugePmd } from './thp.js';
-import { type Mm, offsetIn, VM_HUGETLB, VM_SPECIAL, Vma } from './types.js';
+import { type Mm, offsetIn, VM_ACCOUNT, VM_HUGETLB, VM_SPECIAL, VM_WRITE, Vma } from './types.js';
 
 export const MAX_MAP_COUNT = 65530;
 
@@ -93,7 +93,7 @@ function unlink(vma: Vma): void {
 }
 
 export function markChanged(vma: Vma): void {
-  vma.stamp = ++mmOf(vma).layoutStamp;
+  vma.readStamp = vma.stamp = ++mmOf(vma).layoutStamp;
 }
 
 export function newVma(mm: Mm, start: number, end: number, offset: number, flags: number): Vma {
@@ -153,6 +153,7 @@ export function splitAt(mm: Mm, address: number): number {
   hit(Path.vmaSplit);
   const upper = cloneVma(vma, mm, address, vma.end, offsetIn(vma, address));
   upper.stamp = vma.stamp;
+  upper.readStamp = vma.readStamp;
   lockRmap(vma);
   unlink(vma);
   vma.end = address;
@@ -185,6 +186,7 @@ function merge(lower: Vma, upper: Vma): Vma {
   if (!lower.anon) shareAnon(lower, upper);
   lower.end = upper.end;
   lower.stamp = Math.max(lower.stamp, upper.stamp);
+  lower.readStamp = Math.max(lower.readStamp, upper.readStamp);
   link(lower);
   unlockRmap(locked);
   freeVma(upper);
@@ -211,8 +213,11 @@ export function changeFlags(vma: Vma, start: number, end: number, flags: number,
   const error = splitAt(mm, start) || splitAt(mm, end);
   if (error) return error;
   const part = firstVma(mm, start, end) as Vma;
+  const { readStamp } = part;
+  const readsAsBefore = ((part.flags ^ flags) & ~(VM_WRITE | VM_ACCOUNT)) === 0;
   part.flags = flags;
   markChanged(part);
+  if (readsAsBefore) part.readStamp = readStamp;
   apply?.(part);
   mergeNeighbours(part);
   return 0;
