@@ -42,7 +42,7 @@ export interface HuntOutcome {
   caught?: Catch;
 }
 
-const SCHEDULES_PER_BATCH = 8;
+const SCHEDULES_PER_BATCH = 4;
 const MAX_CORPUS = 256;
 const MUTATION_CHANCE = 0.4;
 const FIRST_PATH = COUNTER_NAMES.length - PATH_NAMES.length;
