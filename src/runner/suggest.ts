@@ -2,7 +2,7 @@ import { closest, distance } from 'fastest-levenshtein';
 
 const MAX_SHOWN = 40;
 
-/** Quotes what the user wrote, shortened, with nothing that a terminal would act on. */
+/** Quotes what the user wrote, shortened, with line ends and escapes spelled out. */
 export function quote(text: string): string {
   return JSON.stringify(text.length > MAX_SHOWN ? `${text.slice(0, MAX_SHOWN)}...` : text);
 }

@@ -1,8 +1,8 @@
 // Small pieces of terminal output.
 
-/** Users' names and messages must not be able to drive the terminal. */
+/** Users' names and messages must not be able to drive the terminal, or to turn the rest of a line around. */
 export function printable(text: string): string {
-  return text.replace(/[^\P{Cc}\n]/gu, '\ufffd');
+  return text.replace(/[^\P{Cc}\n\t]|\p{Bidi_Control}/gu, '\ufffd');
 }
 
 export function print(lines: readonly string[]): void {

@@ -112,6 +112,8 @@ function expand(word: string, items: (string | number)[]): void {
     throw new Mistake(`${quote(word)} is not a run; write X*K for K repeats, or A..B with A no more than B`);
   if (items.length + count > LIMITS.pages)
     throw new Mistake(`the result is past the limit of ${LIMITS.pages} pages; split the operation`);
+  if (typeof first === 'number' && (first < 0 || first + (rising ? count - 1 : 0) > MAX_VALUE))
+    throw new Mistake(`${quote(word)} is past the limit; use a value from 0 to ${MAX_VALUE}`);
   for (let i = 0; i < count; i++) items.push(rising ? (first as number) + i : first);
 }
 
@@ -123,13 +125,12 @@ export function parseResult([first, ...rest]: string[]): string {
     throw new Mistake(
       `unknown result ${quote(first)}; ${suggest(first.startsWith('o') ? first : first.toUpperCase(), STATUSES)}`,
     );
-  if (status.startsWith('SIG') ? rest.length !== 1 : status !== 'ok' && rest.length > 0) {
-    throw new Mistake(
-      status.startsWith('SIG')
-        ? `${status} needs the page that failed; write "${status} Q"`
-        : `${status} takes nothing after it; remove the rest`,
-    );
+  if (status.startsWith('SIG')) {
+    const page = rest.length === 1 ? toNumber(rest[0]) : NaN;
+    if (page >= FIRST_PAGE && page < END_PAGE) return `${status} ${page}`;
+    throw new Mistake(`${status} needs the page that failed; write "${status} Q"`);
   }
+  if (status !== 'ok' && rest.length > 0) throw new Mistake(`${status} takes nothing after it; remove the rest`);
   const items: (string | number)[] = [];
   for (const word of rest) expand(word, items);
   return items.length === 0 ? status : `${status} ${packWords(items)}`;

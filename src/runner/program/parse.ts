@@ -1,7 +1,9 @@
 // The .hmm file format.
+import { stripVTControlCharacters } from 'node:util';
 import { countThreads, isStructure, type Op, type Program } from '../../workers/program/vocabulary.js';
 import { InputError } from '../errors.js';
 import { LIMITS } from '../limits.js';
+import { quote } from '../suggest.js';
 import { Mistake, parseOp, parseResult } from './parse-line.js';
 import { readText } from './read-text.js';
 
@@ -69,6 +71,8 @@ class Parser {
     if (program.seen.length > 0)
       throw new Mistake('an operation comes after the "seen" lines; move it before them, or start a new program');
     const arrow = text.indexOf('=>');
+    const [falseArrow] = (arrow < 0 && /=\s+>|->|=+|[\u2192\u21d2]/.exec(text)) || [];
+    if (falseArrow) throw new Mistake(`${quote(falseArrow)} means nothing here; put "=>" before a result`);
     const op = parseOp(splitWords(arrow < 0 ? text : text.slice(0, arrow)));
     if (isStructure(op)) {
       if (arrow >= 0) throw new Mistake(`${op.name} has no result; remove "=>" and what follows it`);
@@ -122,12 +126,13 @@ class Parser {
 export function parsePrograms(text: string, file: string): SourceProgram[] {
   const parser = new Parser(file);
   try {
-    // Editors and web pages slip in characters of no width.
-    for (const line of text.replace(/[\u200b-\u200d\u2060\ufeff]/g, '').split(/\r\n|\r|\n/)) {
+    // Editors and web pages slip in characters of no width, and terminals colour codes.
+    for (const line of text.replace(/\p{Cf}/gu, '').split(/\r\n|[\r\n\u2028\u2029]/)) {
       parser.line++;
       const comment = line.indexOf('#');
-      const code = (comment < 0 ? line : line.slice(0, comment)).trim();
+      const code = stripVTControlCharacters(comment < 0 ? line : line.slice(0, comment)).trim();
       if (code.includes('\0')) throw new Mistake('this is not text; give a .hmm program');
+      if (/(^|\s)(\/\/|\/\*)/.test(code)) throw new Mistake('this looks like a comment; start one with "#"');
       if (code !== '') parser.read(code);
     }
     parser.finishProgram();

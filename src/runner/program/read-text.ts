@@ -1,4 +1,5 @@
 // The one place where users' text files are read and decoded.
+import { isUtf8 } from 'node:buffer';
 import { closeSync, openSync, readSync, statSync } from 'node:fs';
 import { fileProblem, InputError } from '../errors.js';
 import { LIMITS } from '../limits.js';
@@ -14,14 +15,17 @@ function encodingOf(data: Uint8Array): string | undefined {
 }
 
 export function decodeText(data: Uint8Array): string {
-  try {
-    return new TextDecoder(encodingOf(data) ?? 'utf-8', { fatal: true }).decode(data);
-  } catch {
-    // Only spaces, names and comments can be outside ASCII, so the exact code page changes no meaning.
-    return Buffer.from(data)
-      .toString('latin1')
-      .replace(/^\xef\xbb\xbf/, '');
-  }
+  const encoding = encodingOf(data);
+  if (encoding || isUtf8(data)) return new TextDecoder(encoding).decode(data);
+  // Only spaces, names and comments can be outside ASCII, so the exact code page changes no meaning.
+  // Each stretch is judged by itself, as a file that two editors have saved may mix it with UTF-8.
+  return Buffer.from(data)
+    .toString('latin1')
+    .replace(/[\x80-\xff]+/g, (stretch) => {
+      const bytes = Buffer.from(stretch, 'latin1');
+      return isUtf8(bytes) ? bytes.toString() : stretch;
+    })
+    .replace(/^\ufeff/, '');
 }
 
 /** In blocks, since a pipe has no size to ask for. */
