@@ -39,11 +39,12 @@ export const counting = together(
   },
 );
 
-const read = repeatedly((s) => {
-  if (!s.rwsem.downReadTrylock()) s.rwsem.downRead();
-  assert.equal(s.a, s.b, 'a reader saw half a write');
-  s.rwsem.upRead();
-});
+const read = (tryFirst) =>
+  repeatedly((s) => {
+    if (!(tryFirst && s.rwsem.downReadTrylock())) s.rwsem.downRead();
+    assert.equal(s.a, s.b, 'a reader saw half a write');
+    s.rwsem.upRead();
+  });
 
 const writeAndDowngrade = repeatedly((s) => {
   s.rwsem.downWrite();
@@ -57,7 +58,7 @@ const writeAndDowngrade = repeatedly((s) => {
 export const readersAndWriters = together(
   { rwsem: Rwsem, a: int, b: int },
   {
-    threads: [read, writeAndDowngrade, read, writeAndDowngrade],
+    threads: [read(false), writeAndDowngrade, read(true), writeAndDowngrade, read(false)],
     finish: (s, { rounds }) => assert.deepEqual([s.a, s.b], [2 * rounds, 2 * rounds]),
   },
 );
@@ -139,6 +140,37 @@ export const killedWriter = together(
       },
       (s) => assert.equal(s.rwsem.downWriteKillable(), -EINTR),
       queueUp(2, readAndTell),
+    ],
+  },
+);
+
+/** Free-running readers that have once overlapped go uncounted, in slots of their own. Writers must still see them. */
+export const lateReader = together(
+  { rwsem: Rwsem, admitted: int, read: Completion, holding: Completion, killed: Completion },
+  {
+    setup: (s) => s.rwsem.downRead(),
+    threads: [
+      (s) => {
+        s.read.wait();
+        s.rwsem.upRead();
+        s.rwsem.downRead();
+        s.holding.complete();
+        sendFatalSignal(untilWaiting(1, 'rwsem'));
+        untilWaiting(2, 'rwsem');
+        assert.equal(s.admitted, 0);
+        s.rwsem.upRead();
+      },
+      (s) => {
+        readAndTell(s);
+        s.holding.wait();
+        assert.equal(s.rwsem.downWriteTrylock(), false);
+        assert.equal(s.rwsem.downWriteKillable(), -EINTR);
+        s.killed.complete();
+      },
+      (s) => {
+        s.killed.wait();
+        writeAs(1)(s);
+      },
     ],
   },
 );

@@ -42,3 +42,6 @@ test.each(['mutex killable', 'rwsem read killable', 'rwsem write killable'])(
 test.each(['mutex', 'rwsem read', 'rwsem write'])('%s waits on through a fatal signal', (way) =>
   expectClean('signalledPlainWaiter', { way }, { schedules: 12 }),
 );
+
+test('a writer sees a reader that came after others had overlapped', () =>
+  expectClean('lateReader', {}, { schedules: 12 }));
