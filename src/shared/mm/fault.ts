@@ -6,6 +6,7 @@ import { devicePrivateFault } from '../hmm/device-fault.js';
 import { exclusiveFault } from '../hmm/exclusive.js';
 import { i32 } from '../memory/arena.js';
 import { cpu } from '../sched/cpu.js';
+import { madeBoundedProgress } from '../sched/progress.js';
 import { spinLockAt, spinUnlockAt } from '../sync/spinlock.js';
 import { anonymousFault } from './anon-fault.js';
 import { writeProtectFault } from './cow.js';
@@ -87,6 +88,11 @@ export function handleFault(vma: Vma, address: number, flags: number): number {
 
 /** A fault on a driver's behalf, where a dropped lock is worth noting. */
 export function handleRemoteFault(vma: Vma, address: number, flags: number): number {
+  // Starting over after each lock drop is quadratic, but no livelock while each start gets further.
+  if (address > cpu.furthestFault) {
+    cpu.furthestFault = address;
+    madeBoundedProgress();
+  }
   const result = handleFault(vma, address, flags);
   if (result & (VM_FAULT_RETRY | VM_FAULT_COMPLETED)) {
     hit(Path.lockDrop);

@@ -82,6 +82,7 @@ export function enterRun(): void {
   }
   cpu.alone = settings.controlled || actorCount() === 1;
   cpu.fuel = cpu.tank = cpu.atomicDepth = cpu.rcuDepth = cpu.failAllocation = cpu.reclaims = 0;
+  cpu.furthestFault = -Infinity;
   cpu.inReclaim = cpu.excused = cpu.startsOperation = cpu.userfaultFailed = false;
 }
 

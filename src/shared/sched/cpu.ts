@@ -31,6 +31,8 @@ export const cpu = {
   failAllocation: 0,
   /** Direct reclaims since the actor last got anywhere. */
   reclaims: 0,
+  /** The highest address that a driver has faulted since then. */
+  furthestFault: -Infinity,
   /** The userfaultfd handler had no memory for our last fault. */
   userfaultFailed: false,
 };

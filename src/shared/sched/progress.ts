@@ -15,6 +15,7 @@ const largestJob = staticWords(1);
 export function madeProgress(): void {
   madeBoundedProgress();
   cpu.reclaims = 0;
+  cpu.furthestFault = -Infinity;
 }
 
 /** For a step of work that is sure to end, since the caller limits how often it happens. */
