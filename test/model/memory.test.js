@@ -18,6 +18,12 @@ describe('dirty bits', () => {
     },
   );
 
+  test('a file page that was read back from swap is written out again', () =>
+    checkPages('mmap 0 1 rw file-shared; write 0 1 7; reclaim 1; read 0 1; reclaim 1; read 0 1 => ok 7'));
+
+  test('a dirty page stays dirty when compaction moves it', () =>
+    checkPages('mmap 0 1 rw file-shared; write 0 1 7; compact 1; reclaim 1; read 0 1 => ok 7'));
+
   test('a clean file page is dropped without I/O', async () => {
     const paths = await checkPages('mmap 0 1 rw file-shared; dev0 read 0 1; madvise 0 1 pageout; read 0 1 => ok 0');
     expect(paths).toMatchObject({ fileEvicted: 1, swapOut: 0 });

@@ -57,3 +57,19 @@ test('two threads that fault the same pages in agree on them', async () => {
     expect(await explore(`${setup}; ${threads('add 0 1 1', 'add 0 1 1')}; read 0 1`, 60)).toEqual(['ok | ok | ok 2']);
   }
 });
+
+// A fault drops its locks to wait, and reclaim takes no mmap_lock, so each must keep its page by other means.
+test.each([
+  ['a swap-in and a discard', `${ONE_PAGE}; reclaim 1`, 'read 0 1', 'madvise 0 1 dontneed', ['ok 0', 'ok 1']],
+  [
+    'a revocation and a discard',
+    `${ONE_PAGE}; dev0 exclusive 0 1`,
+    'read 0 1',
+    'madvise 0 1 dontneed',
+    ['ok 0', 'ok 1'],
+  ],
+  ['compaction and a move', ONE_PAGE, 'compact 1', 'mremap 0 1 8; mremap 8 1 0; read 0 1', ['ok']],
+  ['compaction and a fork', ONE_PAGE, 'compact 1', 'fork; read 0 1; exit', ['ok']],
+])('%s may race', async (_, setup, first, second, results) => {
+  expect(resultsAt(await explore(`${setup}; ${threads(first, second)}`, 100), 0)).toEqual(results);
+});

@@ -3,7 +3,8 @@ import { Ev } from '../check/events.js';
 import { assertHeld } from '../check/held.js';
 import { checkMirrors } from '../check/mirror.js';
 import { i32 } from '../memory/arena.js';
-import { addressOf, offsetOf } from '../memory/struct.js';
+import { addressOf, deref, offsetOf } from '../memory/struct.js';
+import { OPEN_INVALIDATION } from '../notifier/sequence.js';
 import { point } from '../sched/point.js';
 import { rawLock, rawUnlock } from '../sched/raw-lock.js';
 import { settings } from '../settings.js';
@@ -41,6 +42,12 @@ function flushCpuAccess(page: number): void {
   rawUnlock(lock);
 }
 
+/** Whether a device could have mirrored `old`, and the change does more than grant a right. */
+function needsInvalidation(old: number, pte: number): boolean {
+  if (kindOf(old) === Pte.swap || kindOf(old) === Pte.migration) return false;
+  return (old | (pte & Pte.RIGHTS)) !== pte;
+}
+
 let mirroredOffset = 0;
 
 /** Needs the table's lock. */
@@ -56,5 +63,8 @@ export function setPte(leaf: number, entry: number, pte: number): void {
   else if (kindOf(old) === Pte.migration && i32[leaf + Leaf.migrationWait] & 1) wakeWaiters(leaf + Leaf.migrationWait);
   mirroredOffset ||= offsetOf(Mm, 'mirrored');
   const owner = i32[leaf + Leaf.owner];
-  if (settings.checks && i32[addressOf(owner) + mirroredOffset] !== 0) checkMirrors(owner, addressAt(leaf, entry), pte);
+  if (!settings.checks || i32[addressOf(owner) + mirroredOffset] === 0) return;
+  checkMirrors(owner, addressAt(leaf, entry), pte);
+  // A missing or misplaced notifier call shows here at once, without a device having to win the race.
+  if (needsInvalidation(old, pte)) assertHeld(deref<Mm>(owner).subscriptions.$at, OPEN_INVALIDATION, false);
 }
