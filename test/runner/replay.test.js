@@ -23,8 +23,12 @@ test('a file of version 1 still opens, and gives its finding', async () => {
 });
 
 describe('a replay file', () => {
+  const sortKeys = (_, value) =>
+    value?.constructor === Object ? Object.fromEntries(Object.entries(value).sort()) : value;
+
   test.each([
     ['on one line', JSON.stringify(JSON.parse(text))],
+    ['with its keys sorted', JSON.stringify(JSON.parse(text), sortKeys, 4)],
     ['as UTF-16 with CRLF', Buffer.from(`\ufeff${text.replaceAll('\n', '\r\n')}`, 'utf16le')],
   ])('reads the same when saved %s', (_, data) => expect(readSaved(data)).toEqual(readReplay(KEPT)));
 

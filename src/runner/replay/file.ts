@@ -54,8 +54,14 @@ export function scheduleOf({ turns, failures }: Replay): Schedule {
   return { turns: turns.map(({ slot, steps }) => [slot, steps]), failures };
 }
 
+/** A JSON tool may put the keys in another order, which is no edit. */
+function withSortedKeys(_key: string, value: unknown): unknown {
+  if (typeof value !== 'object' || value === null || Array.isArray(value)) return value;
+  return Object.fromEntries(Object.entries(value).sort(([a], [b]) => (a < b ? -1 : 1)));
+}
+
 const checksumOf = (content: object): string =>
-  createHash('sha256').update(JSON.stringify(content)).digest('hex').slice(0, 16);
+  createHash('sha256').update(JSON.stringify(content, withSortedKeys)).digest('hex').slice(0, 16);
 
 /** `path` is where the text will be kept: a driver file is named both from there and in full, so either may move. */
 export function formatReplay(
