@@ -105,6 +105,8 @@ export function toFinding(verdict: Verdict): Finding {
   if (verdict.kind === 'internal')
     throw Object.assign(new Error(verdict.stack.split('\n')[0]), { stack: verdict.stack });
   const actors = verdict.actors.map(describeActor);
-  const site = verdict.site ?? (actors.find(({ name }) => name === verdict.actor) ?? {}).site;
+  let site = verdict.site ?? actors.find(({ name }) => name === verdict.actor)?.site;
+  // The CPU's side notices most stale entries, just after the driver code that made or left them.
+  if (verdict.kind === 'stale-mapping') site ??= readTrace(LOOK_BACK).findLast((event) => event.site)?.site;
   return { ...verdict, site, actors, events: recentEvents() };
 }

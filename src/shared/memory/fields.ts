@@ -5,6 +5,7 @@ import { f64, i32 } from './arena.js';
 import { label, lockLabel } from './labels.js';
 import {
   checkedInt,
+  checkedLong,
   deref,
   derefOrNull,
   embed,
@@ -85,7 +86,7 @@ export function array<F extends Field<unknown> | StructType<unknown>>(
 
     set(index: number, value: ValueOf<F>): void {
       const [at] = locate(this, index, Ev.write);
-      if (field.kind === 'long') f64[at >> 1] = value as number;
+      if (field.kind === 'long') f64[at >> 1] = checkedLong(value);
       else Atomics.store(i32, at, encode(field, value));
     }
   }

@@ -162,6 +162,11 @@ export function checkedInt(value: unknown): number {
   throw new TypeError(`an int field holds a signed 32-bit integer, not ${String(value)}; use long for addresses`);
 }
 
+export function checkedLong(value: unknown): number {
+  if (typeof value === 'number' && !Number.isNaN(value)) return value;
+  throw new TypeError(`a long field holds a number, not ${String(value)}`);
+}
+
 function accessorSource({ offset, label, field }: Member, watched: boolean): string {
   const word = `this.$at + ${offset}`;
   if (field.kind === 'words') return `{ get() { return ${word}; } }`;
@@ -176,7 +181,7 @@ function accessorSource({ offset, label, field }: Member, watched: boolean): str
   const [get, set] = {
     int: [load, store(watched ? 'checkedInt(value)' : 'value')],
     bool: [`${load} !== 0`, store('value ? 1 : 0')],
-    long: [`f64[(${word}) >> 1]`, `f64[(${word}) >> 1] = value`],
+    long: [`f64[(${word}) >> 1]`, `f64[(${word}) >> 1] = ${watched ? 'checkedLong(value)' : 'value'}`],
     ref: [`derefOrNull(${load})`, store(watched ? 'refOf(value)' : 'value === null ? 0 : value.$ref')],
   }[field.kind];
   return `{ get() { ${enter(Ev.read)} return ${get}; }, set(value) { ${enter(Ev.write)} ${set}; } }`;
@@ -184,7 +189,7 @@ function accessorSource({ offset, label, field }: Member, watched: boolean): str
 
 // Accessors are compiled, one for each field, because closures would share type feedback and run far slower.
 function defineAccessors(prototype: object, members: [string, Member][], watched: boolean): void {
-  const scope = { i32, f64, point, deref, derefOrNull, refOf, checkedInt, usedAfterFree };
+  const scope = { i32, f64, point, deref, derefOrNull, refOf, checkedInt, checkedLong, usedAfterFree };
   const source = `'use strict'; return [${members.map(([, member]) => accessorSource(member, watched)).join(',')}];`;
   const compile = new Function(...Object.keys(scope), source) as (...values: unknown[]) => PropertyDescriptor[];
   compile(...Object.values(scope)).forEach((accessor, i) => Object.defineProperty(prototype, members[i][0], accessor));

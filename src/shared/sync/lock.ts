@@ -4,6 +4,7 @@ import { i32 } from '../memory/arena.js';
 import * as atomic from '../memory/atomic.js';
 import { labelName, LOCK_SUBCLASSES } from '../memory/labels.js';
 import { Header } from '../memory/struct.js';
+import { anySlotHolds } from './reader-slots.js';
 
 /** A lock's state word follows its header. */
 export const enum Lock {
@@ -12,7 +13,7 @@ export const enum Lock {
 }
 
 export function assertUnlocked(at: number): void {
-  if (atomic.load(at + Lock.state) === 0) return;
+  if (atomic.load(at + Lock.state) === 0 && !anySlotHolds(at)) return;
   const name = labelName(i32[at + Lock.label]);
   report('use-after-free', `${name} was freed while held`, 'Its holder will unlock freed memory.');
 }

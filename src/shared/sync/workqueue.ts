@@ -1,4 +1,4 @@
-// One machine-wide queue. Like the kernel's, it starts another kworker rather than let an item wait for one.
+// One machine-wide queue. Like the kernel's, it starts another kworker when an item waits and none is idle.
 import { Ev } from '../check/events.js';
 import { assertNothingHeld, mightSleep } from '../check/held.js';
 import { enterContext, leaveContext, mightLock } from '../check/lockdep.js';
@@ -40,6 +40,7 @@ const enum Pool {
   lock,
   first,
   kworkers,
+  running,
   unfinished,
   stopping,
   changed,
@@ -85,21 +86,34 @@ function unlink(link: number): number {
 }
 
 /** An item never runs on two kworkers at once. */
+const linkToClaimable = (): number => linkWhere((reference) => runnerOf(reference) === 0);
+
+function addKworkerIfNeeded(): void {
+  const ordinal = locked(() => {
+    const kworkers = i32[pool + Pool.kworkers];
+    const needed = i32[pool + Pool.running] === kworkers && kworkers < MAX_KWORKERS && i32[linkToClaimable()] !== 0;
+    return needed ? i32[pool + Pool.kworkers]++ : -1;
+  });
+  if (ordinal >= 0) spawn(KWORKER, ordinal, 0, pool + Pool.members);
+}
+
 function claim(): number {
-  const link = linkWhere((reference) => runnerOf(reference) === 0);
+  const link = linkToClaimable();
   const reference = i32[link];
   if (reference === 0) return 0;
   i32[cpu.at + Actor.workTurn] = i32[unlink(link) + Item.turn];
   i32[cpu.at + Actor.work] = reference;
+  i32[pool + Pool.running]++;
   return reference;
 }
 
-const KWORKER = defineRole('kworker', () => {
+const KWORKER: number = defineRole('kworker', () => {
   for (;;) {
     let reference = 0;
     const found = (): boolean => locked(() => (reference = claim()) !== 0 || i32[pool + Pool.stopping] !== 0);
     waitUntil(pool + Pool.changed, IDLE, found, { mode: WaitMode.idle });
     if (reference === 0) return;
+    addKworkerIfNeeded();
     const work = deref<Work>(reference);
     const id = i32[live(work) + Item.function];
     hit(Path.workRun);
@@ -110,6 +124,7 @@ const KWORKER = defineRole('kworker', () => {
     assertNothingHeld();
     locked(() => {
       i32[cpu.at + Actor.work] = 0;
+      i32[pool + Pool.running]--;
       i32[pool + Pool.unfinished]--;
     });
     wakeWaiters(pool + Pool.changed);
@@ -146,7 +161,6 @@ export class Work extends coreStruct('work', { state: words(5) }, { beforeFree: 
   /** Returns false if it was already pending, or is being cancelled. */
   queue(): boolean {
     enter(this);
-    let ordinal = -1;
     const queued = locked(() => {
       const at = live(this);
       if (i32[at + Item.pending] !== 0 || i32[at + Item.cancellers] !== 0) return false;
@@ -154,14 +168,13 @@ export class Work extends coreStruct('work', { state: words(5) }, { beforeFree: 
       i32[at + Item.next] = 0;
       i32[at + Item.turn]++;
       i32[linkWhere(() => false)] = this.$ref;
-      if (++i32[pool + Pool.unfinished] > i32[pool + Pool.kworkers] && i32[pool + Pool.kworkers] < MAX_KWORKERS) {
-        ordinal = i32[pool + Pool.kworkers]++;
-      }
+      i32[pool + Pool.unfinished]++;
       return true;
     });
-    if (ordinal >= 0) spawn(KWORKER, ordinal, 0, pool + Pool.members);
-    if (queued) wakeWaiters(pool + Pool.changed);
-    return queued;
+    if (!queued) return false;
+    addKworkerIfNeeded();
+    wakeWaiters(pool + Pool.changed);
+    return true;
   }
 
   /** Waits for the last queueing so far to finish. */
