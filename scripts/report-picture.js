@@ -18,7 +18,8 @@ join
 `;
 
 const cwd = mkdtempSync(join(tmpdir(), 'mirrorlab-'));
-const browser = await launchChromium();
+// Grey edges on the letters make the file smaller, and look right on any screen.
+const browser = await launchChromium(['--disable-lcd-text']);
 
 function mirrorlab(wantedStatus, ...args) {
   const { status, stdout, stderr } = spawnSync(process.execPath, [CLI, ...args], { cwd, encoding: 'utf8' });
@@ -31,10 +32,13 @@ try {
   const { findings } = JSON.parse(mirrorlab(1, 'hunt', 'race.hmm', '--driver', `bug:${BUG}`, '--seed', '1', '--json'));
   mirrorlab(0, 'report', findings[0].replay, '--out', 'report.html');
 
-  const page = await browser.newPage({ viewport: { width: 1280, height: 680 } });
+  const page = await browser.newPage({ viewport: { width: 1280, height: 740 } });
   await page.goto(pathToFileURL(join(cwd, 'report.html')).href);
   // The step that shows the faulty function.
-  await page.locator('.step', { hasText: `${BUG}.ts` }).last().click();
+  await page
+    .locator('.step', { hasText: `${BUG}.ts` })
+    .last()
+    .click();
   await page.screenshot({ path: PICTURE });
 } finally {
   await browser.close();

@@ -1,6 +1,6 @@
 // A replayed run as Trace Event JSON. Each actor is a process, and each event takes one microsecond.
 import type { ReplayReport } from '../replay/replay.js';
-import { actorsOf, assignTracks, findSpans, type Span, type SpanKind } from './timeline.js';
+import { actorsOf, assignTracks, blameFailure, findSpans, type Span, type SpanKind } from './timeline.js';
 
 /** Slices on one thread must nest, and holds need not. So each sort has threads of its own, in this order. */
 const GROUPS = ['operations', 'invalidations', 'callbacks', 'locks', 'waits', 'steps'] as const;
@@ -20,7 +20,10 @@ const TRACKS_A_GROUP = 1 << 16;
 
 const nameOf = ({ kind, label }: Span): string => (kind === 'wait' ? `wait for ${label}` : label);
 
-export function exportPerfetto({ trace, findings, driver, digest, exact, divergence, program }: ReplayReport): string {
+export function exportPerfetto(report: ReplayReport): string {
+  const { findings, driver, digest, exact, divergence, program } = report;
+  const [finding] = findings;
+  const trace = blameFailure(report.trace, finding);
   const records: object[] = [];
   const pids = new Map(actorsOf(trace).map((actor, i) => [actor, i + 1]));
   for (const [name, pid] of pids) records.push({ ph: 'M', name: 'process_name', pid, args: { name } });
@@ -50,7 +53,6 @@ export function exportPerfetto({ trace, findings, driver, digest, exact, diverge
     records.push({ ph: 'X', name: nameOf(span), cat: span.kind, ts, dur, ...where, args });
   });
 
-  const [finding] = findings;
   trace.forEach(({ actor, kind, text, step, site }, ts) => {
     const common = { cat: kind, ts, ...place(actor, 'steps', 0) };
     records.push({ ph: 'X', name: text, dur: 1, ...common, args: { step, site } });

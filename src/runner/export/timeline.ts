@@ -1,5 +1,5 @@
 // Pairs the events of a trace into spans, and gives each span a track in its actor's lane.
-import type { TraceEvent } from '../../shared/check/finding.js';
+import type { Finding, TraceEvent } from '../../shared/check/finding.js';
 import { Limit } from '../../shared/memory/layout.js';
 
 export type SpanKind = 'operation' | 'invalidation' | 'pass-one' | 'pass-two' | 'hold' | 'wait';
@@ -72,6 +72,13 @@ export function assignTracks(spans: readonly Span[], groupOf: (span: Span) => st
     ends[track] = span.end;
     return track;
   });
+}
+
+/** The last event says who noticed the failure, and where. For a deadlock or a crash, the finding knows better. */
+export function blameFailure(events: readonly TraceEvent[], finding: Finding | undefined): readonly TraceEvent[] {
+  const last = events.at(-1);
+  if (!finding || last?.kind !== 'finding') return events;
+  return events.with(-1, { ...last, actor: finding.actor ?? last.actor, site: finding.site });
 }
 
 export function actorsOf(events: readonly TraceEvent[]): string[] {

@@ -1,5 +1,5 @@
 // One finding, step by step. assets/report.js draws the lanes.
-import { isCutShort } from '../export/timeline.js';
+import { blameFailure, isCutShort } from '../export/timeline.js';
 import { number, plural, shellWord } from '../output/text.js';
 import type { ReplayReport } from '../replay/replay.js';
 import { explanation, headline, lastMoments } from './finding-parts.js';
@@ -17,7 +17,7 @@ function fitNotice({ divergence, driver, findings, recorded, stats }: ReplayRepo
   );
 }
 
-function viewer({ trace, program, driver, digest, exact }: ReplayReport, path: string): Markup {
+function viewer({ trace, findings, program, driver, digest, exact }: ReplayReport, path: string): Markup {
   return markup`<noscript>${notice('The lanes need JavaScript. "mirrorlab replay" prints the same steps as text.')}</noscript>
 <div class="toolbar">
 <label><input type="checkbox" id="everything"> Every step</label>
@@ -40,7 +40,7 @@ function viewer({ trace, program, driver, digest, exact }: ReplayReport, path: s
 In a terminal: <code>mirrorlab replay ${shellWord(path)}</code></p>
 </aside>
 </div>
-${embedJson('trace', traceData(trace, driver))}`;
+${embedJson('trace', traceData(blameFailure(trace, findings[0]), driver))}`;
 }
 
 export function replayPage(report: ReplayReport, path: string): string {
