@@ -34,7 +34,7 @@ const views = {
   all: { rows: [...events.step.keys()], bars: data.allBars.map(unpack) },
 };
 const fillsLane = ({ kind }) => kind === 'operation' || kind === 'wait';
-const lockOf = ({ label }) => label.replace(/ \(read\)$/, '');
+const lockOf = ({ label }) => label.replace(/( #\d+)?( \(read\))?$/, '');
 const locksIn = (bars) => new Set(bars.filter(({ kind }) => kind === 'hold').map(lockOf));
 const locks = [...new Set(['mmap_lock', ...locksIn(views.key.bars), ...locksIn(spans)])];
 
@@ -90,7 +90,7 @@ function drawBar(bar, firstRow, endRow) {
   const label = fillsLane(bar) ? '' : (NAMES[bar.kind] ?? bar.label);
   const made = placed(element('div', 'bar', label), { ...box, top, height }, colourOf(bar));
   made.dataset.kind = bar.kind;
-  made.classList.toggle('shared', bar.kind === 'hold' && bar.label !== lockOf(bar));
+  made.classList.toggle('shared', bar.kind === 'hold' && bar.label.endsWith(' (read)'));
   made.classList.toggle('unfinished', bar.end === count);
   return made;
 }
@@ -101,11 +101,13 @@ function drawStep(row) {
   const { left, gutter, width } = columns[events.actor[index]];
   const colour = MARKS[kind] ?? (spanAt.has(index) ? colourOf(spanAt.get(index)) : undefined);
   const site = siteOf(index).replace(/^.*[\\/]/, '');
+  // A mark must be read whole, even if it covers the next lane.
+  const maxWidth = kind in MARKS ? 2 * width : width - gutter;
   const step = element(
     'div',
     'step',
     element('span', 'number', events.step[index]),
-    placed(element('span', 'text', textOf(index)), { left: left + gutter, maxWidth: width - gutter }, colour),
+    placed(element('span', 'text', textOf(index)), { left: left + gutter, maxWidth }, colour),
     placed(element('span', 'site', site), { right: 0, width: SITE_WIDTH }),
   );
   Object.assign(step.dataset, { index, kind });
@@ -146,7 +148,7 @@ function paintOverview() {
   rows.forEach((index, row) => {
     if (!(kindOf(index) in MARKS)) return;
     context.fillStyle = MARKS[kindOf(index)];
-    context.fillRect(0, Math.min((row + 0.5) * scale, height - 3), width, 3);
+    context.fillRect(width / 4, Math.min((row + 0.5) * scale, height - 3), width / 2, 3);
   });
   overview.style.visibility = rows.length * ROW > height - ROW ? '' : 'hidden';
   overviewImage = context.getImageData(0, 0, width, height);
@@ -195,8 +197,19 @@ function layOut() {
 
 // The chosen step.
 
+/** The step is the kernel's own, or comes after the part of a long run that has lines. */
+function describeNoSource(index) {
+  const note = element('p', 'faint', 'No line of the driver was recorded for this step.');
+  const own = events.actor[index];
+  const row = view.rows.findLastIndex((other) => other < index && events.actor[other] === own && siteOf(other));
+  if (row < 0) return [note];
+  const button = element('button', '', "Go to this actor's last step that has one");
+  button.addEventListener('click', () => goTo(row));
+  return [note, button];
+}
+
 function describeSource(index) {
-  if (!siteOf(index)) return [element('p', 'faint', 'No line of the driver was recorded for this step.')];
+  if (!siteOf(index)) return describeNoSource(index);
   const where = element('code', '', siteOf(index));
   const excerpt = excerpts[events.site[index]];
   if (!excerpt) return [where, element('p', 'faint', 'The file could not be read.')];

@@ -72,6 +72,20 @@ describe('a finding', () => {
     expect([ranges(keyBars), ranges(spans)]).toEqual([['0-5'], ['0-3', '1-4', '2-5']]);
   });
 
+  test('two locks of one name are told apart, in holds and in waits', () => {
+    const { spans, texts } = traceData(
+      traceOf(
+        ['a', 'acquired', 'mmap_lock', 5],
+        ['a', 'acquired', 'mirror.lock', 9],
+        ['b', 'acquired', 'mirror.lock (read)', 7],
+        ['a', 'wait', 'mirror.lock', 7],
+      ),
+      'dmirror',
+    );
+    const labels = spans.map(([, , label]) => texts[label]);
+    expect(labels).toEqual(['mmap_lock', 'mirror.lock #1', 'mirror.lock #2 (read)', 'mirror.lock #2']);
+  });
+
   test('a site whose line cannot be read has no excerpt', () => {
     const file = join(scratch(), 'd.ts');
     writeFileSync(file, 'one\r\ntwo');

@@ -111,6 +111,10 @@ test('both passes are bars, and a lock drop is marked', async () => {
   const edges = [whole.top, one.top, one.bottom, two.top, two.bottom, whole.bottom];
   expect(edges).toEqual(edges.toSorted((a, b) => a - b));
   expect(await texts(page, '.marked .text')).toContain('the fault on page 0 dropped mmap_lock');
+
+  // This failure is noticed in the kernel's own code.
+  await page.click('#detail button');
+  expect(await page.textContent('#source mark')).toContain('unlock()');
 });
 
 test('a retry is marked', async () => {
@@ -130,7 +134,7 @@ test('a replay whose bug is fixed says that it no longer fits, and picks out no 
 });
 
 test('of over 100,000 events only those in view are drawn, and any can be reached', async () => {
-  const rounds = Array.from({ length: 60 }, (_, i) => `write 0 256 ${i}\nmadvise 0 256 dontneed`);
+  const rounds = Array.from({ length: 40 }, (_, i) => `write 0 256 ${i}\nmadvise 0 256 dontneed`);
   const program = ['mmap 0 256 rw private', ...rounds, 'dev0 write 0 1 7'].join('\n');
   const { page, trace } = await reportOn('bug:finish-without-wait', program);
   expect(trace.length).toBeGreaterThan(100_000);

@@ -17,6 +17,24 @@ class Dictionary {
   }
 }
 
+/** Two mirrors each have a mirror.lock: unnumbered, two actors would seem to hold one lock at once. */
+function numberLocks(spans: readonly Span[]): Span[] {
+  const nameOf = ({ label }: Span): string => label.replace(/ \(read\)$/, '');
+  const numbers = new Map<string, Map<Span['instance'], number>>();
+  for (const span of spans) {
+    const name = nameOf(span);
+    if (span.kind !== 'hold' || name === 'folio_lock' || INNER_LOCKS.test(name)) continue;
+    const known = numbers.get(name) ?? new Map<Span['instance'], number>();
+    numbers.set(name, known.set(span.instance, known.get(span.instance) ?? known.size + 1));
+  }
+  return spans.map((span) => {
+    const name = nameOf(span);
+    const known = numbers.get(name);
+    const number = known && known.size > 1 && known.get(span.instance);
+    return number ? { ...span, label: `${name} #${number}${span.label.slice(name.length)}` } : span;
+  });
+}
+
 /** A migration may hold 512 folio locks: one bar stands for all that overlap. */
 function mergeHolds(spans: readonly Span[]): Span[] {
   const latest = new Map<string, Span>();
@@ -68,7 +86,7 @@ function keySteps(events: readonly TraceEvent[], holds: Set<Span>): number[] {
 export function traceData(events: readonly TraceEvent[], driver: string): object {
   const [texts, sites] = [new Dictionary(), new Dictionary()];
   const actors = actorsOf(events);
-  const spans = findSpans(events);
+  const spans = numberLocks(findSpans(events));
   const holds = keyHolds(spans);
 
   const pack = ({ kind, actor, label, start, end }: Span): number[] => [
