@@ -127,7 +127,7 @@ export async function bench(name: string, options: BenchOptions = {}): Promise<S
     host: describeHost(),
     latencies: assumed,
     warnings: [
-      ...crowdingWarning(Math.max(...cases.map(({ threads }) => threads))),
+      ...crowdingWarning(measurements.threads),
       ...otherWorkWarning(),
       ...unused.map(({ series }) => `Left out ${series}: this study runs no driver code.`),
       ...[...measurements.dropped].map(([series, reason]) => `Left out ${series}: ${reason}.`),

@@ -21,7 +21,7 @@ export function crowdingWarning(threads: number): string[] {
   const cores = availableParallelism();
   if (threads <= cores) return [];
   return [
-    `Up to ${threads} threads ran on ${plural(cores, 'core')}. Rows with more threads than cores measure the host's scheduler too.`,
+    `Up to ${threads} threads ran on ${plural(cores, 'core')}. With more threads than cores, a figure measures the host's scheduler too.`,
   ];
 }
 

@@ -35,6 +35,8 @@ export interface Measurements {
   /** Series that could not be measured, with the reason. */
   dropped: Map<string, string>;
   findings: Finding[];
+  /** The most that one trial had, a driver's kworkers included. */
+  threads: number;
 }
 
 class Session {
@@ -63,6 +65,10 @@ class Session {
       const { options } = await lab.run('driverFacts');
       for (const { driverOptions } of own) checkDriverOptions(driverOptions, options);
     }
+  }
+
+  get threads(): number {
+    return Math.max(...[...this.labs.values()].map((lab) => lab.threads));
   }
 
   async close(): Promise<void> {
@@ -143,5 +149,5 @@ export async function measure(study: Study, cases: Case[], plan: Plan): Promise<
   } finally {
     await session.close();
   }
-  return { rounds, dropped: session.dropped, findings: session.findings };
+  return { rounds, dropped: session.dropped, findings: session.findings, threads: session.threads };
 }
