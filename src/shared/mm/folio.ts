@@ -74,6 +74,8 @@ export function putPage(page: number, count: number = 1): void {
       `Frame ${head} lost its last reference while mapped, cached or locked.`,
     );
   }
+  if (i32[at + Frame.pins] > 0)
+    report('leak', 'a pin leaked', 'A pinned page must be released with unpinUserPage, not putPage.');
   if (deviceOf(head) >= 0) asDriver<AnyDriver | undefined>()?.folioFree?.(head);
   releaseFrames(head);
 }

@@ -1,4 +1,11 @@
+// mmap_lock as drivers take it.
+import { Ev } from '../check/events.js';
+import { label } from '../memory/labels.js';
+import { point } from '../sched/point.js';
 import type { Mm } from './types.js';
+
+/** A VMA's fields are no scheduling points, so without this one nobody could free a VMA that is read after the unlock. */
+const UNLOCKED = label('go on without mmap_lock');
 
 export function mmapReadLock(mm: Mm): void {
   mm.mmapLock.downRead();
@@ -15,6 +22,7 @@ export function mmapReadTrylock(mm: Mm): boolean {
 
 export function mmapReadUnlock(mm: Mm): void {
   mm.mmapLock.upRead();
+  point(Ev.call, UNLOCKED, 0);
 }
 
 export function mmapWriteLock(mm: Mm): void {
@@ -32,6 +40,7 @@ export function mmapWriteTrylock(mm: Mm): boolean {
 
 export function mmapWriteUnlock(mm: Mm): void {
   mm.mmapLock.upWrite();
+  point(Ev.call, UNLOCKED, 0);
 }
 
 export function mmapWriteDowngrade(mm: Mm): void {
