@@ -1,4 +1,4 @@
-// Until Linux 5.8 a driver chose the layout of a range fault's results, so as to hand them to its hardware as they were.
+// In the valid-flag design a driver chooses the layout of a range fault's results, to suit its hardware.
 import { HMM_PFN_ERROR, HMM_PFN_VALID, HMM_PFN_WRITE, hmmPfnToPage } from '../../shared/api.js';
 
 export interface PfnFormat {
