@@ -82,7 +82,7 @@ export type MirrorOf<T> = T extends { $types?: [infer F extends Fields, infer D 
   : never;
 
 export type DefinedDriver<F extends Fields, D extends Fields, Parts> = Readonly<
-  Omit<Parts, keyof DriverInfo<F, D> | 'ioctls'>
+  Omit<Parts, keyof DriverInfo<Fields, Fields> | 'ioctls'>
 > &
   Readonly<Driver<F, D>> & { /** Never set; carries the field types. */ readonly $types?: [F, D] };
 
