@@ -60,19 +60,19 @@ describe('implicit-odp', () => {
   const check = design('implicit-odp');
 
   test('has a child for each aligned chunk in use, and drops it with its last page', () =>
-    check(`mmap 0 200 rw private; dev0 write 62 4 100; notifiers => 0-64 64-128
-      madvise 62 1 dontneed; notifiers => 0-64 64-128
-      madvise 63 2 dontneed; notifiers => 64-128
-      dev0 read 63 3 => ok 0*2 103; notifiers => 0-64 64-128
-      munmap 0 200; notifiers =>`));
+    check(`mmap 0 2000 rw private; dev0 write 510 4 100; notifiers => 0-512 512-1024
+      madvise 510 1 dontneed; notifiers => 0-512 512-1024
+      madvise 511 2 dontneed; notifiers => 512-1024
+      dev0 read 511 3 => ok 0*2 103; notifiers => 0-512 512-1024
+      munmap 0 2000; notifiers =>`));
 
   test('keeps no child for a fault that failed', () =>
-    check(`mmap 0 1 r private; dev0 read 70 1 => EFAULT; dev0 write 0 1 5 => EPERM; notifiers =>`));
+    check(`mmap 0 1 r private; dev0 read 600 1 => EFAULT; dev0 write 0 1 5 => EPERM; notifiers =>`));
 
   test('tells apart chunks that share a bucket, whichever goes first', () =>
-    check(`mmap 0 20000 rw private; dev0 write 0 1 1; dev0 write 8192 1 2; dev0 write 16384 1 3
-      madvise 8192 1 dontneed; dev0 read 1 1; dev0 read 16385 1; notifiers => 0-64 16384-16448
-      madvise 16384 2 dontneed; dev0 read 2 1; notifiers => 0-64
+    check(`mmap 0 140000 rw private; dev0 write 0 1 1; dev0 write 65536 1 2; dev0 write 131072 1 3
+      madvise 65536 1 dontneed; dev0 read 1 1; dev0 read 131073 1; notifiers => 0-512 131072-131584
+      madvise 131072 2 dontneed; dev0 read 2 1; notifiers => 0-512
       dev0 close; notifiers =>`));
 });
 

@@ -1,7 +1,7 @@
 // Implicit on-demand paging, as in mlx5: the address space is cut into fixed, aligned chunks, and each chunk that the
 // device uses has a child region with its own notifier and mutex, so faults in different chunks never meet. A fault
 // finds its child without a lock. An invalidation that leaves a child empty claims it and queues its destruction,
-// since a callback cannot remove its own notifier. A chunk is 256 KiB here and 1 GiB in mlx5.
+// since a callback cannot remove its own notifier. A chunk is 2 MiB here and 1 GiB in mlx5.
 //
 // A child's umemMutex guards its part of the device page table, its sequence and npages, and is held to claim it.
 import {
@@ -16,6 +16,7 @@ import {
   ENOMEM,
   type HmmRange,
   hmmRangeFault,
+  HPAGE_SIZE,
   int,
   intervalNotifierOps,
   kfree,
@@ -35,7 +36,6 @@ import {
   mmuIntervalSetSeq,
   Mutex,
   type NotifierRange,
-  PAGE_SIZE,
   rcuReadLock,
   rcuReadUnlock,
   ref,
@@ -48,7 +48,7 @@ import { CURE_OPTION, faultRange, retryWithCure, walkRange, withMm } from './lib
 import { unguardedSnapshot } from './lib/snapshot.js';
 import { xaAny, xaClaim, xaInsert, xaLoad, XaNode, XArray } from './lib/xarray.js';
 
-const CHILD_SIZE = 64 * PAGE_SIZE;
+const CHILD_SIZE = HPAGE_SIZE;
 
 const fields = {
   children: XArray,
