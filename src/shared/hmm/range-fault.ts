@@ -5,6 +5,7 @@ import { EBUSY, EFAULT, EINTR, EPERM } from '../errno.js';
 import { handleRemoteFault } from '../mm/fault.js';
 import { faultErrno } from '../mm/gup.js';
 import { assertUsable } from '../mm/lifetime.js';
+import { mmapReadUnlock } from '../mm/mmap-lock.js';
 import { VM_WRITE, type Vma } from '../mm/types.js';
 import {
   FAULT_FLAG_ALLOW_RETRY,
@@ -62,6 +63,7 @@ function rangeFault(range: HmmRange, faultFlags: number): number {
   expectWorkOn(pages);
   const walk = new Inspection(range);
   const result = walkAndFault(range, walk, faultFlags);
+  cpu.hasResults = result === 0;
   // On a kernel stack the slots that were not reached would hold junk, and a caller that uses them must not get lucky.
   if (result !== 0 && range.pfnFlagsMask === 0)
     range.hmmPfns.fill(HMM_PFN_VALID, pagesIn(range.start, walk.cursor), pages);
@@ -104,7 +106,7 @@ export function hmmRangeFaultUnlockedTimeout(range: HmmRange, timeout: number): 
       return mm.unstable ? -EFAULT : -EBUSY;
     }
     const error = hmmRangeFaultUnlockable(range, held);
-    if (held.locked) mm.mmapLock.upRead();
+    if (held.locked) mmapReadUnlock(mm);
     if (held.locked ? error !== -EBUSY : error !== 0) return error;
   }
 }

@@ -1,6 +1,7 @@
 // mmap_lock as drivers take it.
 import { Ev } from '../check/events.js';
 import { label } from '../memory/labels.js';
+import { openWindow } from '../sched/cpu.js';
 import { point } from '../sched/point.js';
 import type { Mm } from './types.js';
 
@@ -22,6 +23,7 @@ export function mmapReadTrylock(mm: Mm): boolean {
 
 export function mmapReadUnlock(mm: Mm): void {
   mm.mmapLock.upRead();
+  openWindow();
   point(Ev.call, UNLOCKED, 0);
 }
 

@@ -83,7 +83,7 @@ export function enterRun(): void {
   cpu.alone = settings.controlled || actorCount() === 1;
   cpu.fuel = cpu.tank = cpu.atomicDepth = cpu.rcuDepth = cpu.failAllocation = cpu.reclaims = 0;
   cpu.furthestFault = -Infinity;
-  cpu.inReclaim = cpu.excused = cpu.startsOperation = cpu.userfaultFailed = false;
+  cpu.inReclaim = cpu.excused = cpu.startsOperation = cpu.hasResults = cpu.inWindow = cpu.userfaultFailed = false;
 }
 
 function act(): void {

@@ -9,7 +9,7 @@ import { settings } from '../settings.js';
 import { advanceClock, advanceClockTo, now } from './clock.js';
 import { cpu } from './cpu.js';
 import { chooseFairly } from './fair-tail.js';
-import { drawFocus, Grain, grainOf, inFocus } from './focus.js';
+import { drawFocus, Grain, grainOf, inFocus, widenFocusAt } from './focus.js';
 import { awaitGate, openGate } from './gate.js';
 import { throwIfHalted } from './halt.js';
 import { countEvent, keyOf } from './profile.js';
@@ -106,7 +106,7 @@ function choose(count: number, grain: Grain, mayGoOn: boolean): number {
     else next = strategy.choose(count);
   }
   strategy.ran?.(next);
-  countEvent(next, count > 1, grain);
+  countEvent(next, count > 1 || grain === Grain.window, grain);
   recordDecision(next);
   return next;
 }
@@ -149,8 +149,9 @@ export function controlledStep(event: Ev, label: number, detail: number): void {
   if (i32[Control.halted] !== 0) throwIfHalted();
   i32[cpu.at + Actor.key] = keyOf(label, detail);
   i32[cpu.at + Actor.writes] = isWrite(event) ? 1 : 0;
-  const grain = cpu.startsOperation ? Grain.memory : grainOf(event);
-  cpu.startsOperation = false;
+  const grain = cpu.inWindow ? Grain.window : cpu.startsOperation ? Grain.memory : grainOf(event);
+  cpu.startsOperation = cpu.inWindow = false;
+  widenFocusAt(grain);
   yieldTurn(grain);
   if (settings.tracing) record(event, label, detail, 0, 0);
 }

@@ -25,6 +25,10 @@ export const cpu = {
   inReclaim: false,
   /** The next scheduling point is the first of an operation. */
   startsOperation: false,
+  /** A range fault has given it results, under an mmap_lock that it still holds. */
+  hasResults: false,
+  /** It has dropped that lock since its last scheduling point. */
+  inWindow: false,
   /** The machine gave the current operation a real reason to fail. */
   excused: false,
   /** Counts down to a driver allocation that must fail; 0 when none is asked for. */
@@ -36,3 +40,9 @@ export const cpu = {
   /** The userfaultfd handler had no memory for our last fault. */
   userfaultFailed: false,
 };
+
+/** For a driver that drops mmap_lock: the results of its range fault may go stale from here. */
+export function openWindow(): void {
+  cpu.inWindow = cpu.hasResults;
+  cpu.hasResults = false;
+}

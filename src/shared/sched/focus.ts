@@ -16,11 +16,16 @@ export const enum Grain {
   /** Fields, counts, sequences, frees, the TLB, and unlocking. */
   state,
   spinlock,
+  /** A driver's first step after it has dropped mmap_lock with the results of a range fault in hand. */
+  window,
   COUNT,
 }
 
 const MEMORY = 1 << Grain.memory;
 const LOCK = 1 << Grain.lock;
+const WINDOW = 1 << Grain.window;
+/** Of the runs of a program that has windows, those in which nothing is pre-empted before the first. */
+const AMBUSH_CHANCE = 0.3;
 const EVERYTHING = (1 << Grain.COUNT) - 1;
 const FOCI = [
   MEMORY,
@@ -61,7 +66,13 @@ export function grainOf(event: Ev): Grain {
 
 export function drawFocus(): void {
   const drawn = choices.pick(FOCI);
-  i32[focus] = contestedSteps(drawn) < MIN_STEPS ? EVERYTHING : drawn;
+  i32[focus] = contestedSteps(drawn) < MIN_STEPS ? EVERYTHING : drawn | WINDOW;
+  if (contestedSteps(WINDOW) > 0 && choices.chance(AMBUSH_CHANCE)) i32[focus] = WINDOW;
+}
+
+/** From its first window on, an ambush may also switch between operations, so that the window can hold just one. */
+export function widenFocusAt(grain: Grain): void {
+  if (grain === Grain.window) i32[focus] |= MEMORY;
 }
 
 export function inFocus(grain: Grain): boolean {
