@@ -16,6 +16,7 @@ test.each([
   ['text', 'api-misuse', 'fault did not return a number'],
   ['hold', 'lock-misuse', 'mirror.lock still held on return'],
   ['throw', 'crash', 'the driver threw RangeError: Invalid array length'],
+  ['exit', 'crash', 'the driver threw Error: process.exit() was called'],
 ])('the mistake "%s" is a %s', async (mistake, kind, title) => {
   const program = 'mmap 0 1 r private\ndev0 read 0 1';
   expect(await findingsOf(mistake, program)).toMatchObject([{ kind, title, program: 'main (test.hmm:1)' }]);

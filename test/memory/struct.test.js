@@ -131,10 +131,9 @@ describe('generations', () => {
     for (const reuses of [0, 1, 511]) {
       const finding = findingOf(() => {
         const outer = create(Outer);
-        for (let i = 0, current = outer; i <= reuses; i++) {
-          kfree(current);
-          if (i < reuses) current = create(Outer);
-        }
+        kfree(outer);
+        for (let i = 1; i < reuses; i++) kfree(create(Outer));
+        if (reuses > 0) expect(create(Outer).$at).toBe(outer.$at);
         touch(outer);
       });
       expect(finding).toEqual({ kind: 'use-after-free', title: 'a freed outer was used' });

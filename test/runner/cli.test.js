@@ -114,7 +114,7 @@ describe('the process always ends, with a report', () => {
     inFolder([command, RACE, '--driver', PLANTED, '--option', `mistake=${mistake}`]);
 
   test('when a worker dies', async () => {
-    expect(await withMistake('run', 'exit')).toMatchObject({ code: 3, stderr: expect.stringContaining('code: 7') });
+    expect(await withMistake('run', 'die')).toMatchObject({ code: 3, stderr: expect.stringContaining('code: 7') });
   });
 
   test('when a driver loops without reaching a scheduling point', async () => {
