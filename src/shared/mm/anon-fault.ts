@@ -1,5 +1,6 @@
 import { hit, Path } from '../check/paths.js';
 import { i32 } from '../memory/arena.js';
+import * as atomic from '../memory/atomic.js';
 import { spinUnlockAt } from '../sync/spinlock.js';
 import { prepareAnon } from './anon-vma.js';
 import { putPage } from './folio.js';
@@ -21,7 +22,7 @@ export function ownedBits(vma: Vma): number {
 export function adoptAnon(vma: Vma, address: number, head: number): void {
   const at = frameAt(head);
   i32[at + Frame.mapcount] = i32[at + Frame.pages];
-  if (i32[at + Frame.pages] > 1) Atomics.add(i32, at + Frame.refs, i32[at + Frame.pages] - 1);
+  if (i32[at + Frame.pages] > 1) atomic.add(at + Frame.refs, i32[at + Frame.pages] - 1);
   i32[at + Frame.dirty] = 1;
   setMapping(head, (vma.anon as AnonVma).$ref, offsetIn(vma, address));
 }

@@ -7,6 +7,7 @@ import { record } from '../check/trace.js';
 import { asDriver } from '../driver/current.js';
 import type { AnyDriver } from '../driver/define.js';
 import { i32 } from '../memory/arena.js';
+import * as atomic from '../memory/atomic.js';
 import { lockLabel } from '../memory/labels.js';
 import { Actor, Limit } from '../memory/layout.js';
 import { cpu } from '../sched/cpu.js';
@@ -35,16 +36,16 @@ export function liveFolio(page: number): number {
     report('api-misuse', 'a number that is no page was used as one', `${page} is not a page frame number.`);
   }
   const at = folioAt(page);
-  if (isCounted(page) && Atomics.load(i32, at + Frame.refs) <= 0) usedFreedPage(page);
+  if (isCounted(page) && atomic.load(at + Frame.refs) <= 0) usedFreedPage(page);
   return at;
 }
 
 export function refsOf(page: number): number {
-  return Atomics.load(i32, folioAt(page) + Frame.refs);
+  return atomic.load(folioAt(page) + Frame.refs);
 }
 
 export function mapcountOf(page: number): number {
-  return Atomics.load(i32, folioAt(page) + Frame.mapcount);
+  return atomic.load(folioAt(page) + Frame.mapcount);
 }
 
 export function isPinned(page: number): boolean {
@@ -52,7 +53,7 @@ export function isPinned(page: number): boolean {
 }
 
 export function getPage(page: number, count: number = 1): void {
-  if (isCounted(page) && Atomics.add(i32, folioAt(page) + Frame.refs, count) <= 0) usedFreedPage(page);
+  if (isCounted(page) && atomic.add(folioAt(page) + Frame.refs, count) <= 0) usedFreedPage(page);
 }
 
 /** For a frame found by scanning. Only heads have references, so success means that it is one. */
@@ -64,7 +65,7 @@ export function putPage(page: number, count: number = 1): void {
   if (!isCounted(page)) return;
   const head = headOf(page);
   const at = frameAt(head);
-  const left = Atomics.sub(i32, at + Frame.refs, count) - count;
+  const left = atomic.add(at + Frame.refs, -count) - count;
   if (left > 0) return;
   if (left < 0) usedFreedPage(page);
   if (i32[at + Frame.mapcount] !== 0 || i32[at + Frame.lock] !== 0 || i32[at + Frame.cacheEntry] !== 0) {
@@ -84,12 +85,12 @@ export function putPage(page: number, count: number = 1): void {
 export function addMappings(page: number, count: number = 1): void {
   if (!isCounted(page)) return;
   getPage(page, count);
-  Atomics.add(i32, folioAt(page) + Frame.mapcount, count);
+  atomic.add(folioAt(page) + Frame.mapcount, count);
 }
 
 export function dropMappings(page: number, count: number = 1): void {
   if (!isCounted(page)) return;
-  Atomics.sub(i32, folioAt(page) + Frame.mapcount, count);
+  atomic.add(folioAt(page) + Frame.mapcount, -count);
   putPage(page, count);
 }
 
@@ -98,7 +99,7 @@ export function markDirty(page: number): void {
 }
 
 export function isLocked(page: number): boolean {
-  return Atomics.load(i32, folioAt(page) + Frame.lock) !== 0;
+  return atomic.load(folioAt(page) + Frame.lock) !== 0;
 }
 
 export function holdsFolioLock(page: number): boolean {
@@ -142,8 +143,7 @@ export function lockFolio(page: number, killable: boolean = false): boolean {
 export function waitForUnlock(page: number): void {
   mightSleep();
   const at = folioAt(page);
-  if (Atomics.compareExchange(i32, at + Frame.lock, LockWord.held, LockWord.contended) === (LockWord.free as number))
-    return;
+  if (atomic.compareExchange(at + Frame.lock, LockWord.held, LockWord.contended) === (LockWord.free as number)) return;
   waitingFor(FOLIO_LOCK, at, WaitMode.exclusive, at + Frame.lockOwner);
   waitOn(at + Frame.lock, LockWord.contended);
 }
@@ -157,8 +157,7 @@ export function dropFolioLock(page: number): void {
   i32[at + Frame.lockOwner] = 0;
   i32[cpu.at + Actor.folioLocks]--;
   // All wake, because some only wait for the unlock and would not pass a single wake-up on.
-  if (Atomics.exchange(i32, at + Frame.lock, LockWord.free) === (LockWord.contended as number))
-    wakeAll(at + Frame.lock);
+  if (atomic.exchange(at + Frame.lock, LockWord.free) === (LockWord.contended as number)) wakeAll(at + Frame.lock);
 }
 
 export function unlockFolio(page: number): void {

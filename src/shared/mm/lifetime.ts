@@ -4,6 +4,7 @@ import { mightSleep } from '../check/held.js';
 import { report } from '../check/report.js';
 import { wakeContexts } from '../device/devices.js';
 import { i32 } from '../memory/arena.js';
+import * as atomic from '../memory/atomic.js';
 import { label } from '../memory/labels.js';
 import { allocate, heapIsLow, release } from '../memory/slab.js';
 import { live, parentOf } from '../memory/struct.js';
@@ -40,7 +41,7 @@ function users(mm: Mm): number {
 
 export function hasUsers(mm: Mm): boolean {
   live(mm);
-  return Atomics.load(i32, mm.users) > 0;
+  return atomic.load(mm.users) > 0;
 }
 
 /** What any use of the VMAs or page tables needs. */
@@ -56,18 +57,18 @@ export function assertUsable(mm: Mm): void {
 
 export function mmgrab(mm: Mm): void {
   live(mm);
-  Atomics.add(i32, mm.count, 1);
+  atomic.add(mm.count, 1);
 }
 
 export function mmdrop(mm: Mm): void {
   live(mm);
-  if (Atomics.sub(i32, mm.count, 1) !== 1) return;
+  if (atomic.add(mm.count, -1) !== 1) return;
   freeRoot(mm.root);
   release(mm);
 }
 
 export function mmget(mm: Mm): void {
-  if (Atomics.add(i32, users(mm), 1) > 0) return;
+  if (atomic.add(users(mm), 1) > 0) return;
   report(
     'use-after-free',
     'mmget on an mm with no users',
@@ -80,7 +81,7 @@ export function mmgetNotZero(mm: Mm): boolean {
 }
 
 function dropUser(mm: Mm): boolean {
-  const before = Atomics.sub(i32, users(mm), 1);
+  const before = atomic.add(users(mm), -1);
   if (before <= 0) report('api-misuse', 'mmput without a reference', 'The mm had no users left.');
   return before === 1;
 }

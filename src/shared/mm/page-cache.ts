@@ -1,5 +1,6 @@
 // The pages of a file. An entry is empty, a page, or the swap slot that the page went to.
 import { i32 } from '../memory/arena.js';
+import * as atomic from '../memory/atomic.js';
 import { allocate, release } from '../memory/slab.js';
 import { deref } from '../memory/struct.js';
 import { getPage, lockFolio, lockNewFolio, putPage, refsOf, unlockAndPut } from './folio.js';
@@ -19,7 +20,7 @@ export function createFile(slow: boolean): File | null {
 }
 
 export function getFile(file: File): File {
-  Atomics.add(i32, file.users, 1);
+  atomic.add(file.users, 1);
   return file;
 }
 
@@ -78,7 +79,7 @@ function truncateEntry(file: File, entry: number): void {
 }
 
 export function putFile(file: File): void {
-  if (Atomics.sub(i32, file.users, 1) !== 1) return;
+  if (atomic.add(file.users, -1) !== 1) return;
   for (const leaf of leavesIn(file.root, 0, Infinity)) {
     for (let entry = leaf + Leaf.entries; entry < leaf + Leaf.entries + SLOTS; entry++) {
       if (i32[entry] !== 0) truncateEntry(file, entry);

@@ -3,6 +3,7 @@ import { Ev } from '../check/events.js';
 import { assertHeld } from '../check/held.js';
 import { checkMirrors } from '../check/mirror.js';
 import { i32 } from '../memory/arena.js';
+import * as atomic from '../memory/atomic.js';
 import { addressOf, deref, offsetOf } from '../memory/struct.js';
 import { OPEN_INVALIDATION } from '../notifier/sequence.js';
 import { point } from '../sched/point.js';
@@ -18,7 +19,7 @@ import { Mm } from './types.js';
 
 export function readPte(entry: number, address: number): number {
   point(Ev.readPte, 0, address);
-  return Atomics.load(i32, entry);
+  return atomic.load(entry);
 }
 
 /** Takes the table's lock if the entry still holds `pte`. */
@@ -37,7 +38,7 @@ export function populate(leaf: number): void {
 /** Like a TLB shootdown: waits for a CPU access that began with the old entry. */
 function flushCpuAccess(page: number): void {
   const lock = frameAt(page) + Frame.dataLock;
-  if (Atomics.load(i32, lock) === 0) return;
+  if (atomic.load(lock) === 0) return;
   rawLock(lock);
   rawUnlock(lock);
 }
@@ -57,7 +58,7 @@ export function setPte(leaf: number, entry: number, pte: number): void {
     assertHeld(leaf, i32[leaf + Lock.label], true);
   }
   const old = i32[entry];
-  Atomics.store(i32, entry, pte);
+  atomic.store(entry, pte);
   if (old === 0) return;
   if (kindOf(old) === Pte.present) flushCpuAccess(pageOf(old));
   else if (kindOf(old) === Pte.migration && i32[leaf + Leaf.migrationWait] & 1) wakeWaiters(leaf + Leaf.migrationWait);
