@@ -6,14 +6,14 @@ const RATE = 4;
 const fault = percentile('fault', 50, 'fault', 'linear');
 const retries: Measure = {
   key: 'needlessRetries',
-  label: 'needless retries a 1000 faults',
+  label: 'needless retries per 1000 faults',
   unit: '',
   chart: 'linear',
   of: (tally) => 1000 * tally.per('seqRetry', 'fault'),
 };
 const callbacks: Measure = {
   key: 'needlessCallbacks',
-  label: 'callbacks an unmap',
+  label: 'callbacks per unmap',
   unit: '',
   chart: 'linear',
   of: (tally) => tally.per('callbacks', 'unmaps'),
@@ -59,14 +59,14 @@ export const intervals: Study = {
       {
         name: 'unmapping',
         title: `The same on ${VMAS} VMAs, as the CPU unmaps more often`,
-        variable: 'asked a ms',
+        variable: 'unmaps asked per ms',
         cases: grid(contenders, [1, 4, 16, 64], (rate) => ({
           trial: 'unrelatedUnmaps',
           params: { vmas: VMAS, rate },
           threads: 2,
         })),
         measures: [
-          { key: 'unmaps', label: 'done a ms', unit: '', of: (tally) => tally.perSecond('unmaps') / 1000 },
+          { key: 'unmaps', label: 'done per ms', unit: '', of: (tally) => tally.perSecond('unmaps') / 1000 },
           fault,
           retries,
           callbacks,

@@ -19,7 +19,7 @@ export const lockDrop: Study = {
       {
         name: 'range',
         title: 'A device faults on a slow file while a writer wants mmap_lock',
-        variable: 'pages a fault',
+        variable: 'pages per fault',
         cases: grid(contenders, [1, 4, 16, 64], (pages, { unlockable }) => ({
           trial: 'slowFaults',
           params: { pages, unlockable },
@@ -32,14 +32,14 @@ export const lockDrop: Study = {
           percentile('fault', 50, 'fault', 'log'),
           {
             key: 'restarts',
-            label: 'restarts a fault',
+            label: 'restarts per fault',
             unit: '',
             chart: 'linear',
             of: (t) => t.per('lockDrop', 'fault'),
           },
           {
             key: 'entriesWalked',
-            label: 'entries walked a fault',
+            label: 'entries walked per fault',
             unit: '',
             chart: 'log',
             of: (t) => t.per('entriesWalked', 'fault'),

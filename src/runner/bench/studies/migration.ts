@@ -43,7 +43,7 @@ export const migration: Study = {
           adds('cpu', 'CPU'),
           {
             key: 'addsPerFault',
-            label: 'device adds a fault',
+            label: 'device adds per fault',
             unit: '',
             chart: 'log',
             of: (tally, pages) => pages * tally.per('devicePass', 'deviceFault'),
@@ -64,14 +64,14 @@ export const migration: Study = {
           percentile('round', 50, 'round trip', 'log'),
           {
             key: 'cpuFaults',
-            label: 'CPU faults a trip',
+            label: 'CPU faults per trip',
             unit: '',
             chart: 'log',
             of: (t) => t.per('migrateToRam', 'round'),
           },
           {
             key: 'pagesBack',
-            label: 'pages moved back a trip',
+            label: 'pages moved back per trip',
             unit: '',
             chart: 'log',
             of: (tally) => tally.per('pagesBack', 'round'),

@@ -20,7 +20,7 @@ export const progress: Study = {
       {
         name: 'rate',
         title: `A device keeps writing ${PAGES} pages that a CPU keeps discarding`,
-        variable: 'asked a ms',
+        variable: 'discards asked per ms',
         cases: grid(contenders, [1, 4, 16, 64, 256], (rate) => ({
           trial: 'contestedBuffer',
           params: { pages: PAGES, rate },
@@ -35,10 +35,10 @@ export const progress: Study = {
             of: (t) => PAGES * t.perSecond('pass'),
           },
           percentile('pass', 100, 'device pass', 'log'),
-          { key: 'retries', label: 'retries a pass', unit: '', chart: 'log', of: (t) => t.per('seqRetry', 'pass') },
+          { key: 'retries', label: 'retries per pass', unit: '', chart: 'log', of: (t) => t.per('seqRetry', 'pass') },
           {
             key: 'invalidations',
-            label: 'done a ms',
+            label: 'done per ms',
             unit: '',
             chart: 'log',
             of: (t) => t.perSecond('invalidation') / 1000,
