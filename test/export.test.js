@@ -83,7 +83,11 @@ describe('perfetto', () => {
     const slices = traceEvents.filter(({ ph }) => ph === 'X');
     const steps = slices.filter(({ tid }) => threads.get(tid) === 'steps');
     expect(steps.map(({ pid, name, args }) => [actors.get(pid), name, args.site])).toEqual(
-      report.trace.map(({ actor, text, site }) => [actor, text, site]),
+      report.trace.map(({ actor, kind, text, site }) => [
+        actor,
+        text,
+        kind === 'finding' ? report.findings[0].site : site,
+      ]),
     );
     const bars = new Set(slices.filter(({ tid }) => threads.get(tid) !== 'steps').map(({ cat }) => cat));
     expect([...bars].sort()).toEqual(['hold', 'invalidation', 'operation', 'pass-one', 'pass-two', 'wait']);

@@ -112,7 +112,8 @@ test('both passes are bars, and a lock drop is marked', async () => {
   expect(edges).toEqual(edges.toSorted((a, b) => a - b));
   expect(await texts(page, '.marked .text')).toContain('the fault on page 0 dropped mmap_lock');
 
-  // This failure is noticed in the kernel's own code.
+  // This step is the kernel's own, just after the second pass.
+  await step(page, 'end the invalidation of all pages').first().click();
   await page.click('#detail button');
   expect(await page.textContent('#source mark')).toContain('unlock()');
 });
