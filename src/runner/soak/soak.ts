@@ -92,7 +92,7 @@ async function runHere(campaign: Campaign, executor: Executor, end: number): Pro
       const milliseconds = Math.min(batch.milliseconds, Math.max(SHORTEST_MS, end - performance.now()));
       const result = await executor.run(driver, { ...batch, milliseconds });
       if (!result) return;
-      // Any new thread loads the file again, so this batch may have run either text.
+      // Any new process loads the file again, so this batch may have run either text.
       if (identify(driver.name).hash !== driver.hash)
         throw new InputError(`${driver.name} was changed during the soak; undo that to carry on, or use a new folder`);
       campaign.count(index, result);
