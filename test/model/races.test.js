@@ -44,7 +44,12 @@ test('a page in the middle of copy-on-write is not missing to userfaultfd', asyn
 });
 
 test.each(['reclaim 1', 'compact 1'])('a page pinned during %s stays mapped through a fork', async (rival) => {
-  const params = { setup: opsOf(ONE_PAGE), rival: opsOf(rival), finale: opsOf('fork; exit; write 0 1 7') };
+  const params = {
+    setup: opsOf(ONE_PAGE),
+    rival: opsOf(rival),
+    next: opsOf('fork; exit'),
+    finale: opsOf('write 0 1 7'),
+  };
   await explore({ scenario: 'pinAgainst', params }, 150);
 });
 
@@ -68,7 +73,7 @@ test.each([
     'madvise 0 1 dontneed',
     ['ok 0', 'ok 1'],
   ],
-  ['compaction and a move', ONE_PAGE, 'compact 1', 'mremap 0 1 8; mremap 8 1 0; read 0 1', ['ok']],
+  ['compaction and a move', `${ONE_PAGE}; mremap 0 1 8`, 'compact 1', 'mremap 8 1 0; read 0 1', ['ok']],
   ['compaction and a fork', ONE_PAGE, 'compact 1', 'fork; read 0 1; exit', ['ok']],
 ])('%s may race', async (_, setup, first, second, results) => {
   expect(resultsAt(await explore(`${setup}; ${threads(first, second)}`, 100), 0)).toEqual(results);

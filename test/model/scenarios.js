@@ -14,7 +14,7 @@ const VALUE_BYTES = 4;
 /** A whole page for each value, which is its first word. That of 0 is all zeros. */
 function patternOf(value) {
   const words = new Uint32Array(api.PAGE_SIZE / VALUE_BYTES);
-  for (let i = 0; i < words.length; i++) words[i] = Math.imul(value, 2 * i + 1);
+  for (let i = 0; i < words.length; i++) words[i] = Math.imul(value, Math.imul(i, 0x9e3779b9) | 1);
   return Buffer.from(words.buffer);
 }
 
@@ -114,20 +114,21 @@ export const splitCollected = alone((process, { setup, extraReference }) => {
 
 const Pin = api.struct('pin', { page: api.int });
 
-/** Pins page 0 while `rival` runs. The pin must then see the write that `finale` ends with. */
+/** Pins page 0 and runs `next`, while `rival` runs. The pin must then see the write that `finale` ends with. */
 export const pinAgainst = {
   threads: () => 2,
   setup({ setup }, process) {
     runOps(process, setup);
     return api.kzalloc(Pin, api.GFP_NOFAIL);
   },
-  thread(pin, index, { rival }, process) {
+  thread(pin, index, { rival, next }, process) {
     if (index === 1) return runOps(process, rival);
     const pages = [];
     api.mmapReadLock(process.mm);
     api.pinUserPages(process.mm, addressOfPage(0), addressOfPage(1), pages);
     api.mmapReadUnlock(process.mm);
     pin.page = pages[0];
+    runOps(process, next);
   },
   finish(pin, { finale }, process) {
     runOps(process, finale);
