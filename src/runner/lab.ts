@@ -38,6 +38,7 @@ export class Lab {
   private readonly interrupt = (): void => void Atomics.store(this.i32, Control.interrupted, 1);
   /** Slot 0 is the leading thread's. */
   private slots = 1;
+  private expected = 1;
   closed = false;
   private checked = false;
   private failure: unknown;
@@ -55,6 +56,11 @@ export class Lab {
   /** How many threads have run actors. */
   get threads(): number {
     return Math.max(1, Atomics.load(this.i32, Control.threadsWanted));
+  }
+
+  /** Has the next job start this many threads together, rather than one by one as its run asks for them. */
+  expectThreads(count: number): void {
+    this.expected = count;
   }
 
   /** Totals since the lab opened, in the order of COUNTER_NAMES. May be read while a job runs. */
@@ -83,7 +89,7 @@ export class Lab {
       );
     }, TICK_MS);
     const result = this.submit({ job, argument });
-    this.startSlots(this.options.threads ?? 1);
+    this.startSlots(Math.max(this.options.threads ?? 1, this.expected));
     try {
       return (await new Promise<unknown>((resolve, reject) => {
         this.rejectJob = reject;

@@ -1,14 +1,18 @@
 // Runs programs and compares their results with the stated ones.
+import { setImmediate } from 'node:timers/promises';
 import type { Finding } from '../shared/check/finding.js';
-import { DEFAULT_SETTINGS } from '../shared/config.js';
+import { DEFAULT_SETTINGS, type MachineSettings } from '../shared/config.js';
 import { formatOp, UNSUPPORTED } from '../workers/program/format.js';
 import { packPrograms } from '../workers/program/packed.js';
+import { countActors } from '../workers/program/vocabulary.js';
 import { Hang, type Lab } from './lab.js';
 import { type CommonOptions, seedOf } from './options.js';
 import { machineFor } from './program/machine.js';
 import type { SourceProgram } from './program/parse.js';
 import { Meter, type Report } from './report.js';
 import { readableFinding } from './sites.js';
+
+const BATCH_OPS = 8192;
 
 export interface Mismatch {
   file: string;
@@ -54,25 +58,61 @@ export function hangFinding(error: unknown): Finding {
   throw error;
 }
 
-export async function runIn(lab: Lab, programs: SourceProgram[], options: CommonOptions = {}): Promise<RunReport> {
-  const settings = { ...DEFAULT_SETTINGS, ...machineFor(programs, options) };
+function* inBatches(programs: Iterable<SourceProgram>): Generator<SourceProgram[]> {
+  let batch: SourceProgram[] = [];
+  let ops = 0;
+  for (const program of programs) {
+    batch.push(program);
+    if ((ops += program.ops.length) < BATCH_OPS) continue;
+    yield batch;
+    [batch, ops] = [[], 0];
+  }
+  if (batch.length > 0) yield batch;
+}
+
+/** `source` may still be reading: the machine works on one batch while this thread parses the next. */
+export async function runIn(
+  lab: Lab,
+  source: Iterable<SourceProgram>,
+  options: CommonOptions = {},
+): Promise<RunReport> {
   const seed = seedOf(options.seed);
   const meter = new Meter(lab);
   const findings: Finding[] = [];
-  const ran = await lab
-    .run('runPrograms', { programs: packPrograms(programs), settings, seed })
-    .catch((error: unknown) => {
-      findings.push(hangFinding(error));
-      return [];
+  const mismatches: Mismatch[] = [];
+  const programs: RunReport['programs'] = [];
+  let unsupported = 0;
+
+  async function runBatch(batch: SourceProgram[], machine: MachineSettings): Promise<void> {
+    lab.expectThreads(countActors(batch));
+    const done = await lab.run('runPrograms', {
+      programs: packPrograms(batch),
+      settings: { ...DEFAULT_SETTINGS, ...machine },
+      seed,
     });
-  const done = ran.map(({ results, finding }) => ({ results: results.split('\n'), finding }));
-  done.forEach(({ finding }, i) => finding && findings.push(findingIn(programs[i], finding)));
-  const mismatches = done.flatMap(({ results }, i) => compare(programs[i], results));
+    done.forEach(({ results: text, finding }, i) => {
+      const results = text.split('\n');
+      if (finding) findings.push(findingIn(batch[i], finding));
+      for (const mismatch of compare(batch[i], results)) mismatches.push(mismatch);
+      if (text.includes(UNSUPPORTED)) unsupported += results.filter((result) => result === UNSUPPORTED).length;
+      programs.push({ name: batch[i].name, results });
+    });
+  }
+
+  let queue = Promise.resolve();
+  for (const batch of inBatches(source)) {
+    const machine = machineFor(batch, options);
+    queue = queue.then(() => runBatch(batch, machine));
+    // A mistake further on in the file ends this loop, and is then the one error to report.
+    queue.catch(() => undefined);
+    await setImmediate();
+  }
+  await queue.catch((error: unknown) => findings.push(hangFinding(error)));
   return {
     ...meter.report(seed, findings),
     ok: findings.length === 0 && mismatches.length === 0,
     mismatches,
-    unsupported: done.reduce((sum, { results }) => sum + results.filter((result) => result === UNSUPPORTED).length, 0),
-    programs: done.map(({ results }, i) => ({ name: programs[i].name, results })),
+    unsupported,
+    programs,
   };
 }

@@ -1,12 +1,11 @@
 import type { Command } from 'commander';
 import { formatOps } from '../../workers/program/format.js';
-import { countActors } from '../../workers/program/vocabulary.js';
 import { type CommonFlags, conclude, toOptions, withExamples, withMachine } from '../command-kit.js';
 import { withLab } from '../lab.js';
 import { formatFinding } from '../output/finding.js';
 import { mismatchLines } from '../output/summary.js';
 import { plural, printToStderr } from '../output/text.js';
-import { readPrograms, type SourceProgram } from '../program/parse.js';
+import { streamPrograms, type SourceProgram } from '../program/parse.js';
 import { runIn, type RunReport } from '../run.js';
 
 function summarise(report: RunReport, programs: SourceProgram[]): string[] {
@@ -30,8 +29,14 @@ function summarise(report: RunReport, programs: SourceProgram[]): string[] {
 
 async function run(files: string[], flags: CommonFlags & { echo?: boolean }): Promise<void> {
   const options = toOptions(flags);
-  const programs = readPrograms(files);
-  const report = await withLab({ ...options, threads: countActors(programs) }, (lab) => runIn(lab, programs, options));
+  const programs: SourceProgram[] = [];
+  function* read(): Generator<SourceProgram> {
+    for (const program of streamPrograms(files)) {
+      programs.push(program);
+      yield program;
+    }
+  }
+  const report = await withLab(options, (lab) => runIn(lab, read(), options));
   conclude(flags.echo ? report : ({ ...report, programs: undefined } as { ok: boolean }), flags.json, () => {
     if (!flags.echo) return summarise(report, programs);
     // What is echoed can be saved and run, so all else goes to stderr.

@@ -123,28 +123,47 @@ class Parser {
   }
 }
 
-export function parsePrograms(text: string, file: string): SourceProgram[] {
+function cleaned(code: string): string {
+  if (code.includes('\0')) throw new Mistake('this is not text; give a .hmm program');
+  const stripped = stripVTControlCharacters(code);
+  if (/(^|\s)(\/\/|\/\*)/.test(stripped)) throw new Mistake('this looks like a comment; start one with "#"');
+  return stripped;
+}
+
+/** Gives each program as soon as it is complete, so that it can run while the rest is read. */
+function* eachProgram(text: string, file: string): Generator<SourceProgram> {
   const parser = new Parser(file);
+  const { programs } = parser;
+  // Editors and web pages slip in characters of no width, and terminals colour codes.
+  const plain = !/[^ -~\t\r\n]|\/[/*]/.test(text);
   try {
-    // Editors and web pages slip in characters of no width, and terminals colour codes.
-    for (const line of text.replace(/\p{Cf}/gu, '').split(/\r\n|[\r\n\u2028\u2029]/)) {
+    for (const line of (plain ? text : text.replace(/\p{Cf}/gu, '')).split(/\r\n|[\r\n\u2028\u2029]/)) {
       parser.line++;
       const comment = line.indexOf('#');
-      const code = stripVTControlCharacters(comment < 0 ? line : line.slice(0, comment)).trim();
-      if (code.includes('\0')) throw new Mistake('this is not text; give a .hmm program');
-      if (/(^|\s)(\/\/|\/\*)/.test(code)) throw new Mistake('this looks like a comment; start one with "#"');
-      if (code !== '') parser.read(code);
+      const code = comment < 0 ? line : line.slice(0, comment);
+      const trimmed = (plain ? code : cleaned(code)).trim();
+      if (trimmed !== '') parser.read(trimmed);
+      if (programs.length > 1) yield programs.shift() as SourceProgram;
     }
     parser.finishProgram();
   } catch (error) {
     throw error instanceof Mistake ? new InputError(`${file}:${parser.line}: ${error.message}`) : error;
   }
-  if (parser.programs.length > 0) return parser.programs;
-  throw new InputError(`${file}:1: the file is empty of operations; start it with one such as "mmap 0 4 rw private"`);
+  if (programs.length === 0)
+    throw new InputError(`${file}:1: the file is empty of operations; start it with one such as "mmap 0 4 rw private"`);
+  yield programs[0];
+}
+
+export function parsePrograms(text: string, file: string): SourceProgram[] {
+  return [...eachProgram(text, file)];
+}
+
+export function* streamPrograms(files: readonly string[]): Generator<SourceProgram> {
+  for (const file of files) yield* eachProgram(readText(file), file);
 }
 
 export function readPrograms(files: readonly string[]): SourceProgram[] {
-  return files.flatMap((file) => parsePrograms(readText(file), file));
+  return [...streamPrograms(files)];
 }
 
 /** Without the source's details, which the machine has no use for. */
