@@ -92,7 +92,8 @@ describe('the studies', () => {
     const [vmas, unmapping] = (await study('intervals', { tlbLatency: 0 })).tables;
     expect(column(vmas, 'one', 'unmapAllCallbacks')).toEqual([1, 1, 1, 1]);
     expect(column(vmas, 'a VMA', 'unmapAllCallbacks')).toEqual([2, 16, 128, 1024]);
-    expect(column(vmas, 'a chunk', 'unmapAllCallbacks')).toEqual([1, 4, 32, 256]);
+    // A chunk of 2 MiB holds 32 of the VMAs.
+    expect(column(vmas, 'a chunk', 'unmapAllCallbacks')).toEqual([1, 1, 4, 32]);
     expect(column(unmapping, 'a VMA', 'needlessCallbacks')).toEqual([0, 0, 0, 0]);
     expect(column(unmapping, 'a VMA', 'needlessRetries')).toEqual([0, 0, 0, 0]);
   });
