@@ -101,7 +101,9 @@ function planRound(job: StressJob, random: Random): { mix: Mix; settings: Settin
     jitter: random.pick(JITTERS),
     failureRate: features.includes('failures') ? FAILURE_RATE : 0,
   };
-  const pages = pressure && settings.memory <= MAX_PRESSURED_MEMORY ? settings.memory * 2 : random.pick(WINDOWS);
+  // Overfilling memory spreads the actors thin, so some rounds keep them close together even under pressure.
+  const overfill = pressure && settings.memory <= MAX_PRESSURED_MEMORY && random.chance(0.6);
+  const pages = overfill ? settings.memory * 2 : random.pick(WINDOWS);
   return { mix: makeMix(random, features, settings.gpus, pages), settings };
 }
 
