@@ -22,6 +22,8 @@ test.each([
   ['getFromZero', 'use-after-free'],
   ['ignoresOpenInvalidation', 'stale-mapping'],
   ['partialPinLeak', 'leak'],
+  ['putInsteadOfUnpin', 'leak'],
+  ['vmaAfterUnlock', 'use-after-free'],
 ])('%s is found as %s', async (name, kind) => {
   expect((await huntExport('mistakes.ts', name, 20_000)).findings).toMatchObject([{ kind }]);
 });

@@ -69,3 +69,31 @@ export const partialPinLeak = k.deriveDriver(timeouts, {
       }),
   },
 });
+
+export const vmaAfterUnlock = k.deriveDriver(timeouts, {
+  name: 'vma-after-unlock',
+  ioctls: {
+    readable: (mirror: k.Mirror, start: number) =>
+      withMm(mirror.mm, () => {
+        k.mmapReadLock(mirror.mm);
+        const vma = k.vmaLookup(mirror.mm, start);
+        k.mmapReadUnlock(mirror.mm);
+        return vma && vma.flags & k.VM_READ ? 0 : -k.EFAULT;
+      }),
+  },
+});
+
+export const putInsteadOfUnpin = k.deriveDriver(timeouts, {
+  name: 'put-instead-of-unpin',
+  ioctls: {
+    touch: (mirror: k.Mirror, start: number, end: number) =>
+      withMm(mirror.mm, () => {
+        const pages: number[] = [];
+        k.mmapReadLock(mirror.mm);
+        k.pinUserPages(mirror.mm, start, end, pages);
+        k.mmapReadUnlock(mirror.mm);
+        for (const page of pages) k.putPage(page);
+        return 0;
+      }),
+  },
+});
