@@ -3,8 +3,6 @@ import { i32, staticWords } from '../shared/memory/arena.js';
 import { derefOrNull, type Struct } from '../shared/memory/struct.js';
 import { Board } from '../shared/memory/text.js';
 import { defineRole, join, spawn } from '../shared/sched/actors.js';
-import { cpu } from '../shared/sched/cpu.js';
-import { settings } from '../shared/settings.js';
 import { type Process, withFirstProcess } from './operations/process.js';
 
 /** A module exports these by name. Every thread loads it, so it may define structs and callbacks. */
@@ -56,8 +54,6 @@ export function runScenario(call: ScenarioCall): unknown {
   const { params } = call;
   let result: unknown;
   callBoard.post(call);
-  // A benchmark of one thread must pay for real Atomics too.
-  cpu.alone = settings.controlled;
   withFirstProcess((process) => {
     const state = scenario.setup?.(params, process) ?? null;
     i32[sharedState] = state?.$ref ?? 0;
