@@ -29,7 +29,20 @@ for (const file of files) {
   copyFileSync(join(compiled, file), join(dist, file));
 }
 
+/** V8 reads an exported binding through a cell that it never takes for constant, so the machine exports copies. */
+const exportCopies = {
+  name: 'export-copies',
+  renderChunk(code, { name }) {
+    if (name !== 'machine') return null;
+    const [statement, list] = /^export \{(.*)\};$/m.exec(code);
+    const pairs = list.split(',').map((item) => item.trim().split(' as '));
+    const copies = pairs.map(([local, exported = local], i) => `const $${i} = ${local}; export { $${i} as ${exported} };`);
+    return code.replace(statement, () => copies.join('\n'));
+  },
+};
+
 await build({
+  plugins: [exportCopies],
   // The API comes first: that order of loading defines every struct before the structs that embed it.
   input: Object.fromEntries(
     ['shared/api.js', ...files.filter(isMachine)].map((file) => [file.slice(0, -3), join(compiled, file)]),
