@@ -27,7 +27,7 @@ export interface LabOptions extends Pick<CommonOptions, 'driver' | 'driverOption
 }
 
 /** Short-lived garbage is all that actors make, and a small nursery keeps many threads cheap. */
-const YOUNG_GENERATION_MB = 6;
+const YOUNG_GENERATION_MB = 16;
 
 export class Lab {
   readonly driver: string;

@@ -99,7 +99,10 @@ export async function runIn(
     });
   }
 
-  let queue = Promise.resolve();
+  // An idle job first, so that the leading thread starts while the file is being read.
+  let queue: Promise<unknown> = lab.run('driverFacts');
+  queue.catch(() => undefined);
+  await setImmediate();
   for (const batch of inBatches(source)) {
     const machine = machineFor(batch, options);
     queue = queue.then(() => runBatch(batch, machine));

@@ -9,6 +9,10 @@ import { settings } from '../settings.js';
 import { give, takeSlowly, tryTake } from './lock-word.js';
 import { assertUnlocked, checkedSubclass, Lock } from './lock.js';
 
+function waitFor(mutex: Mutex, label: number, killable: boolean): boolean {
+  return takeSlowly(mutex.$at + Lock.state, label, mutex.$at, killable) && live(mutex) !== 0;
+}
+
 function acquire(mutex: Mutex, subclass: number, killable: boolean): boolean {
   const label = i32[mutex.$at + Lock.label] + subclass;
   point(Ev.lock, label, 0);
@@ -17,10 +21,7 @@ function acquire(mutex: Mutex, subclass: number, killable: boolean): boolean {
     mightSleep();
     mightLock(label);
   }
-  if (!tryTake(at + Lock.state)) {
-    if (!takeSlowly(at + Lock.state, label, at, killable)) return false;
-    live(mutex);
-  }
+  if (!tryTake(at + Lock.state) && !waitFor(mutex, label, killable)) return false;
   if (settings.checks) pushHeld(at, label, Hold.exclusive);
   return true;
 }

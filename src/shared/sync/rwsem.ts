@@ -120,6 +120,13 @@ function acquireSlowly(at: number, label: number, write: boolean, killable: bool
   return acquired;
 }
 
+/** The rest of an acquisition that met other holders. `counted` says that it has the state word already. */
+function contend(at: number, label: number, write: boolean, killable: boolean, counted: boolean): boolean {
+  if (!write && tryReaderSlot(at)) return true;
+  if (!counted && !tryAcquire(at, write) && !acquireSlowly(at, label, write, killable)) return false;
+  return !write || i32[at + Queue.spread] === 0 || excludeSlotReaders(at, drainSlots(at, label, killable));
+}
+
 function acquire(rwsem: Rwsem, write: boolean, subclass: number, killable: boolean): boolean {
   const label = i32[rwsem.$at + Lock.label] + subclass;
   point(write ? Ev.lock : Ev.lockShared, label, 0);
@@ -128,10 +135,9 @@ function acquire(rwsem: Rwsem, write: boolean, subclass: number, killable: boole
     mightSleep();
     mightLock(label);
   }
-  if (write || !tryReaderSlot(at)) {
-    if (!tryAcquire(at, write) && !acquireSlowly(at, label, write, killable)) return false;
-    if (write && i32[at + Queue.spread] !== 0 && !excludeSlotReaders(at, drainSlots(at, label, killable))) return false;
-  }
+  const quick = i32[at + Queue.spread] === 0 && atomic.compareExchange(at + Lock.state, 0, share(write)) === 0;
+  // A reader may have come, set the flag and gone between those two steps.
+  if (!(quick && (!write || i32[at + Queue.spread] === 0)) && !contend(at, label, write, killable, quick)) return false;
   if (settings.checks) pushHeld(at, label, write ? Hold.exclusive : Hold.shared);
   return true;
 }
@@ -165,7 +171,8 @@ function release(rwsem: Rwsem, write: boolean): void {
   const at = live(rwsem);
   if (settings.checks) popHeld(at, label, write ? Hold.exclusive : Hold.shared);
   if (!write && slotHolds(at)) emptySlot();
-  else reduce(at, share(write), share(write));
+  else if (atomic.compareExchange(at + Lock.state, share(write), 0) !== share(write))
+    reduce(at, share(write), i32[at + Lock.state]);
 }
 
 export class Rwsem extends coreStruct('rwsem', { state: words(4) }, { isLock: true, beforeFree: assertUnlocked }) {
