@@ -38,7 +38,6 @@ export class Lab {
   private readonly interrupt = (): void => void Atomics.store(this.i32, Control.interrupted, 1);
   /** Slot 0 is the leading thread's. */
   private slots = 1;
-  private expected = 1;
   closed = false;
   private checked = false;
   private failure: unknown;
@@ -56,11 +55,6 @@ export class Lab {
   /** How many threads have run actors. */
   get threads(): number {
     return Math.max(1, Atomics.load(this.i32, Control.threadsWanted));
-  }
-
-  /** Has the next job start this many threads together, rather than one by one as its run asks for them. */
-  expectThreads(count: number): void {
-    this.expected = count;
   }
 
   /** Totals since the lab opened, in the order of COUNTER_NAMES. May be read while a job runs. */
@@ -89,7 +83,7 @@ export class Lab {
       );
     }, TICK_MS);
     const result = this.submit({ job, argument });
-    this.startSlots(Math.max(this.options.threads ?? 1, this.expected));
+    this.startSlots(this.options.threads ?? 1);
     try {
       return (await new Promise<unknown>((resolve, reject) => {
         this.rejectJob = reject;
@@ -147,7 +141,8 @@ export class Lab {
     return result;
   }
 
-  private startSlots(count: number): void {
+  /** Starts threads together, rather than one by one as a run asks for them. Best called while a job runs. */
+  startSlots(count: number): void {
     while (this.slots < count && !this.closed)
       this.submit({ slot: this.slots++ }).catch((error: unknown) => this.fail(error));
   }

@@ -84,7 +84,6 @@ export async function runIn(
   let unsupported = 0;
 
   async function runBatch(batch: SourceProgram[], machine: MachineSettings): Promise<void> {
-    lab.expectThreads(countActors(batch));
     const done = await lab.run('runPrograms', {
       programs: packPrograms(batch),
       settings: { ...DEFAULT_SETTINGS, ...machine },
@@ -105,6 +104,7 @@ export async function runIn(
   await setImmediate();
   for (const batch of inBatches(source)) {
     const machine = machineFor(batch, options);
+    lab.startSlots(countActors(batch));
     queue = queue.then(() => runBatch(batch, machine));
     // A mistake further on in the file ends this loop, and is then the one error to report.
     queue.catch(() => undefined);
