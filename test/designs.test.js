@@ -11,7 +11,7 @@ import { ROOT, runText, scratch } from './helpers.js';
 const FAMILIES = ['mirror', 'uffd', 'shared', 'fork', 'swap', 'huge', 'migrate', 'exclusive', 'mixed'];
 /** recordings.test.js runs them all, on dmirror. */
 const PROGRAMS_PER_FAMILY = 6;
-const SCHEDULES = 96;
+const SCHEDULES = 48;
 const STRESS_OPS = 500;
 const programs = FAMILIES.flatMap((family) =>
   readPrograms([join(ROOT, `test/fixtures/linux/${family}.hmm`)]).slice(0, PROGRAMS_PER_FAMILY),

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { hunt } from '../../dist/index.js';
 import { ROOT, scratch } from '../helpers.js';
-import { project } from './kit.js';
+import { project } from '../api/kit.js';
 
 function huntExport(file, name, schedules) {
   const from = JSON.stringify(join(ROOT, 'test/api/drivers', file));
