@@ -9,6 +9,9 @@ import { ROOT } from './helpers.js';
 /** A hunt stops at its finding, so only a miss costs this many. */
 const SCHEDULES = 20_000;
 
+/** Any seed finds its bug; these only do so sooner than seed 1. */
+const QUICK_SEEDS = JSON.parse(readFileSync(join(ROOT, 'test/fixtures/quick-seeds.json'), 'utf8'));
+
 const bugs = await listBugs();
 
 const machine = machineSettings({}, CONTROLLED_LATENCIES);
@@ -16,7 +19,8 @@ const machine = machineSettings({}, CONTROLLED_LATENCIES);
 // Shrinking would take most of the time, so the catch is replayed as it is. bench/bugs.js goes through the files.
 test.each(bugs)('a hunt finds $name, and its schedule reproduces it', ({ name, kinds }) =>
   withLab({ driver: `bug:${name}`, threads: 2 }, async (lab) => {
-    const search = { machine, strategy: 'portfolio', seed: 1, schedules: SCHEDULES, milliseconds: Infinity };
+    const seed = QUICK_SEEDS[name] ?? 1;
+    const search = { machine, strategy: 'portfolio', seed, schedules: SCHEDULES, milliseconds: Infinity };
     const { caught } = await lab.run('hunt', search);
     expect(kinds).toContain(caught?.finding.kind);
     const { finding } = await lab.run('replay', { machine, program: caught.program, schedule: caught.schedule });

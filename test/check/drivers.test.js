@@ -56,3 +56,11 @@ test('without lockdep a recursive read really deadlocks: reader, waiting writer,
   });
   expectReaderWriterReader((await stress({ ...options, lockdep: false, features: ['none'], duration: 60 })).findings);
 });
+
+test('a finding after the process has exited ends the stress round', () =>
+  withLab({ driver: 'bug:mshv-free-registered', threads: 5 }, async (lab) => {
+    for (let seed = 1; seed <= 12; seed++) {
+      const job = { machine: {}, cpus: 2, seed, milliseconds: 1, features: ['exit', 'ioctl'] };
+      await expect(lab.run('stress', job)).resolves.toMatchObject({ rounds: 1 });
+    }
+  }));

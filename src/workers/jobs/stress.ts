@@ -11,6 +11,7 @@ import { defineRole, join, spawn } from '../../shared/sched/actors.js';
 import { cpu } from '../../shared/sched/cpu.js';
 import { DEFAULT_SETTINGS, type MachineSettings, type Settings } from '../../shared/config.js';
 import { msleep, usleep } from '../../shared/sync/time.js';
+import { throwIfHalted } from '../../shared/sched/halt.js';
 import { WaitMode } from '../../shared/sched/wait.js';
 import { waitUntil, wakeWaiters } from '../../shared/sync/wait-queue.js';
 import { toFinding } from '../describe.js';
@@ -42,6 +43,7 @@ export interface StressOutcome {
 const ROUND_MS = 120;
 const ENDING_MS = 4;
 const KSWAPD_PAUSE_MICROSECONDS = 300;
+const AFTERLIFE_PAUSE_MICROSECONDS = 100;
 const FAILURE_RATE = 0.01;
 const WINDOWS = [2, 4, 8, 8, 16, 24, 48, 96];
 const JITTERS = [10, 40, 40, 150, 600];
@@ -66,11 +68,17 @@ const arrivals = arrived + 1;
 const START = label('the other threads to start');
 
 function defineLoad(name: string, next: (generator: Generator, ordinal: number) => Op[]): number {
-  return defineRole(name, (ordinal, process) => {
+  return defineRole(name, (ordinal, reference) => {
     const generator = new Generator(mixBoard.read(), new Random(cpu.random.below(2 ** 32)));
     Atomics.add(i32, arrived, 1);
     wakeWaiters(arrivals);
-    while (Atomics.load(i32, roundOver) === 0) runOps(deref<Process>(process), next(generator, ordinal));
+    const process = deref<Process>(reference);
+    while (Atomics.load(i32, roundOver) === 0) {
+      // Operations on a process that is gone reach no scheduling point, and are too quick to be worth counting many of.
+      throwIfHalted();
+      if (Atomics.load(i32, process.terminated) !== 0) usleep(AFTERLIFE_PAUSE_MICROSECONDS);
+      runOps(process, next(generator, ordinal));
+    }
   });
 }
 
