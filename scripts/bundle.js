@@ -36,7 +36,9 @@ const exportCopies = {
     if (name !== 'machine') return null;
     const [statement, list] = /^export \{(.*)\};$/m.exec(code);
     const pairs = list.split(',').map((item) => item.trim().split(' as '));
-    const copies = pairs.map(([local, exported = local], i) => `const $${i} = ${local}; export { $${i} as ${exported} };`);
+    const copies = pairs.map(
+      ([local, exported = local], i) => `const $${i} = ${local}; export { $${i} as ${exported} };`,
+    );
     return code.replace(statement, () => copies.join('\n'));
   },
 };

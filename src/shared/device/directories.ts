@@ -3,7 +3,7 @@ import { hit, Path } from '../check/paths.js';
 import { i32 } from '../memory/arena.js';
 import { tryAllocate } from '../memory/slab.js';
 import { addressOf, deref, offsetOf, type Struct } from '../memory/struct.js';
-import { HPAGE_SIZE, PAGE_SIZE } from '../page.js';
+import { alignDown, HPAGE_SIZE, PAGE_SIZE, TASK_SIZE } from '../page.js';
 import { rawLock, rawUnlock } from '../sched/raw-lock.js';
 import { type Context, Directory, DIRECTORY_SLOTS, hardwareOf } from './types.js';
 
@@ -78,6 +78,11 @@ function collect(slots: number, level: number, base: number, start: number, end:
 
 /** The last-level directories over the range. Holes cost nothing. */
 export function directoriesIn(context: Context, start: number, end: number): Entered[] {
+  const base = alignDown(start, HPAGE_SIZE);
+  if (start >= 0 && start < end && end <= Math.min(base + HPAGE_SIZE, TASK_SIZE)) {
+    const directory = findDirectory(context, start);
+    return directory === 0 ? [] : [{ directory: deref<Directory>(directory), base }];
+  }
   const found: Entered[] = [];
   collect(context.root, ROOT_LEVEL, 0, start, end, found);
   return found;

@@ -88,7 +88,7 @@ function restrict(context: Context, start: number, end: number, keep: number, ho
   for (const { directory, base } of entered) {
     directory.lock.lock();
     const from = Math.max(start, base);
-    const last = directory.slots + Math.ceil(pagesIn(base, Math.min(end, base + HPAGE_SIZE)));
+    const last = directory.slots + (Math.ceil(pagesIn(base, Math.min(end, base + HPAGE_SIZE))) | 0);
     for (let slot = slotIn(directory.$ref, from); slot < last; slot++) {
       if ((i32[slot] & ~keep) === 0) continue;
       point(Ev.writeDevicePte, 0, base + (slot - directory.slots) * PAGE_SIZE);

@@ -108,12 +108,14 @@ function search(root: number, start: number, end: number, after: number): number
   return 0;
 }
 
-function gather(root: number, start: number, end: number, nodes: IntervalNode[]): void {
+/** `word` picks what is listed: the node itself, or the struct around it. */
+function gather<T>(root: number, start: number, end: number, word: Header, found: T[]): T[] {
   for (let node = root; node !== 0 && maxEndOf(node) > start; node = i32[node + Node.right]) {
-    if (i32[node + Node.left] !== 0) gather(i32[node + Node.left], start, end, nodes);
-    if (startOf(node) >= end) return;
-    if (endOf(node) > start) nodes.push(deref(i32[node]));
+    if (i32[node + Node.left] !== 0) gather(i32[node + Node.left], start, end, word, found);
+    if (startOf(node) >= end) break;
+    if (endOf(node) > start) found.push(deref<T>(i32[node + word]));
   }
+  return found;
 }
 
 export class IntervalTree extends coreStruct('interval_tree', { root: int, size: int }) {
@@ -152,8 +154,17 @@ export class IntervalTree extends coreStruct('interval_tree', { root: int, size:
 
   /** Every node that overlaps the range, in order. The tree may be changed while going through the result. */
   overlapping(start: number, end: number): IntervalNode[] {
-    const nodes: IntervalNode[] = [];
-    gather(this.root, start, end, nodes);
-    return nodes;
+    return gather<IntervalNode>(this.root, start, end, Header.tag, []);
   }
+}
+
+// The machine wants the structs that embed the nodes, and so need not make a view of each node on the way.
+
+export function firstOwner<T>(tree: IntervalTree, start: number, end: number): T | null {
+  const found = search(tree.root, start, end, 0);
+  return found === 0 ? null : deref<T>(i32[found + Header.parent]);
+}
+
+export function ownersIn<T>(tree: IntervalTree, start: number, end: number): T[] {
+  return gather<T>(tree.root, start, end, Header.parent, []);
 }

@@ -1,6 +1,7 @@
 // From a folio to the entries that map it. Everything here needs the folio's lock.
 import { i32 } from '../memory/arena.js';
-import { deref, parentOf } from '../memory/struct.js';
+import { ownersIn } from '../memory/interval-tree.js';
+import { deref } from '../memory/struct.js';
 import { invalidateRangeEnd, invalidateRangeStart } from '../notifier/invalidate.js';
 import { PAGE_SIZE } from '../page.js';
 import { spinLockAt, spinUnlockAt } from '../sync/spinlock.js';
@@ -41,8 +42,7 @@ function forEachVma(place: Placement, visit: (vma: Vma, start: number, end: numb
   const from = place.offset;
   const to = from + place.pages * PAGE_SIZE;
   root.rwsem.downRead();
-  for (const node of root.vmas.overlapping(from, to)) {
-    const vma = parentOf<Vma>(node);
+  for (const vma of ownersIn<Vma>(root.vmas, from, to)) {
     const shift = vma.start - vma.offset;
     visit(vma, Math.max(from + shift, vma.start), Math.min(to + shift, vma.end));
   }
@@ -72,7 +72,8 @@ export function forEachEntry(place: Placement, visitor: EntryVisitor): void {
       if (visitor.notify) {
         // Under the lock, because a mapping is absent for a moment while it is being changed.
         spinLockAt(leaf);
-        const found = i32.subarray(first, last).some(matches);
+        let found = false;
+        for (let entry = first; entry < last && !found; entry++) found = matches(i32[entry]);
         spinUnlockAt(leaf);
         if (!found) continue;
       }

@@ -98,12 +98,12 @@ export function shapeOf(leaf: number): Shape {
 
 /** The leaf's first entry at or after `start`. */
 export function firstEntry(leaf: number, start: number): number {
-  return leaf + Leaf.entries + Math.max(0, (start - baseOf(leaf)) / PAGE_SIZE);
+  return leaf + Leaf.entries + (Math.max(0, (start - baseOf(leaf)) / PAGE_SIZE) | 0);
 }
 
 /** Just past the leaf's last entry before `end`. */
 export function endEntry(leaf: number, end: number): number {
-  return leaf + Leaf.entries + Math.min(SLOTS, (end - baseOf(leaf)) / PAGE_SIZE);
+  return leaf + Leaf.entries + (Math.min(SLOTS, (end - baseOf(leaf)) / PAGE_SIZE) | 0);
 }
 
 export function findLeaf(root: number, address: number): number {
@@ -150,6 +150,10 @@ function collect(table: number, level: number, base: number, start: number, end:
 
 /** The leaves that overlap the range, in order. Holes cost nothing. */
 export function leavesIn(root: number, start: number, end: number): number[] {
+  if (end - alignDown(start, HPAGE_SIZE) <= HPAGE_SIZE && start < end) {
+    const leaf = findLeaf(root, start);
+    return leaf === 0 ? [] : [leaf];
+  }
   const leaves: number[] = [];
   collect(root, ROOT_LEVEL, 0, start, end, leaves);
   return leaves;

@@ -2,10 +2,10 @@
 import { hit, Path } from '../check/paths.js';
 import { EINVAL, ENOMEM } from '../errno.js';
 import { i32 } from '../memory/arena.js';
-import type { IntervalNode, IntervalTree } from '../memory/interval-tree.js';
+import { firstOwner, type IntervalNode, type IntervalTree, ownersIn } from '../memory/interval-tree.js';
 import { Actor } from '../memory/layout.js';
 import { allocate, heapIsLow, release } from '../memory/slab.js';
-import { addressOf, deref, parentOf } from '../memory/struct.js';
+import { addressOf, deref } from '../memory/struct.js';
 import { HPAGE_SIZE, isAligned } from '../page.js';
 import { cpu } from '../sched/cpu.js';
 import { getAnonVma, putAnonVma } from './anon-vma.js';
@@ -17,12 +17,11 @@ export const MAX_MAP_COUNT = 65530;
 
 /** The first VMA that overlaps the range. */
 export function firstVma(mm: Mm, start: number, end: number): Vma | null {
-  const node = mm.vmas.first(start, end);
-  return node && parentOf<Vma>(node);
+  return firstOwner<Vma>(mm.vmas, start, end);
 }
 
 export function vmasIn(mm: Mm, start: number, end: number): Vma[] {
-  return mm.vmas.overlapping(start, end).map((node) => parentOf<Vma>(node));
+  return ownersIn<Vma>(mm.vmas, start, end);
 }
 
 export function vmaAt(mm: Mm, address: number): Vma | null {

@@ -9,8 +9,8 @@ import type { Device } from '../device/types.js';
 import { asDriver } from '../driver/current.js';
 import { i32 } from '../memory/arena.js';
 import * as atomic from '../memory/atomic.js';
-import type { IntervalNode } from '../memory/interval-tree.js';
-import { Header, live, parentOf, Struct } from '../memory/struct.js';
+import { ownersIn } from '../memory/interval-tree.js';
+import { Header, live, Struct } from '../memory/struct.js';
 import type { Mm } from '../mm/types.js';
 import { TASK_SIZE } from '../page.js';
 import { cpu } from '../sched/cpu.js';
@@ -32,7 +32,7 @@ export interface Invalidation {
   readonly range: NotifierRange;
   readonly seq: number;
   /** The tree stays frozen, so these are alive and complete until the end. */
-  readonly hits: readonly IntervalNode[];
+  readonly hits: readonly MmuIntervalNotifier[];
   readonly classic: readonly MmuNotifier[];
   /** How many of `classic` have had their start callback succeed. */
   started: number;
@@ -46,7 +46,7 @@ function open(range: NotifierRange): Invalidation {
   const subs = range.mm.subscriptions;
   subs.lock.lock();
   if (++subs.open > 1) hit(Path.overlappingInvalidation);
-  const hits = subs.tree.overlapping(range.start, range.end);
+  const hits = ownersIn<MmuIntervalNotifier>(subs.tree, range.start, range.end);
   if (hits.length > 0) subs.sequence |= 1;
   const classic = subs.classic.first ? enterClassic(subs) : NO_NOTIFIERS;
   const invalidation = { range, seq: subs.sequence, hits, classic, started: 0 };
@@ -120,7 +120,7 @@ function callIntervals({ range, seq, hits }: Invalidation): boolean {
   const finishes: [MmuIntervalNotifierFinish, MmuIntervalNotifier][] = [];
   let accepted = true;
   for (let i = 0; i < hits.length && accepted; i++) {
-    const notifier = parentOf<MmuIntervalNotifier>(hits[i]);
+    const notifier = hits[i];
     const { ops } = notifier;
     const callbacks = intervalCallbacks[ops];
     hit(Path.callbacks);
