@@ -2,7 +2,8 @@
 import { existsSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { onTestFinished } from 'vitest';
+import { expect, onTestFinished } from 'vitest';
+import { InputError } from '../dist/runner/errors.js';
 import { start } from './helpers.js';
 
 /** The test's own time limit ends the wait. */
@@ -52,4 +53,13 @@ export function writeDriver(dir, open, name = 'driver.js') {
      export default defineDriver({ name: 'test', fault: () => -EFAULT, invalidate: () => true, open() { ${open} } });`,
   );
   return path;
+}
+
+export async function expectRefusal(work, message) {
+  const error = await work.then(
+    () => undefined,
+    (cause) => cause,
+  );
+  expect(error).toBeInstanceOf(InputError);
+  expect(error.message).toMatch(message);
 }
