@@ -1,12 +1,12 @@
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { listBugs, listDrivers, resolveDriver } from '../dist/runner/drivers.js';
-import { huntIn } from '../dist/runner/hunt.js';
-import { Lab, withLab } from '../dist/runner/lab.js';
-import { readPrograms } from '../dist/runner/program/parse.js';
-import { runIn } from '../dist/runner/run.js';
-import { stressIn } from '../dist/runner/stress.js';
-import { ROOT, runText, scratch } from './helpers.js';
+import { listBugs, listDrivers, resolveDriver } from '../../dist/runner/drivers.js';
+import { huntIn } from '../../dist/runner/hunt.js';
+import { Lab, withLab } from '../../dist/runner/lab.js';
+import { readPrograms } from '../../dist/runner/program/parse.js';
+import { runIn } from '../../dist/runner/run.js';
+import { stressIn } from '../../dist/runner/stress.js';
+import { ROOT, runText, scratch } from '../helpers.js';
 
 const FAMILIES = ['mirror', 'uffd', 'shared', 'fork', 'swap', 'huge', 'migrate', 'exclusive', 'mixed'];
 /** recordings.test.js runs them all, on dmirror. */
