@@ -16,7 +16,6 @@ import { readText } from '../program/read-text.js';
 
 export const REPLAY_FORMAT = 'mirrorlab-replay';
 const REPLAY_VERSION = 1;
-const MAX_ENTRIES = { turns: 1_000_000, failures: 4096 };
 
 /** One actor's run between two context switches. */
 export interface Turn {
@@ -134,10 +133,10 @@ function isWellFormed({ version, driver, finding, settings, program, turns, fail
     settings instanceof Object &&
     Array.isArray(program) &&
     Array.isArray(turns) &&
-    turns.length <= MAX_ENTRIES.turns &&
+    turns.length <= Limit.turns &&
     turns.every((turn) => isPair(turn?.slot, turn?.steps)) &&
     Array.isArray(failures) &&
-    failures.length <= MAX_ENTRIES.failures &&
+    failures.length <= Limit.failures &&
     failures.every((pair) => pair?.length === 2 && isPair(pair[0], pair[1]))
   );
 }

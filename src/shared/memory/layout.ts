@@ -6,6 +6,9 @@ export const enum Limit {
   lockLabels = 1024,
   paths = 128,
   traceEvents = 1 << 18,
+  /** In one schedule. */
+  turns = 1_000_000,
+  failures = 4096,
   frames = 1 << 21,
   /** Pages that hold data past their first word. */
   bodies = 1 << 16,

@@ -1,6 +1,6 @@
 // The decisions of a controlled run: those being made, and those of an earlier run to be followed.
 import { i32, staticWords } from '../memory/arena.js';
-import { Region } from '../memory/layout.js';
+import { Limit, Region } from '../memory/layout.js';
 
 /** Everything that makes one controlled run differ from another. */
 export interface Schedule {
@@ -10,9 +10,7 @@ export interface Schedule {
   failures: [actor: number, chance: number][];
 }
 
-export const MAX_TURNS = 1_000_000;
-export const MAX_FAILURES = 4096;
-const FAILURES = MAX_TURNS * 2 + 1024;
+const FAILURES = Limit.turns * 2 + 1024;
 
 const enum Count {
   turns,
@@ -45,7 +43,7 @@ export function failureCount(): number {
 }
 
 export function scheduleIsFull(): boolean {
-  return i32[counts + Count.turns] >= MAX_TURNS - 256;
+  return i32[counts + Count.turns] >= Limit.turns - 256;
 }
 
 function readPairs(at: number, count: number): [number, number][] {
