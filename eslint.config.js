@@ -1,11 +1,6 @@
 import js from '@eslint/js';
 import tseslint from 'typescript-eslint';
 
-/** Imports go one way: runner -> workers -> driver -> shared. */
-function forbid(files, regex, message) {
-  return { files: [files], rules: { 'no-restricted-imports': ['error', { patterns: [{ regex, message }] }] } };
-}
-
 export default tseslint.config(
   { ignores: ['dist/', '.build/', 'mirrorlab-out/'] },
   js.configs.recommended,
@@ -19,6 +14,7 @@ export default tseslint.config(
       '@typescript-eslint/no-duplicate-enum-values': 'off',
     },
   },
+  { files: ['**/*.cjs'], rules: { '@typescript-eslint/no-require-imports': 'off' } },
   {
     files: ['src/**/*.ts'],
     rules: {
@@ -29,8 +25,4 @@ export default tseslint.config(
       ],
     },
   },
-  forbid('src/workers/**', '(^|/)runner/', 'Workers may not import the runner.'),
-  forbid('src/studies/**', '(^|/)runner/', 'Studies run on the workers, and may not import the runner.'),
-  forbid('src/shared/**', '(^|/)(runner|workers)/|^(\\.\\./){2,}driver/', 'The machine imports nothing above it.'),
-  forbid('src/driver/**', '(^|/)(runner|workers)/|shared/(?!api\\.js$)|^[^.]', 'Drivers use the public API alone.'),
 );

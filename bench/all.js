@@ -2,7 +2,7 @@
 import { spawnSync } from 'node:child_process';
 import { readdirSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
-import { STUDIES } from '../dist/runner/bench/studies/index.js';
+import { STUDIES } from '../dist/runner/studies/index.js';
 
 const pathOf = (name) => fileURLToPath(new URL(name, import.meta.url));
 /** publish.js rewrites the docs, and scenarios are modules for the machine's threads. */

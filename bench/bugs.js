@@ -2,12 +2,12 @@
 import { mkdtempSync, rmSync } from 'node:fs';
 import { availableParallelism, cpus, tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { listBugs } from '../dist/runner/drivers.js';
-import { huntIn } from '../dist/runner/hunt.js';
-import { withLab } from '../dist/runner/lab.js';
+import { listBugs } from '../dist/runner/options/drivers.js';
+import { huntIn } from '../dist/runner/runs/hunt.js';
+import { withLab } from '../dist/runner/lab/lab.js';
 import { readReplay } from '../dist/runner/replay/file.js';
 import { replayIn } from '../dist/runner/replay/replay.js';
-import { stressIn } from '../dist/runner/stress.js';
+import { stressIn } from '../dist/runner/runs/stress.js';
 
 const SEEDS = [1, 2, 3, 4, 5];
 const HUNT_DURATION = '10s';

@@ -1,6 +1,6 @@
 // First-touch faults in separate page tables of one VMA, with every checker on: two threads beside one.
 import { availableParallelism } from 'node:os';
-import { number, print, table } from '../dist/runner/output/text.js';
+import { number, print, table } from '../dist/runner/io/text.js';
 import { median, ratio, takeTurns, withScenarios } from './lib/kit.js';
 
 const times = await withScenarios(2, (run) => {

@@ -1,6 +1,6 @@
 // An uncontended lock and unlock of each primitive, beside two bare Atomics operations.
 // The run has a second actor, so the locks do use Atomics.
-import { print, table } from '../dist/runner/output/text.js';
+import { print, table } from '../dist/runner/io/text.js';
 import { median, ratio, takeTurns, withScenarios } from './lib/kit.js';
 
 const KINDS = ['spinlock', 'mutex', 'rwsem read', 'rwsem write', 'seqcount read', 'seqcount write'];

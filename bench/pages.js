@@ -4,7 +4,7 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { number, print, table } from '../dist/runner/output/text.js';
+import { number, print, table } from '../dist/runner/io/text.js';
 import { median, ratio, takeTurns, withScenarios } from './lib/kit.js';
 
 const work = { pages: 2048, loops: 16, alone: true };

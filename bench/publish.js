@@ -5,9 +5,9 @@ import { parseArgs } from 'node:util';
 import { bench } from '../dist/runner/bench/bench.js';
 import { studyChart } from '../dist/runner/bench/chart.js';
 import { assumptions, studyLines } from '../dist/runner/bench/output.js';
-import { tableCells } from '../dist/runner/bench/result.js';
-import { STUDIES } from '../dist/runner/bench/studies/index.js';
-import { print } from '../dist/runner/output/text.js';
+import { tableCells } from '../dist/runner/studies/result.js';
+import { STUDIES } from '../dist/runner/studies/index.js';
+import { print } from '../dist/runner/io/text.js';
 
 const PAGE = new URL('../docs/benchmarks.md', import.meta.url);
 const CHARTS = new URL('../docs/charts/', import.meta.url);

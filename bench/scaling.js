@@ -1,8 +1,8 @@
 // Time and memory at one and at ten times the pages, VMAs and notifiers, with every checker on.
-import { withLab } from '../dist/runner/lab.js';
-import { number, print, table } from '../dist/runner/output/text.js';
+import { withLab } from '../dist/runner/lab/lab.js';
+import { number, print, table } from '../dist/runner/io/text.js';
 import { parsePrograms } from '../dist/runner/program/parse.js';
-import { DEFAULT_SETTINGS } from '../dist/shared/config.js';
+import { DEFAULT_SETTINGS } from '../dist/shared/base/settings.js';
 import { median, ratio, takeTurns } from './lib/kit.js';
 
 const PAGES = 1536;

@@ -2,14 +2,14 @@
 // With --memory it runs a million schedules (or --schedules N) and prints the resident set as it goes.
 import { fileURLToPath } from 'node:url';
 import { parseArgs } from 'node:util';
-import { checkInteger, LIMITS } from '../dist/runner/limits.js';
-import { CONTROLLED_LATENCIES } from '../dist/runner/options.js';
+import { checkInteger, LIMITS } from '../dist/runner/io/limits.js';
+import { CONTROLLED_LATENCIES } from '../dist/runner/options/options.js';
 import { formatFinding } from '../dist/runner/output/finding.js';
-import { number, print, table } from '../dist/runner/output/text.js';
+import { number, print, table } from '../dist/runner/io/text.js';
 import { machineFor } from '../dist/runner/program/machine.js';
 import { bare, readPrograms } from '../dist/runner/program/parse.js';
-import { Meter } from '../dist/runner/report.js';
-import { Path } from '../dist/shared/check/path-names.js';
+import { Meter } from '../dist/runner/lab/meter.js';
+import { Path } from '../dist/shared/base/path-names.js';
 import { median, ratio, takeTurns, withScenarios } from './lib/kit.js';
 
 const { values: flags } = parseArgs({

@@ -2,11 +2,11 @@
 //   node bench/sctbench.js [--seeds 20] [--limit 1000] [--strategy NAME]... [--program NAME]... [--json]
 import { pathToFileURL } from 'node:url';
 import { parseArgs } from 'node:util';
-import { withLab } from '../dist/runner/lab.js';
-import { checkInteger, LIMITS } from '../dist/runner/limits.js';
-import { machineSettings, strategyOf } from '../dist/runner/options.js';
-import { table } from '../dist/runner/output/text.js';
-import { STRATEGY_NAMES } from '../dist/shared/sched/strategies/names.js';
+import { withLab } from '../dist/runner/lab/lab.js';
+import { checkInteger, LIMITS } from '../dist/runner/io/limits.js';
+import { machineSettings, strategyOf } from '../dist/runner/options/options.js';
+import { table } from '../dist/runner/io/text.js';
+import { STRATEGY_NAMES } from '../dist/shared/base/strategy-names.js';
 
 export const SCENARIOS = new URL('sctbench-scenarios.js', import.meta.url).href;
 

@@ -9,10 +9,9 @@ const root = fileURLToPath(new URL('..', import.meta.url));
 const [compiled, dist] = [join(root, '.build'), join(root, 'dist')];
 
 /** These have no state, and the main thread wants them without the machine, so they also stay as they are. */
-const STATELESS =
-  /^(shared\/(config|errno|page|random|memory\/layout|check\/(counters|finding|path-names)|sched\/strategies\/names)|workers\/(protocol|program\/(vocabulary|format|packed)|workload\/features))\.js$/;
+const STATELESS = /^(shared\/base|workers\/program)\//;
 /** These run on top of the machine, and need their own places in the tree. */
-const OUTSIDE = /^workers\/(entry|load-[\w-]+)\.js$/;
+const OUTSIDE = /^workers\/(entry\.js|loader\/|trials\/)/;
 
 const sourceOf = (file) => join(root, 'src', file.replace(/\.(js|js\.map|d\.ts)$/, '.ts'));
 const files = readdirSync(compiled, { recursive: true })
@@ -45,17 +44,14 @@ const exportCopies = {
 
 await build({
   plugins: [exportCopies],
-  // The API comes first: that order of loading defines every struct before the structs that embed it.
-  input: Object.fromEntries(
-    ['shared/api.js', ...files.filter(isMachine)].map((file) => [file.slice(0, -3), join(compiled, file)]),
-  ),
+  input: Object.fromEntries(files.filter(isMachine).map((file) => [file.slice(0, -3), join(compiled, file)])),
   platform: 'node',
   external: /^[\w@](?!:[\\/])/,
   treeshake: false,
   preserveEntrySignatures: 'allow-extension',
   output: {
     dir: dist,
-    // As deep as check/site.js, which finds the package from its own URL.
+    // As deep as log/site.js, which finds the package from its own URL.
     chunkFileNames: 'shared/bundle/[name].js',
     minifyInternalExports: false,
     codeSplitting: { groups: [{ name: 'machine', test: () => true }] },

@@ -1,7 +1,7 @@
 // The public API: what a driver may use, and the commands as functions.
-import type { HuntOptions, HuntReport } from './runner/hunt.js';
 import type { ReplayOptions, ReplayReport } from './runner/replay/replay.js';
-import type { StressOptions, StressReport } from './runner/stress.js';
+import type { HuntOptions, HuntReport } from './runner/runs/hunt.js';
+import type { StressOptions, StressReport } from './runner/runs/stress.js';
 
 export * from './shared/api.js';
 export { default as dmirror } from './driver/dmirror.js';
@@ -12,19 +12,19 @@ export { default as perVma } from './driver/per-vma.js';
 export { default as rangeLock } from './driver/range-lock.js';
 export { default as twoPass } from './driver/two-pass.js';
 export { default as validFlag } from './driver/valid-flag.js';
-export type { Finding, FindingKind } from './shared/check/finding.js';
+export type { Finding, FindingKind } from './shared/base/finding.js';
 export type { HuntOptions, HuntReport, ReplayOptions, ReplayReport, StressOptions, StressReport };
 
 // Every thread loads this module along with a user's driver, so the runner is loaded only when called.
 
 /** Runs random load on real threads, with every checker on. */
 export async function stress(options?: StressOptions): Promise<StressReport> {
-  return (await import('./runner/stress.js')).stress(options);
+  return (await import('./runner/runs/stress.js')).stress(options);
 }
 
 /** Searches for a finding under controlled schedules, shrinks it, and writes a replay file. */
 export async function hunt(options?: HuntOptions): Promise<HuntReport> {
-  return (await import('./runner/hunt.js')).hunt(options);
+  return (await import('./runner/runs/hunt.js')).hunt(options);
 }
 
 /** Runs a replay file again, step for step. */

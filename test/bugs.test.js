@@ -1,9 +1,9 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { listBugs } from '../dist/runner/drivers.js';
-import { withLab } from '../dist/runner/lab.js';
-import { CONTROLLED_LATENCIES, machineSettings } from '../dist/runner/options.js';
+import { listBugs } from '../dist/runner/options/drivers.js';
+import { withLab } from '../dist/runner/lab/lab.js';
+import { CONTROLLED_LATENCIES, machineSettings } from '../dist/runner/options/options.js';
 import { ROOT } from './helpers.js';
 
 /** A hunt stops at its finding, so only a miss costs this many. */

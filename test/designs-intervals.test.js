@@ -1,7 +1,7 @@
 // What is particular to the designs that keep notifiers of their own. Spans are in pages, as "first-end".
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { Lab } from '../dist/runner/lab.js';
-import { DEFAULT_SETTINGS } from '../dist/shared/config.js';
+import { Lab } from '../dist/runner/lab/lab.js';
+import { DEFAULT_SETTINGS } from '../dist/shared/base/settings.js';
 
 function design(driver) {
   let lab;

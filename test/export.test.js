@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import fc from 'fast-check';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { exportC } from '../dist/runner/export/c.js';
-import { writeOutput } from '../dist/runner/export/files.js';
+import { writeOutput } from '../dist/runner/io/files.js';
 import { exportPerfetto } from '../dist/runner/export/perfetto.js';
 import { assignTracks, findSpans } from '../dist/runner/export/timeline.js';
 import { parsePrograms } from '../dist/runner/program/parse.js';

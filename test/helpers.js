@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { onTestFinished } from 'vitest';
 import { parsePrograms } from '../dist/runner/program/parse.js';
-import { runIn } from '../dist/runner/run.js';
+import { runIn } from '../dist/runner/runs/run.js';
 
 export const ROOT = fileURLToPath(new URL('..', import.meta.url));
 export const CLI = join(ROOT, 'dist/runner/cli.js');

@@ -1,8 +1,8 @@
 import { join } from 'node:path';
 import { afterAll, expect, test } from 'vitest';
-import { Lab } from '../dist/runner/lab.js';
+import { Lab } from '../dist/runner/lab/lab.js';
 import { readPrograms } from '../dist/runner/program/parse.js';
-import { runIn } from '../dist/runner/run.js';
+import { runIn } from '../dist/runner/runs/run.js';
 import { ROOT } from './helpers.js';
 
 const FAMILIES = ['mirror', 'uffd', 'shared', 'fork', 'swap', 'huge', 'migrate', 'exclusive', 'mixed'];

@@ -3,7 +3,7 @@ import { cpSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:f
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll } from 'vitest';
-import { withLab } from '../dist/runner/lab.js';
+import { withLab } from '../dist/runner/lab/lab.js';
 import { machineFor } from '../dist/runner/program/machine.js';
 import { bare, parsePrograms } from '../dist/runner/program/parse.js';
 import { describeTurns, formatReplay } from '../dist/runner/replay/file.js';

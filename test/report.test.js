@@ -8,7 +8,7 @@ import { excerptsOf } from '../dist/runner/html/sources.js';
 import { checkStudy } from '../dist/runner/html/study-file.js';
 import { studyPage } from '../dist/runner/html/study-page.js';
 import { traceData } from '../dist/runner/html/trace-data.js';
-import { readSoak } from '../dist/runner/soak/folder.js';
+import { readSoak } from '../dist/runner/campaign/folder.js';
 import { cli, ROOT, scratch } from './helpers.js';
 import { HOSTILE, RACE, record, sharedScratch, soakWith, studyWith, traceOf } from './report-helpers.js';
 

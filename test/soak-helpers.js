@@ -3,7 +3,7 @@ import { existsSync, readdirSync, readFileSync, statSync, writeFileSync } from '
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, onTestFinished } from 'vitest';
-import { InputError } from '../dist/runner/errors.js';
+import { InputError } from '../dist/runner/io/errors.js';
 import { start } from './helpers.js';
 
 /** The test's own time limit ends the wait. */

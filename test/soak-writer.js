@@ -1,9 +1,9 @@
 // Fills a soak folder with made-up results, through the real counting and writing.
 // Run as a script it never stops, and spends nearly all its time in commits, which is where a kill could do harm.
 import { fileURLToPath } from 'node:url';
-import { Campaign } from '../dist/runner/soak/campaign.js';
-import { emptyShard, emptyStats } from '../dist/runner/soak/format.js';
-import { Store } from '../dist/runner/soak/store.js';
+import { Campaign } from '../dist/runner/campaign/campaign.js';
+import { emptyShard, emptyStats } from '../dist/runner/campaign/format.js';
+import { Store } from '../dist/runner/campaign/store.js';
 
 export async function openCampaign(dir, { drivers = ['dmirror'], ...changes } = {}) {
   const plan = { seed: 1, shard: [1, 1], drivers: drivers.map((name) => ({ name })), machine: {}, ...changes };

@@ -1,7 +1,7 @@
 // What the programs in bench/ share.
 import { Bench } from 'tinybench';
-import { DEFAULT_SETTINGS } from '../../dist/shared/config.js';
-import { withLab } from '../../dist/runner/lab.js';
+import { DEFAULT_SETTINGS } from '../../dist/shared/base/settings.js';
+import { withLab } from '../../dist/runner/lab/lab.js';
 import { formatFinding } from '../../dist/runner/output/finding.js';
 
 const SCENARIOS = new URL('scenarios.js', import.meta.url).href;

@@ -1,11 +1,11 @@
 // The part of scaling.js that runs on the machine's threads. Each scenario returns milliseconds and bytes.
 import * as api from '../../dist/shared/api.js';
 import { liveObjects } from '../../dist/shared/memory/slab.js';
-import { Frame, Zone } from '../../dist/shared/mm/frame.js';
-import { Leaf, tablesInUse } from '../../dist/shared/mm/tables.js';
-import { usedFrames, zoneCount } from '../../dist/shared/mm/zones.js';
+import { Frame, Zone } from '../../dist/shared/frames/frame.js';
+import { Leaf, tablesInUse } from '../../dist/shared/frames/tables.js';
+import { usedFrames, zoneCount } from '../../dist/shared/frames/zones.js';
 import { invalidateRangeEnd, invalidateRangeStart } from '../../dist/shared/notifier/invalidate.js';
-import { realNow } from '../../dist/shared/sched/clock.js';
+import { realNow } from '../../dist/shared/actor/clock.js';
 import { madeProgress } from '../../dist/shared/sched/progress.js';
 import { addressOfPage } from '../../dist/workers/operations/cpu-ops.js';
 import { execute, inChild } from '../../dist/workers/operations/execute.js';

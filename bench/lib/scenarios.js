@@ -1,9 +1,9 @@
 // The parts of the programs in bench/ that run on the machine's threads. Each returns milliseconds.
 import { Mutex, Rwsem, Seqcount, Spinlock } from '../../dist/shared/api.js';
-import { f64, i32, staticWords } from '../../dist/shared/memory/arena.js';
+import { f64, i32, staticWords } from '../../dist/shared/arena/arena.js';
 import { allocate, release } from '../../dist/shared/memory/slab.js';
 import { coreStruct } from '../../dist/shared/memory/struct.js';
-import { realNow } from '../../dist/shared/sched/clock.js';
+import { realNow } from '../../dist/shared/actor/clock.js';
 import { madeProgress } from '../../dist/shared/sched/progress.js';
 import { execute } from '../../dist/workers/operations/execute.js';
 import { CPU, makeOp, PROTECTIONS } from '../../dist/workers/program/vocabulary.js';

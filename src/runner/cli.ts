@@ -2,11 +2,11 @@
 // The command line. Each file in commands/ is one command; only the one asked for is loaded.
 import { Command, CommanderError } from 'commander';
 import { readdirSync } from 'node:fs';
-import { withExamples } from './command-kit.js';
-import { Exit, InputError } from './errors.js';
-import { clearProgress } from './output/progress.js';
-import { printToStderr } from './output/text.js';
-import { VERSION } from './version.js';
+import { withExamples } from './commands/kit.js';
+import { Exit, InputError } from './io/errors.js';
+import { clearProgress } from './io/progress.js';
+import { printToStderr } from './io/text.js';
+import { VERSION } from './io/version.js';
 
 const COMMANDS = new URL('commands/', import.meta.url);
 const HELP_ORDER = [

@@ -1,5 +1,4 @@
 // All that a driver may use. The built-in drivers import nothing else.
-
 export {
   type DefinedDriver,
   defineDriver,
@@ -9,18 +8,27 @@ export {
   driverOption,
   type Mirror,
   type MirrorOf,
-} from './driver/define.js';
-export { mirrorOf } from './driver/mirror.js';
-export * from './errno.js';
-export { alignDown, alignUp, HPAGE_ORDER, HPAGE_PAGES, HPAGE_SIZE, PAGE_SIZE, pagesIn, TASK_SIZE } from './page.js';
+} from './framework/define.js';
+export { mirrorOf } from './framework/mirror.js';
+export * from './base/errno.js';
+export {
+  alignDown,
+  alignUp,
+  HPAGE_ORDER,
+  HPAGE_PAGES,
+  HPAGE_SIZE,
+  PAGE_SIZE,
+  pagesIn,
+  TASK_SIZE,
+} from './base/page.js';
 
-export { allocDevicePages, allocPages, GFP_ATOMIC, GFP_KERNEL, GFP_NOFAIL, kfree, kzalloc } from './driver/alloc.js';
+export { allocDevicePages, allocPages, GFP_ATOMIC, GFP_KERNEL, GFP_NOFAIL, kfree, kzalloc } from './framework/alloc.js';
 export { array, atomicAddReturn, cmpxchg, type SharedArray, xchg } from './memory/fields.js';
 export { IntervalNode, IntervalTree } from './memory/interval-tree.js';
 export { List, ListNode } from './memory/list.js';
 export { bool, containerOf, int, long, ref, struct, type Struct } from './memory/struct.js';
 
-export { mightSleep } from './check/held.js';
+export { mightSleep } from './lockdep/held.js';
 export { fatalSignalPending } from './sched/wait.js';
 export { Completion } from './sync/completion.js';
 export { Kref } from './sync/kref.js';
@@ -33,13 +41,14 @@ export { cpuRelax, jiffies, msleep, usleep } from './sync/time.js';
 export { WaitQueue } from './sync/wait-queue.js';
 export { Work, type WorkFunction, workFunction } from './sync/workqueue.js';
 
-export * from './driver/pages.js';
-export * from './driver/vmas.js';
-export { copyFromUser, copyToUser } from './mm/access.js';
-export { pinUserPages, unpinUserPage } from './mm/gup.js';
-export { mmdrop, mmget, mmgetNotZero, mmgrab, mmput, mmputAsync } from './mm/lifetime.js';
+export * from './framework/pages.js';
+export * from './framework/vmas.js';
+export { copyFromUser, copyToUser } from './fault/access.js';
+export { pinUserPages, unpinUserPage } from './fault/gup.js';
+export { mmdrop, mmget, mmgetNotZero, mmgrab } from './mm/refs.js';
+export { mmput, mmputAsync } from './syscalls/lifetime.js';
 export * from './mm/mmap-lock.js';
-export { folioSplitUnmapped } from './mm/split.js';
+export { folioSplitUnmapped } from './pgtable/split.js';
 export {
   type Mm,
   VM_HUGETLB,
@@ -62,8 +71,8 @@ export {
   VM_FAULT_RETRY,
   VM_FAULT_SIGBUS,
   VM_FAULT_SIGSEGV,
-} from './mm/vm-fault.js';
-export { type MmWalkOps, type PageEntry, walkPageRange } from './mm/walk.js';
+} from './fault/vm-fault.js';
+export { type MmWalkOps, type PageEntry, walkPageRange } from './pgtable/walk.js';
 
 export { mmuNotifierRegister, mmuNotifierUnregister } from './notifier/classic.js';
 export { type IntervalNotifierOps, intervalNotifierOps, type NotifierOps, notifierOps } from './notifier/ops.js';
@@ -91,7 +100,7 @@ export {
   type NotifierRange,
 } from './notifier/types.js';
 
-export type { DevicePageFault } from './hmm/device-fault.js';
+export type { DevicePageFault } from './fault/device-fault.js';
 export { makeDeviceExclusive, makeDeviceExclusiveRange } from './hmm/exclusive.js';
 export { migrateDeviceFinalize, migrateDevicePages, migrateVmaFinalize, migrateVmaPages } from './hmm/migrate-pages.js';
 export { migrateDeviceRange, migrateVmaSetup } from './hmm/migrate-setup.js';
@@ -118,4 +127,4 @@ export {
 } from './device/page-table.js';
 export type { DeviceQueues } from './device/queues.js';
 export { type DeviceTlb, TlbBatch } from './device/tlb.js';
-export type { Device } from './device/types.js';
+export type { Device } from './frames/pgmap.js';

@@ -1,27 +1,27 @@
 // Bringing a fresh machine up for one run, and taking it down. Only the leading thread does this.
+import { clearStatics, i32 } from './arena/arena.js';
+import { Actor, actorAt, ActorState, Control } from './base/layout.js';
+import type { Settings } from './base/settings.js';
 import { checkLeaks } from './check/leaks.js';
-import { declareOrder, forgetLockOrder, NOTIFIER_MAP, RECLAIM_MAP } from './check/lockdep.js';
-import { hit, Path } from './check/paths.js';
-import { readVerdict, recordThrow, type Verdict } from './check/report.js';
-import { createDevices, destroyDevices } from './device/devices.js';
-import { Device } from './device/types.js';
-import { setRunningDriver } from './driver/current.js';
-import type { AnyDriver } from './driver/define.js';
-import { BaseMirror } from './driver/mirror.js';
-import { clearStatics, i32 } from './memory/arena.js';
-import { Actor, actorAt, ActorState, Control } from './memory/layout.js';
-import { extendStruct, type Member, type StructType } from './memory/struct.js';
-import { setUpSwap } from './mm/swap.js';
+import { checkContext, checkMirrors, checkTranslation } from './check/mirror.js';
+import { createDevices, destroyDevices, wakeContexts } from './device/devices.js';
+import { translationWatch } from './device/watch.js';
+import { setUpUserfaults } from './fault/userfaultfd.js';
+import { setUpSwap } from './frames/swap-cache.js';
+import { clearFrames, setUpZones } from './frames/zones.js';
+import { driverTypes } from './framework/install.js';
+import { declareOrder, forgetLockOrder, NOTIFIER_MAP, RECLAIM_MAP } from './lockdep/lockdep.js';
+import { hit, Path } from './log/paths.js';
+import { readVerdict, recordThrow, type Verdict } from './log/report.js';
+import type { Member } from './memory/struct.js';
 import { Mm } from './mm/types.js';
-import { setUpUserfaults } from './mm/userfaultfd.js';
-import { clearFrames, setUpZones } from './mm/zones.js';
+import { mmWatch } from './mm/watch.js';
 import { awaitIdleSlots, becomeActor, clearActor, enterRun, runSeed, settingsBoard } from './sched/actors.js';
 import { beginControlledRun, switchCount } from './sched/controlled.js';
 import { setControlledFailureRate } from './sched/inject.js';
-import { rotateProfile } from './sched/profile.js';
 import { loadScript, type Schedule } from './sched/schedule.js';
-import { IN_ORDER } from './sched/strategies/index.js';
-import type { Settings } from './config.js';
+import { IN_ORDER } from './strategy/index.js';
+import { rotateProfile } from './strategy/profile.js';
 import { stopKworkers } from './sync/workqueue.js';
 
 export interface RunPlan {
@@ -33,14 +33,11 @@ export interface RunPlan {
   script?: Schedule;
 }
 
-/** The running driver's own mirror and device types. */
-export const driverTypes = { mirror: BaseMirror as StructType<BaseMirror>, device: Device as StructType<Device> };
-
-export function installDriver(driver: AnyDriver): void {
-  setRunningDriver(driver);
-  driverTypes.mirror = extendStruct(BaseMirror, 'mirror', driver.fields ?? {}, { watched: true });
-  driverTypes.device = extendStruct(Device, 'device', driver.deviceFields ?? {}, { watched: true });
-}
+// The floors below reach the hardware and the checkers only through these.
+mmWatch.entryChanged = checkMirrors;
+mmWatch.exiting = wakeContexts;
+translationWatch.translated = checkTranslation;
+translationWatch.started = checkContext;
 
 const KERNEL_ORDER = [(Mm.layout.members.get('mmapLock') as Member).label, RECLAIM_MAP, NOTIFIER_MAP];
 

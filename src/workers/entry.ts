@@ -1,14 +1,13 @@
 // What each piscina thread runs: either one job as the leading thread, or one actor slot for the life of the pool.
 import { workerData } from 'node:worker_threads';
-import '../shared/api.js';
-import { driverFrames } from '../shared/check/site.js';
-import { sealDefinitions } from '../shared/memory/labels.js';
+import { cpu } from '../shared/actor/cpu.js';
+import { sealDefinitions } from '../shared/arena/labels.js';
+import { driverFrames } from '../shared/log/site.js';
 import { serveSlot } from '../shared/sched/actors.js';
-import { cpu } from '../shared/sched/cpu.js';
 import { JOBS } from './jobs/index.js';
-import { loadDriver } from './load-driver.js';
-import { BAD_DRIVER, type PoolData, type Task, WHEREABOUTS } from './protocol.js';
-import { addScenarios } from './scenario.js';
+import { loadDriver } from './loader/driver.js';
+import { BAD_DRIVER, type PoolData, type Task, WHEREABOUTS } from './loader/protocol.js';
+import { addScenarios } from './operations/scenario.js';
 
 const { id, driver, modules, scenarios } = workerData as PoolData;
 Error.stackTraceLimit = 64;

@@ -1,6 +1,6 @@
 import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { withLab } from '../../dist/runner/lab.js';
+import { withLab } from '../../dist/runner/lab/lab.js';
 import { ROOT, runText, scratch } from '../helpers.js';
 
 export const STARTER = readFileSync(join(ROOT, 'assets/starter-driver.ts'), 'utf8');

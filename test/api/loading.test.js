@@ -1,8 +1,8 @@
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { InputError } from '../../dist/runner/errors.js';
-import { withLab } from '../../dist/runner/lab.js';
+import { InputError } from '../../dist/runner/io/errors.js';
+import { withLab } from '../../dist/runner/lab/lab.js';
 import { cli, ROOT, runText, scratch } from '../helpers.js';
 import { DEVICE_READ, markedLine, project, STARTER, starterWith, tryDriver } from './kit.js';
 

@@ -1,9 +1,9 @@
 // The checks that are made on what a driver's callbacks do and return.
 import { join } from 'node:path';
 import { afterAll, expect, test } from 'vitest';
-import { huntIn } from '../../dist/runner/hunt.js';
-import { Lab, withLab } from '../../dist/runner/lab.js';
-import { stress } from '../../dist/runner/stress.js';
+import { huntIn } from '../../dist/runner/runs/hunt.js';
+import { Lab, withLab } from '../../dist/runner/lab/lab.js';
+import { stress } from '../../dist/runner/runs/stress.js';
 import { ROOT, runText, scratch } from '../helpers.js';
 
 const lab = new Lab({ driver: join(ROOT, 'test/fixtures/drivers/planted.js') });

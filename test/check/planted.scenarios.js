@@ -32,7 +32,7 @@ import {
   Work,
   workFunction,
 } from '../../dist/shared/api.js';
-import { assertNothingHeld } from '../../dist/shared/check/held.js';
+import { assertNothingHeld } from '../../dist/shared/lockdep/held.js';
 import { create, mirrorOn, op, ops, page, together, under, untilWaiting } from '../kit/scenarios.js';
 
 const Buffer = struct('buffer', { size: int, lock: Mutex, work: Work });

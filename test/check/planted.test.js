@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
-import { FINDING_KINDS } from '../../dist/shared/check/finding.js';
-import { STRATEGY_NAMES } from '../../dist/shared/sched/strategies/names.js';
+import { FINDING_KINDS } from '../../dist/shared/base/finding.js';
+import { STRATEGY_NAMES } from '../../dist/shared/base/strategy-names.js';
 import { scenarioLab } from '../kit/scenario-lab.js';
 
 const { free, controlled, expectClean } = scenarioLab(new URL('planted.scenarios.js', import.meta.url));

@@ -1,8 +1,8 @@
 import { describe, expect, test } from 'vitest';
 import { DEVICE_PTE_WRITE, EIO, kfree, PAGE_SIZE, TASK_SIZE, TlbBatch } from '../../dist/shared/api.js';
-import { Touch } from '../../dist/shared/check/values.js';
+import { Touch } from '../../dist/shared/frames/values.js';
 import { deviceAccess } from '../../dist/shared/device/access.js';
-import { settings } from '../../dist/shared/settings.js';
+import { settings } from '../../dist/shared/actor/cpu.js';
 import { findingOf } from '../kit/local-machine.js';
 import { create, mirrorOn, op, ops, page } from '../kit/scenarios.js';
 

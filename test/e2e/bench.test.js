@@ -9,8 +9,8 @@ import { bench } from '../../dist/runner/bench/bench.js';
 import { studyChart } from '../../dist/runner/bench/chart.js';
 import { crowdingWarning } from '../../dist/runner/bench/host.js';
 import { studyCsv, studyLines } from '../../dist/runner/bench/output.js';
-import { formatSpread } from '../../dist/runner/bench/result.js';
-import { Tally } from '../../dist/runner/bench/tally.js';
+import { formatSpread } from '../../dist/runner/studies/result.js';
+import { Tally } from '../../dist/runner/studies/tally.js';
 import { cli, ROOT, scratch } from '../helpers.js';
 
 const NAMES = ['two-pass', 'lock-drop', 'progress', 'intervals', 'migration', 'locks'];

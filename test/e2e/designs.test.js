@@ -1,11 +1,11 @@
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { listBugs, listDrivers, resolveDriver } from '../../dist/runner/drivers.js';
-import { huntIn } from '../../dist/runner/hunt.js';
-import { Lab, withLab } from '../../dist/runner/lab.js';
+import { listBugs, listDrivers, resolveDriver } from '../../dist/runner/options/drivers.js';
+import { huntIn } from '../../dist/runner/runs/hunt.js';
+import { Lab, withLab } from '../../dist/runner/lab/lab.js';
 import { readPrograms } from '../../dist/runner/program/parse.js';
-import { runIn } from '../../dist/runner/run.js';
-import { stressIn } from '../../dist/runner/stress.js';
+import { runIn } from '../../dist/runner/runs/run.js';
+import { stressIn } from '../../dist/runner/runs/stress.js';
 import { ROOT, runText, scratch } from '../helpers.js';
 
 const FAMILIES = ['mirror', 'uffd', 'shared', 'fork', 'swap', 'huge', 'migrate', 'exclusive', 'mixed'];

@@ -5,10 +5,10 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { readReplay } from '../../dist/runner/replay/file.js';
-import { readSoak } from '../../dist/runner/soak/folder.js';
+import { readSoak } from '../../dist/runner/campaign/folder.js';
 import { merge } from '../../dist/runner/soak/merge.js';
 import { soak } from '../../dist/runner/soak/soak.js';
-import { Random } from '../../dist/shared/random.js';
+import { Random } from '../../dist/shared/base/random.js';
 import { cli, ROOT, scratch } from '../helpers.js';
 import { background, doneIn, expectRefusal, stateOf, until, writeDriver } from '../soak-helpers.js';
 

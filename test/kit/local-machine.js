@@ -1,9 +1,10 @@
 // A machine on the test's own thread, for what needs one actor only: no kworkers, and no userfaultfd handler.
 import { expect } from 'vitest';
 import dmirror from '../../dist/driver/dmirror.js';
-import { DEFAULT_SETTINGS } from '../../dist/shared/config.js';
-import { installDriver, runMachine } from '../../dist/shared/machine.js';
-import { Halt } from '../../dist/shared/sched/cpu.js';
+import { DEFAULT_SETTINGS } from '../../dist/shared/base/settings.js';
+import { installDriver } from '../../dist/shared/framework/install.js';
+import { runMachine } from '../../dist/shared/machine.js';
+import { Halt } from '../../dist/shared/actor/cpu.js';
 import { withFirstProcess } from '../../dist/workers/operations/process.js';
 
 installDriver(dmirror);

@@ -1,7 +1,7 @@
 import { afterAll, expect } from 'vitest';
-import { Lab } from '../../dist/runner/lab.js';
-import { CONTROLLED_LATENCIES, machineSettings } from '../../dist/runner/options.js';
-import { DEFAULT_SETTINGS } from '../../dist/shared/config.js';
+import { Lab } from '../../dist/runner/lab/lab.js';
+import { CONTROLLED_LATENCIES, machineSettings } from '../../dist/runner/options/options.js';
+import { DEFAULT_SETTINGS } from '../../dist/shared/base/settings.js';
 
 /** Opens a lab on a module of scenarios, for the rest of the test file. */
 export function scenarioLab(url) {

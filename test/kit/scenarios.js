@@ -2,11 +2,11 @@
 import assert from 'node:assert/strict';
 import { parseOp } from '../../dist/runner/program/parse-line.js';
 import { GFP_NOFAIL, kfree, kzalloc, struct, usleep } from '../../dist/shared/api.js';
-import { snapshotActors } from '../../dist/shared/check/snapshot.js';
+import { snapshotActors } from '../../dist/shared/log/snapshot.js';
 import { madeProgress } from '../../dist/shared/sched/progress.js';
 import { execute } from '../../dist/workers/operations/execute.js';
 import { useMirror } from '../../dist/workers/operations/process.js';
-import { putMirror } from '../../dist/shared/driver/mirror.js';
+import { putMirror } from '../../dist/shared/framework/mirror.js';
 
 export { addressOfPage as page } from '../../dist/workers/operations/cpu-ops.js';
 

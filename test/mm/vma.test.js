@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { TASK_SIZE, VM_READ, VM_WRITE } from '../../dist/shared/api.js';
 import { vmasIn } from '../../dist/shared/mm/vma.js';
-import { pagesIn } from '../../dist/shared/page.js';
+import { pagesIn } from '../../dist/shared/base/page.js';
 import { okWith } from '../../dist/workers/program/format.js';
 import { onMachine } from '../kit/local-machine.js';
 import { op, ops, page } from '../kit/scenarios.js';

@@ -1,8 +1,8 @@
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { withLab } from '../../dist/runner/lab.js';
+import { withLab } from '../../dist/runner/lab/lab.js';
 import { readPrograms } from '../../dist/runner/program/parse.js';
-import { runIn } from '../../dist/runner/run.js';
+import { runIn } from '../../dist/runner/runs/run.js';
 import { ROOT } from '../helpers.js';
 
 test("dmirror gives Linux's answers on the edges recording", async () => {

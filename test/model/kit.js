@@ -1,10 +1,10 @@
 import { afterAll, expect } from 'vitest';
-import { Lab } from '../../dist/runner/lab.js';
-import { CONTROLLED_LATENCIES, machineSettings } from '../../dist/runner/options.js';
+import { Lab } from '../../dist/runner/lab/lab.js';
+import { CONTROLLED_LATENCIES, machineSettings } from '../../dist/runner/options/options.js';
 import { bare, parsePrograms } from '../../dist/runner/program/parse.js';
-import { compare } from '../../dist/runner/run.js';
-import { COUNTER_NAMES } from '../../dist/shared/check/path-names.js';
-import { DEFAULT_SETTINGS } from '../../dist/shared/config.js';
+import { compare } from '../../dist/runner/runs/run.js';
+import { COUNTER_NAMES } from '../../dist/shared/base/path-names.js';
+import { DEFAULT_SETTINGS } from '../../dist/shared/base/settings.js';
 import { runText } from '../helpers.js';
 
 /** Lines may also be parted by semicolons. */

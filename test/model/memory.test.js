@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { EAGAIN, EINVAL } from '../../dist/shared/errno.js';
+import { EAGAIN, EINVAL } from '../../dist/shared/base/errno.js';
 import { openLab, opsOf } from './kit.js';
 
 const { checkPages, checkWords, scenario } = openLab();

@@ -1,8 +1,8 @@
 // Runs on the machine's threads.
 import * as api from '../../dist/shared/api.js';
-import { readBytes, valueOf, writeBytes } from '../../dist/shared/mm/contents.js';
-import { holdsFolioLock, mapcountOf, refsOf } from '../../dist/shared/mm/folio.js';
-import { putMirror } from '../../dist/shared/driver/mirror.js';
+import { readBytes, valueOf, writeBytes } from '../../dist/shared/frames/contents.js';
+import { holdsFolioLock, mapcountOf, refsOf } from '../../dist/shared/frames/folio.js';
+import { putMirror } from '../../dist/shared/framework/mirror.js';
 import { addressOfPage } from '../../dist/workers/operations/cpu-ops.js';
 import { execute, inChild } from '../../dist/workers/operations/execute.js';
 import { runOps } from '../../dist/workers/operations/interpreter.js';

@@ -40,7 +40,7 @@ import {
   struct,
 } from '../../dist/shared/api.js';
 import { invalidateRangeEnd, invalidateRangeStart } from '../../dist/shared/notifier/invalidate.js';
-import { cpu } from '../../dist/shared/sched/cpu.js';
+import { cpu } from '../../dist/shared/actor/cpu.js';
 import { sendFatalSignal } from '../../dist/shared/sched/wait.js';
 import { create, op, ops, page, repeatedly, together, under, untilWaiting } from '../kit/scenarios.js';
 

@@ -3,8 +3,8 @@ import { join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
 import { Command } from 'commander';
 import { describe, expect, test } from 'vitest';
-import { resolveDriver } from '../../dist/runner/drivers.js';
-import { FINDING_KINDS } from '../../dist/shared/check/finding.js';
+import { resolveDriver } from '../../dist/runner/options/drivers.js';
+import { FINDING_KINDS } from '../../dist/shared/base/finding.js';
 import { cli, ROOT, scratch, start } from '../helpers.js';
 
 const PLANTED = join(ROOT, 'test/fixtures/drivers/planted.js');

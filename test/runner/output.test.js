@@ -1,7 +1,7 @@
 import { execFileSync } from 'node:child_process';
 import { expect, test } from 'vitest';
-import { durationOf, machineSettings } from '../../dist/runner/options.js';
-import { printable, shellWord, table, wrap } from '../../dist/runner/output/text.js';
+import { durationOf, machineSettings } from '../../dist/runner/options/options.js';
+import { printable, shellWord, table, wrap } from '../../dist/runner/io/text.js';
 import { traceTable } from '../../dist/runner/output/trace-table.js';
 
 test("users' text cannot drive the terminal", () => {

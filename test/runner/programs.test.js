@@ -1,8 +1,8 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, describe, expect, test } from 'vitest';
-import { Lab } from '../../dist/runner/lab.js';
-import { outcomesIn } from '../../dist/runner/outcomes.js';
+import { Lab } from '../../dist/runner/lab/lab.js';
+import { outcomesIn } from '../../dist/runner/runs/outcomes.js';
 import { parsePrograms } from '../../dist/runner/program/parse.js';
 import { okWith } from '../../dist/workers/program/format.js';
 import { ROOT, runText, scratch } from '../helpers.js';

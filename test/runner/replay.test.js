@@ -1,9 +1,9 @@
 import { copyFileSync, mkdirSync, readdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { InputError } from '../../dist/runner/errors.js';
-import { hunt, huntIn } from '../../dist/runner/hunt.js';
-import { withLab } from '../../dist/runner/lab.js';
+import { InputError } from '../../dist/runner/io/errors.js';
+import { hunt, huntIn } from '../../dist/runner/runs/hunt.js';
+import { withLab } from '../../dist/runner/lab/lab.js';
 import { readReplay } from '../../dist/runner/replay/file.js';
 import { replay, replayIn } from '../../dist/runner/replay/replay.js';
 import { ROOT, scratch } from '../helpers.js';

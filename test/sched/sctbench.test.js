@@ -1,7 +1,7 @@
 import { afterAll, expect, test } from 'vitest';
 import { PROGRAMS, SCENARIOS, schedulesToBug } from '../../bench/sctbench.js';
-import { Lab } from '../../dist/runner/lab.js';
-import { STRATEGY_NAMES } from '../../dist/shared/sched/strategies/names.js';
+import { Lab } from '../../dist/runner/lab/lab.js';
+import { STRATEGY_NAMES } from '../../dist/shared/base/strategy-names.js';
 
 const lab = new Lab({ scenarios: SCENARIOS });
 afterAll(() => lab.close());

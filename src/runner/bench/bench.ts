@@ -1,11 +1,10 @@
 // From a study's name and options to its result.
-import { resolveDriver } from '../drivers.js';
-import { InputError } from '../errors.js';
-import { checkInteger } from '../limits.js';
-import { type CommonOptions, durationOf, seedOf } from '../options.js';
-import { quote } from '../suggest.js';
-import { crowdingWarning, describeHost, watchOtherWork } from './host.js';
-import { measure, type Measurements, type Plan } from './measure.js';
+import { InputError } from '../io/errors.js';
+import { checkInteger } from '../io/limits.js';
+import { quote } from '../io/suggest.js';
+import { resolveDriver } from '../options/drivers.js';
+import { type CommonOptions, durationOf, seedOf } from '../options/options.js';
+import { STUDIES } from '../studies/index.js';
 import {
   type Spread,
   STUDY_FORMAT,
@@ -13,8 +12,7 @@ import {
   type StudyResult,
   type StudyRow,
   type StudyTable,
-} from './result.js';
-import { STUDIES } from './studies/index.js';
+} from '../studies/result.js';
 import {
   type Case,
   type Contender,
@@ -25,7 +23,9 @@ import {
   type Latency,
   MOST_LATENCY,
   type Study,
-} from './study.js';
+} from '../studies/study.js';
+import { crowdingWarning, describeHost, watchOtherWork } from './host.js';
+import { measure, type Measurements, type Plan } from './measure.js';
 
 export interface BenchOptions
   extends Pick<CommonOptions, 'driver' | 'driverOptions' | 'seed' | 'signal' | Latency>, Pick<Plan, 'onProgress'> {

@@ -2,7 +2,7 @@
 import { scaleLinear, scaleLog, scalePoint } from 'd3-scale';
 import { line, symbol, symbolsFill } from 'd3-shape';
 import { create } from 'xmlbuilder2';
-import { formatFigure, type Metric, metricHeading, type StudyResult, type StudyTable } from './result.js';
+import { formatFigure, type Metric, metricHeading, type StudyResult, type StudyTable } from '../studies/result.js';
 
 type Element = ReturnType<typeof create>;
 

@@ -1,8 +1,8 @@
 // The computer that a study runs on, and what about it may spoil the figures.
 import { availableParallelism, cpus, machine, release, type } from 'node:os';
-import { plural } from '../output/text.js';
-import { VERSION } from '../version.js';
-import type { StudyResult } from './result.js';
+import { plural } from '../io/text.js';
+import { VERSION } from '../io/version.js';
+import type { StudyResult } from '../studies/result.js';
 
 /** The share of our cores that other programs may use before it is worth a warning. */
 const TOLERATED_SHARE = 0.2;

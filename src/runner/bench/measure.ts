@@ -1,16 +1,15 @@
 // Runs a study's cases in rounds. Within a round they take turns, so a change in the host's speed hits all alike.
 import { setEnvironmentData } from 'node:worker_threads';
 import { Bench } from 'tinybench';
-import type { Finding } from '../../shared/check/finding.js';
-import { DEFAULT_SETTINGS } from '../../shared/config.js';
-import { deriveSeed } from '../../shared/random.js';
-import type { TrialResult } from '../../studies/trial.js';
-import { Lab } from '../lab.js';
-import { checkDriverOptions } from '../options.js';
-import { hangFinding } from '../run.js';
-import { readableFinding } from '../sites.js';
-import type { Case, Latencies, Study } from './study.js';
-import { Tally } from './tally.js';
+import type { Finding } from '../../shared/base/finding.js';
+import { deriveSeed } from '../../shared/base/random.js';
+import { DEFAULT_SETTINGS } from '../../shared/base/settings.js';
+import type { TrialResult } from '../../workers/trials/trial.js';
+import { readableFinding } from '../io/sites.js';
+import { hangFinding, Lab } from '../lab/lab.js';
+import { checkDriverOptions } from '../options/options.js';
+import type { Case, Latencies, Study } from '../studies/study.js';
+import { Tally } from '../studies/tally.js';
 
 /** A trial keeps every time that it takes, and cannot be interrupted, so a long repeat is made of many. */
 const LONGEST_TRIAL_MS = 200;
@@ -56,7 +55,7 @@ class Session {
   /** Starts every thread, so that a bad driver is refused at once and no repeat pays for a start. */
   async open(): Promise<void> {
     setEnvironmentData('mirrorlabPeerLocks', [new SharedArrayBuffer(64), new SharedArrayBuffer(64)]);
-    const scenarios = new URL(`../../studies/${this.study.workloads}.js`, import.meta.url).href;
+    const scenarios = new URL(`../../workers/trials/${this.study.workloads}.js`, import.meta.url).href;
     // The user's driver comes last in a table, and first here.
     for (const driver of new Set(this.cases.map((one) => one.driver).reverse())) {
       const own = this.cases.filter((one) => one.driver === driver);

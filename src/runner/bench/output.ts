@@ -1,9 +1,9 @@
 // A study's result for a terminal, and as CSV.
 import { stringify } from 'csv-stringify/sync';
+import { number, plural, table } from '../io/text.js';
 import { formatFinding } from '../output/finding.js';
-import { number, plural, table } from '../output/text.js';
-import { type StudyResult, tableCells } from './result.js';
-import { LATENCIES, type Latency } from './study.js';
+import { type StudyResult, tableCells } from '../studies/result.js';
+import { LATENCIES, type Latency } from '../studies/study.js';
 
 export function assumptions({ latencies }: StudyResult): string {
   const each = Object.entries(latencies).map(([key, microseconds]) => {

@@ -2,12 +2,12 @@ import { accessSync, constants, mkdirSync, statSync, writeFileSync } from 'node:
 import { dirname, resolve } from 'node:path';
 import type { Command } from 'commander';
 import type { BenchOptions } from '../bench/bench.js';
-import { STUDIES } from '../bench/studies/index.js';
-import { DEFAULT_REPEATS, LATENCIES, MOST_LATENCY } from '../bench/study.js';
-import { type CommonFlags, conclude, integer, toOptions, withDriver, withExamples } from '../command-kit.js';
-import { fileProblem, InputError } from '../errors.js';
-import { showProgress } from '../output/progress.js';
-import { print, printable, printToStderr, table } from '../output/text.js';
+import { fileProblem, InputError } from '../io/errors.js';
+import { showProgress } from '../io/progress.js';
+import { print, printable, printToStderr, table } from '../io/text.js';
+import { STUDIES } from '../studies/index.js';
+import { DEFAULT_REPEATS, LATENCIES, MOST_LATENCY } from '../studies/study.js';
+import { type CommonFlags, conclude, integer, toOptions, withDriver, withExamples } from './kit.js';
 
 interface BenchFlags extends CommonFlags, Pick<BenchOptions, 'duration' | 'repeats'> {
   csv?: string | true;

@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
-import { withExamples, withJson } from '../command-kit.js';
-import { listBugs } from '../drivers.js';
-import { print } from '../output/text.js';
+import { print } from '../io/text.js';
+import { listBugs } from '../options/drivers.js';
+import { withExamples, withJson } from './kit.js';
 
 export function register(cli: Command): void {
   const command = cli

@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
-import { withExamples, withJson } from '../command-kit.js';
-import { listDrivers } from '../drivers.js';
-import { print, table } from '../output/text.js';
+import { print, table } from '../io/text.js';
+import { listDrivers } from '../options/drivers.js';
+import { withExamples, withJson } from './kit.js';
 
 export function register(cli: Command): void {
   const command = cli

@@ -1,14 +1,14 @@
 import { type Command, Option } from 'commander';
-import { withExamples } from '../command-kit.js';
-import { InputError } from '../errors.js';
 import { exportC } from '../export/c.js';
-import { writeOutput } from '../export/files.js';
 import { exportPerfetto } from '../export/perfetto.js';
-import { plural, printToStderr } from '../output/text.js';
+import { InputError } from '../io/errors.js';
+import { writeOutput } from '../io/files.js';
+import { readText } from '../io/read-text.js';
+import { plural, printToStderr } from '../io/text.js';
 import { parsePrograms, type SourceProgram } from '../program/parse.js';
-import { readText } from '../program/read-text.js';
 import { readReplay } from '../replay/file.js';
 import { replay } from '../replay/replay.js';
+import { withExamples } from './kit.js';
 
 const MAX_GAPS_SHOWN = 20;
 

@@ -1,11 +1,11 @@
 import type { Command } from 'commander';
-import { type CommonFlags, conclude, integer, toOptions, withExamples, withMachine } from '../command-kit.js';
-import { hunt, type HuntOptions, type HuntReport } from '../hunt.js';
+import { showProgress } from '../io/progress.js';
+import { plural } from '../io/text.js';
+import type { Stats } from '../lab/meter.js';
 import { formatFinding } from '../output/finding.js';
-import { showProgress } from '../output/progress.js';
 import { pathLines, rate, verdictLine } from '../output/summary.js';
-import { plural } from '../output/text.js';
-import type { Stats } from '../report.js';
+import { hunt, type HuntOptions, type HuntReport } from '../runs/hunt.js';
+import { type CommonFlags, conclude, integer, toOptions, withExamples, withMachine } from './kit.js';
 
 function summarise(report: HuntReport): string[] {
   const { driver, seed, stats, findings, firstFinding } = report;

@@ -1,9 +1,9 @@
 import type { Command } from 'commander';
 import { mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { basename, dirname, extname } from 'node:path';
-import { withExamples, withJson } from '../command-kit.js';
-import { fileProblem, InputError } from '../errors.js';
-import { print, shellWord } from '../output/text.js';
+import { fileProblem, InputError } from '../io/errors.js';
+import { print, shellWord } from '../io/text.js';
+import { withExamples, withJson } from './kit.js';
 
 const STARTER = new URL('../../../assets/starter-driver.ts', import.meta.url);
 

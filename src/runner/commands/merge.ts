@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
-import { withExamples, withJson } from '../command-kit.js';
-import { concludeSoak } from '../soak/command-parts.js';
+import { withExamples, withJson } from './kit.js';
+import { concludeSoak } from './soak-kit.js';
 
 export function register(cli: Command): void {
   const command = cli

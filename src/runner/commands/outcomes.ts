@@ -1,14 +1,14 @@
 import type { Command } from 'commander';
 import { formatOps } from '../../workers/program/format.js';
 import { countActors } from '../../workers/program/vocabulary.js';
-import { type CommonFlags, conclude, integer, toOptions, withExamples, withMachine } from '../command-kit.js';
-import { withLab } from '../lab.js';
-import { DEFAULT_SCHEDULES, outcomesIn, type OutcomesOptions, type OutcomesReport } from '../outcomes.js';
+import { number, plural, printToStderr } from '../io/text.js';
+import { withLab } from '../lab/lab.js';
 import { formatFinding } from '../output/finding.js';
 import { mismatchLines } from '../output/summary.js';
-import { number, plural, printToStderr } from '../output/text.js';
 import { readPrograms, type SourceProgram } from '../program/parse.js';
+import { DEFAULT_SCHEDULES, outcomesIn, type OutcomesOptions, type OutcomesReport } from '../runs/outcomes.js';
 import { showSchedules } from './hunt.js';
+import { type CommonFlags, conclude, integer, toOptions, withExamples, withMachine } from './kit.js';
 
 function problems({ mismatches, findings, programs }: OutcomesReport): string[] {
   const missed = programs.flatMap((program) => program.missed);

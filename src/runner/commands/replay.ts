@@ -1,9 +1,9 @@
 import type { Command } from 'commander';
-import { conclude, integer, interruptSignal, withExamples, withJson } from '../command-kit.js';
+import { plural, wrap } from '../io/text.js';
 import { actorLines, headline, ruleLines } from '../output/finding.js';
-import { plural, wrap } from '../output/text.js';
 import { traceTable } from '../output/trace-table.js';
 import { replay, type ReplayOptions, type ReplayReport } from '../replay/replay.js';
+import { conclude, integer, interruptSignal, withExamples, withJson } from './kit.js';
 
 const WIDTH = 110;
 

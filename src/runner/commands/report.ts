@@ -1,14 +1,14 @@
 import { resolve } from 'node:path';
 import type { Command } from 'commander';
-import { STUDY_FORMAT } from '../bench/result.js';
-import { withExamples } from '../command-kit.js';
-import { InputError } from '../errors.js';
-import { statOf, writeOutput } from '../export/files.js';
 import { replayPage } from '../html/replay-page.js';
-import { print, printToStderr } from '../output/text.js';
-import { readText } from '../program/read-text.js';
+import { InputError } from '../io/errors.js';
+import { statOf, writeOutput } from '../io/files.js';
+import { readText } from '../io/read-text.js';
+import { print, printToStderr } from '../io/text.js';
 import { REPLAY_FORMAT } from '../replay/file.js';
 import { replay } from '../replay/replay.js';
+import { STUDY_FORMAT } from '../studies/result.js';
+import { withExamples } from './kit.js';
 
 interface ReportFlags {
   out?: string;
@@ -30,7 +30,10 @@ function refuseDriver(path: string, driver: string | undefined): void {
 // The pages of soaks and studies are loaded when needed, as their libraries take longer to load than a replay to run.
 async function soakPageOf(dir: string, { driver }: ReportFlags): Promise<string> {
   refuseDriver(dir, driver);
-  const [{ readSoak }, { soakPage }] = await Promise.all([import('../soak/folder.js'), import('../html/soak-page.js')]);
+  const [{ readSoak }, { soakPage }] = await Promise.all([
+    import('../campaign/folder.js'),
+    import('../html/soak-page.js'),
+  ]);
   return soakPage(readSoak(dir), dir);
 }
 

@@ -1,12 +1,12 @@
 import type { Command } from 'commander';
 import { formatOps } from '../../workers/program/format.js';
-import { type CommonFlags, conclude, toOptions, withExamples, withMachine } from '../command-kit.js';
-import { withLab } from '../lab.js';
+import { plural, printToStderr } from '../io/text.js';
+import { withLab } from '../lab/lab.js';
 import { formatFinding } from '../output/finding.js';
 import { mismatchLines } from '../output/summary.js';
-import { plural, printToStderr } from '../output/text.js';
-import { streamPrograms, type SourceProgram } from '../program/parse.js';
-import { runIn, type RunReport } from '../run.js';
+import { type SourceProgram, streamPrograms } from '../program/parse.js';
+import { runIn, type RunReport } from '../runs/run.js';
+import { type CommonFlags, conclude, toOptions, withExamples, withMachine } from './kit.js';
 
 function summarise(report: RunReport, programs: SourceProgram[]): string[] {
   const { mismatches, findings, stats, unsupported } = report;

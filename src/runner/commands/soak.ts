@@ -1,10 +1,10 @@
 import type { Command } from 'commander';
-import { type CommonFlags, integer, interruptSignal, toOptions, withExamples, withMachine } from '../command-kit.js';
-import { Exit } from '../errors.js';
-import { showProgress } from '../output/progress.js';
-import { collect, concludeSoak, onNotice, withoutPasswords } from '../soak/command-parts.js';
-import { progressLine } from '../soak/output.js';
+import { progressLine } from '../campaign/output.js';
+import { Exit } from '../io/errors.js';
+import { showProgress } from '../io/progress.js';
 import type { SoakOptions } from '../soak/soak.js';
+import { type CommonFlags, integer, interruptSignal, toOptions, withExamples, withMachine } from './kit.js';
+import { collect, concludeSoak, onNotice, withoutPasswords } from './soak-kit.js';
 
 type Flags = Omit<CommonFlags, 'driver'> & SoakOptions & { driver?: string[] };
 

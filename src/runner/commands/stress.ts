@@ -1,11 +1,11 @@
 import type { Command } from 'commander';
-import { type CommonFlags, conclude, integer, toOptions, withExamples, withMachine } from '../command-kit.js';
+import { showProgress } from '../io/progress.js';
+import { number, plural } from '../io/text.js';
+import type { Stats } from '../lab/meter.js';
 import { formatFinding } from '../output/finding.js';
-import { showProgress } from '../output/progress.js';
 import { eventCounts, lockLines, pathLines, rate, verdictLine } from '../output/summary.js';
-import { number, plural } from '../output/text.js';
-import type { Stats } from '../report.js';
-import { stress, type StressOptions, type StressReport } from '../stress.js';
+import { stress, type StressOptions, type StressReport } from '../runs/stress.js';
+import { type CommonFlags, conclude, integer, toOptions, withExamples, withMachine } from './kit.js';
 
 function summarise(report: StressReport, allLocks: boolean): string[] {
   const { driver, seed, stats, rounds, findings, locks } = report;

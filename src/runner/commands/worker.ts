@@ -1,9 +1,9 @@
 import type { Command } from 'commander';
-import { conclude, interruptSignal, withExamples, withJson } from '../command-kit.js';
-import { showProgress } from '../output/progress.js';
-import { number, plural } from '../output/text.js';
-import { collect, onNotice, withoutPasswords } from '../soak/command-parts.js';
-import type { WorkReport } from '../soak/queue/work.js';
+import { showProgress } from '../io/progress.js';
+import { number, plural } from '../io/text.js';
+import type { WorkReport } from '../queue/work.js';
+import { conclude, interruptSignal, withExamples, withJson } from './kit.js';
+import { collect, onNotice, withoutPasswords } from './soak-kit.js';
 
 interface Flags {
   queue: string;
@@ -18,7 +18,7 @@ function describe({ batches, refused }: WorkReport): string {
 
 async function action({ queue, driver: drivers, duration, json }: Flags): Promise<void> {
   const signal = interruptSignal();
-  const { work } = await import('../soak/queue/work.js');
+  const { work } = await import('../queue/work.js');
   const onProgress = (soFar: WorkReport): void => showProgress(describe(soFar));
   const report = await work({ queue, drivers, duration, signal, onNotice, onProgress });
   conclude(report, json, () => [describe(report)]);

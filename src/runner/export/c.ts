@@ -1,10 +1,10 @@
 // Programs as one C file: tables of steps, set into the interpreter in assets/export.c.
 import { formatOps } from '../../workers/program/format.js';
 import { blockEnd } from '../../workers/program/vocabulary.js';
-import { printable } from '../output/text.js';
+import { readAsset } from '../io/files.js';
+import { printable } from '../io/text.js';
 import type { SourceProgram } from '../program/parse.js';
 import { counterpartOf, stepFields } from './counterparts.js';
-import { readAsset } from './files.js';
 
 const MARKER = '/* PROGRAMS */';
 

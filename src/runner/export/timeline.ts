@@ -1,6 +1,6 @@
 // Pairs the events of a trace into spans, and gives each span a track in its actor's lane.
-import type { Finding, TraceEvent } from '../../shared/check/finding.js';
-import { Limit } from '../../shared/memory/layout.js';
+import type { Finding, TraceEvent } from '../../shared/base/finding.js';
+import { Limit } from '../../shared/base/layout.js';
 
 export type SpanKind = 'operation' | 'invalidation' | 'pass-one' | 'pass-two' | 'hold' | 'wait';
 

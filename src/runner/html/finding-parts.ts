@@ -1,6 +1,6 @@
 // The parts of a finding that every page shows.
-import type { Finding, FindingKind } from '../../shared/check/finding.js';
-import { shellWord } from '../output/text.js';
+import type { Finding, FindingKind } from '../../shared/base/finding.js';
+import { shellWord } from '../io/text.js';
 import { type Content, dataTable, type Markup, markup } from './markup.js';
 
 const MEANINGS: Record<FindingKind, string> = {

@@ -1,8 +1,8 @@
 // HTML in which whatever is interpolated is text, unless it is itself markup.
 import { createHash } from 'node:crypto';
-import { readAsset } from '../export/files.js';
-import { printable } from '../output/text.js';
-import { VERSION } from '../version.js';
+import { readAsset } from '../io/files.js';
+import { printable } from '../io/text.js';
+import { VERSION } from '../io/version.js';
 
 export class Markup {
   constructor(readonly source: string) {}

@@ -1,6 +1,6 @@
 // One finding, step by step. assets/report.js draws the lanes.
 import { blameFailure, isCutShort } from '../export/timeline.js';
-import { number, plural, shellWord } from '../output/text.js';
+import { number, plural, shellWord } from '../io/text.js';
 import type { ReplayReport } from '../replay/replay.js';
 import { explanation, headline, lastMoments } from './finding-parts.js';
 import { type Content, embedJson, type Markup, markup, notice, page } from './markup.js';

@@ -1,8 +1,8 @@
 // A campaign: what it found, whether it is still learning, and where it has not been.
 import { scaleLinear } from 'd3-scale';
 import { curveStepAfter, line } from 'd3-shape';
-import { number, plural } from '../output/text.js';
-import type { Occurrences, SoakReport } from '../soak/folder.js';
+import type { Occurrences, SoakReport } from '../campaign/folder.js';
+import { number, plural } from '../io/text.js';
 import { findingCard } from './finding-parts.js';
 import { dataTable, type Markup, markup, notice, page } from './markup.js';
 

@@ -1,10 +1,10 @@
 // The driver's lines around each site of a trace.
 import { resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { isDriverPath } from '../drivers.js';
-import { InputError } from '../errors.js';
-import { PACKAGE_ROOT, statOf } from '../export/files.js';
-import { readText } from '../program/read-text.js';
+import { InputError } from '../io/errors.js';
+import { PACKAGE_ROOT, statOf } from '../io/files.js';
+import { readText } from '../io/read-text.js';
+import { isDriverPath } from '../options/drivers.js';
 
 const LINES_AROUND = 4;
 const MAX_COLUMNS = 200;

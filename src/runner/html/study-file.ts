@@ -1,8 +1,8 @@
 // Reads back what `bench STUDY --json` printed.
 import { z } from 'zod';
-import { STUDY_FORMAT, STUDY_VERSION, type StudyResult } from '../bench/result.js';
-import { InputError } from '../errors.js';
-import { describeMismatch, findingSchema } from '../soak/format.js';
+import { describeMismatch, findingSchema } from '../campaign/format.js';
+import { InputError } from '../io/errors.js';
+import { STUDY_FORMAT, STUDY_VERSION, type StudyResult } from '../studies/result.js';
 
 const MAX = { tables: 100, metrics: 100, rows: 2000 };
 

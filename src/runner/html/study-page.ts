@@ -1,7 +1,7 @@
 // A study: its chart, its figures, and how they were taken.
 import { studyChart } from '../bench/chart.js';
-import { type StudyResult, tableCells } from '../bench/result.js';
-import { plural } from '../output/text.js';
+import { plural } from '../io/text.js';
+import { type StudyResult, tableCells } from '../studies/result.js';
 import { findingCard } from './finding-parts.js';
 import { dataTable, Markup, markup, notice, page } from './markup.js';
 

@@ -1,5 +1,5 @@
 // A trace as assets/report.js wants it: in columns, with each text stored once, and with its bars laid out.
-import type { TraceEvent } from '../../shared/check/finding.js';
+import type { TraceEvent } from '../../shared/base/finding.js';
 import { actorsOf, assignTracks, findSpans, type Span } from '../export/timeline.js';
 import { INNER_LOCKS } from '../output/trace-table.js';
 import { excerptsOf } from './sources.js';

@@ -1,5 +1,5 @@
-import type { ActorReport, Finding } from '../../shared/check/finding.js';
-import { shellWord, table, wrap } from './text.js';
+import type { ActorReport, Finding } from '../../shared/base/finding.js';
+import { shellWord, table, wrap } from '../io/text.js';
 
 const WIDTH = 110;
 

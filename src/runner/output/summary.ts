@@ -1,7 +1,7 @@
-import type { LockStatistics } from '../../shared/check/lock-stats.js';
-import type { Report, Stats } from '../report.js';
-import type { Mismatch } from '../run.js';
-import { number, plural, table, wrap } from './text.js';
+import type { LockStatistics } from '../../shared/lockdep/lock-stats.js';
+import { number, plural, table, wrap } from '../io/text.js';
+import type { Report, Stats } from '../lab/meter.js';
+import type { Mismatch } from '../runs/run.js';
 
 const WIDTH = 110;
 const CONTENDED_LOCKS = 5;

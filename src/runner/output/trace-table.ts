@@ -1,6 +1,6 @@
 // A replayed run as a table, with a column for each actor.
-import type { TraceEvent } from '../../shared/check/finding.js';
-import { table } from './text.js';
+import type { TraceEvent } from '../../shared/base/finding.js';
+import { table } from '../io/text.js';
 
 /** Steps that are the machinery of a larger one. */
 const MINOR_KINDS = new Set(['lock', 'unlock', 'entry', 'call', 'resume', 'pass-done', 'access', 'memory']);

@@ -1,7 +1,7 @@
-import type { MachineSettings } from '../../shared/config.js';
+import type { MachineSettings } from '../../shared/base/settings.js';
 import { countDevices, type Program } from '../../workers/program/vocabulary.js';
-import { InputError } from '../errors.js';
-import { type MachineOptions, machineSettings } from '../options.js';
+import { InputError } from '../io/errors.js';
+import { type MachineOptions, machineSettings } from '../options/options.js';
 
 /** Settings with as many devices as the programs name. */
 export function machineFor(

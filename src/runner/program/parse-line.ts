@@ -1,7 +1,7 @@
 // One operation, or one result. A mistake is thrown as a Mistake, which the file's parser gives a line number.
-import * as errnos from '../../shared/errno.js';
-import { PAGE_SIZE, PROGRAM_BASE, TASK_SIZE } from '../../shared/page.js';
-import { MAX_GPUS } from '../../shared/config.js';
+import * as errnos from '../../shared/base/errno.js';
+import { PAGE_SIZE, PROGRAM_BASE, TASK_SIZE } from '../../shared/base/page.js';
+import { MAX_GPUS } from '../../shared/base/settings.js';
 import { packWords, UNSUPPORTED } from '../../workers/program/format.js';
 import {
   type Argument,
@@ -15,8 +15,8 @@ import {
   type OpName,
   STRUCTURE_OPS,
 } from '../../workers/program/vocabulary.js';
-import { LIMITS } from '../limits.js';
-import { quote, suggest } from '../suggest.js';
+import { LIMITS } from '../io/limits.js';
+import { quote, suggest } from '../io/suggest.js';
 
 export class Mistake extends Error {}
 

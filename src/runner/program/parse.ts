@@ -1,11 +1,11 @@
 // The .hmm file format.
 import { stripVTControlCharacters } from 'node:util';
 import { countThreads, isStructure, type Op, type Program } from '../../workers/program/vocabulary.js';
-import { InputError } from '../errors.js';
-import { LIMITS } from '../limits.js';
-import { quote } from '../suggest.js';
+import { InputError } from '../io/errors.js';
+import { LIMITS } from '../io/limits.js';
+import { readText } from '../io/read-text.js';
+import { quote } from '../io/suggest.js';
 import { Mistake, parseOp, parseResult } from './parse-line.js';
-import { readText } from './read-text.js';
 
 export interface SourceProgram extends Program {
   file: string;

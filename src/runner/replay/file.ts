@@ -2,17 +2,17 @@
 import { createHash } from 'node:crypto';
 import { existsSync } from 'node:fs';
 import { dirname, relative, resolve, sep } from 'node:path';
-import type { FindingKind, TraceEvent } from '../../shared/check/finding.js';
-import { Limit } from '../../shared/memory/layout.js';
+import type { FindingKind, TraceEvent } from '../../shared/base/finding.js';
+import { Limit } from '../../shared/base/layout.js';
+import type { MachineSettings } from '../../shared/base/settings.js';
 import type { Schedule } from '../../shared/sched/schedule.js';
-import type { MachineSettings } from '../../shared/config.js';
 import { formatOps } from '../../workers/program/format.js';
 import type { Program } from '../../workers/program/vocabulary.js';
-import { isDriverPath } from '../drivers.js';
-import { InputError } from '../errors.js';
+import { InputError } from '../io/errors.js';
+import { readText } from '../io/read-text.js';
+import { isDriverPath } from '../options/drivers.js';
 import { machineFor } from '../program/machine.js';
 import { bare, parsePrograms } from '../program/parse.js';
-import { readText } from '../program/read-text.js';
 
 export const REPLAY_FORMAT = 'mirrorlab-replay';
 const REPLAY_VERSION = 1;

@@ -1,12 +1,11 @@
-import type { TraceEvent } from '../../shared/check/finding.js';
+import type { TraceEvent } from '../../shared/base/finding.js';
 import type { TracedRun } from '../../workers/jobs/replay.js';
 import { formatOps } from '../../workers/program/format.js';
 import { countActors, countOps } from '../../workers/program/vocabulary.js';
-import { type Lab, withLab } from '../lab.js';
-import { type CommonOptions, seedOf } from '../options.js';
-import { Meter, type Report } from '../report.js';
-import { hangFinding } from '../run.js';
-import { readableFinding, withReadableSite } from '../sites.js';
+import { readableFinding, withReadableSite } from '../io/sites.js';
+import { hangFinding, type Lab, withLab } from '../lab/lab.js';
+import { Meter, type Report } from '../lab/meter.js';
+import { type CommonOptions, seedOf } from '../options/options.js';
 import { describeTurns, readReplay, type Replay, scheduleOf, type Turn } from './file.js';
 
 export interface ReplayOptions extends Pick<CommonOptions, 'seed' | 'signal'> {

@@ -1,42 +1,16 @@
 // From a catch to a replay file.
-import { accessSync, constants, existsSync, mkdirSync, renameSync, rmSync, statSync, writeFileSync } from 'node:fs';
-import { dirname, join, resolve } from 'node:path';
-import type { Finding } from '../../shared/check/finding.js';
-import type { MachineSettings } from '../../shared/config.js';
+import { join } from 'node:path';
+import type { Finding } from '../../shared/base/finding.js';
+import type { MachineSettings } from '../../shared/base/settings.js';
 import type { Catch } from '../../workers/jobs/hunt.js';
-import { fileProblem, InputError } from '../errors.js';
-import type { Lab } from '../lab.js';
-import { readableFinding } from '../sites.js';
+import { InputError } from '../io/errors.js';
+import { writeWhole } from '../io/files.js';
+import { readableFinding } from '../io/sites.js';
+import type { Lab } from '../lab/lab.js';
 import { describeTurns, formatReplay, type Replay } from './file.js';
 
 export const DEFAULT_OUT = 'mirrorlab-out';
 const SHRINK_MS = 4000;
-
-/** So that a long search does not end with nowhere to put its finding. Creates nothing. */
-export function assertWritable(folder: string | undefined): void {
-  if (folder === undefined) return;
-  let existing = resolve(folder);
-  while (!existsSync(existing)) existing = dirname(existing);
-  if (!statSync(existing).isDirectory()) throw new InputError(`${folder}: ${existing} is a file; --out needs a folder`);
-  try {
-    accessSync(existing, constants.W_OK);
-  } catch (cause) {
-    throw fileProblem(folder, cause);
-  }
-}
-
-/** The file is whole or absent, whatever happens on the way. */
-export function writeWhole(path: string, text: string): void {
-  const partial = `${path}.${process.pid}.partial`;
-  try {
-    mkdirSync(dirname(path), { recursive: true });
-    writeFileSync(partial, text);
-    renameSync(partial, path);
-  } catch (cause) {
-    if (existsSync(partial)) rmSync(partial);
-    throw fileProblem(path, cause);
-  }
-}
 
 /** Shrinks a catch and runs it once more with tracing, which gives the finding its source lines. */
 export async function polishCatch(

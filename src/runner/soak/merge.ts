@@ -2,8 +2,7 @@
 // count and never the sum. That makes the result the same in any order, and however often a folder is merged.
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { fileProblem, InputError } from '../errors.js';
-import { readState, readStateIfAny } from './folder.js';
+import { readState, readStateIfAny } from '../campaign/folder.js';
 import {
   compareExamples,
   compareText,
@@ -13,10 +12,11 @@ import {
   type Shard,
   type State,
   type Tally,
-} from './format.js';
-import { idOfPlan } from './plan.js';
-import { Store } from './store.js';
-import { type SoakReport, summarise } from './summary.js';
+} from '../campaign/format.js';
+import { idOfPlan } from '../campaign/plan.js';
+import { Store } from '../campaign/store.js';
+import { type SoakReport, summarise } from '../campaign/summary.js';
+import { fileProblem, InputError } from '../io/errors.js';
 
 /** One item for each key, in the order of the keys. */
 function joinBy<T>(items: T[], keyOf: (item: T) => string, joinTwo: (a: T, b: T) => T): T[] {

@@ -1,19 +1,19 @@
 // A call of soak: checks everything before it changes anything, then runs batches until its time is up.
-import { DEFAULT_DRIVER, isDriverPath } from '../drivers.js';
-import { InputError } from '../errors.js';
-import { checkInteger, LIMITS } from '../limits.js';
-import { type CommonOptions, durationOf, givenSettings, seedOf } from '../options.js';
-import { quote } from '../suggest.js';
-import { Campaign } from './campaign.js';
-import { Executor } from './executor.js';
-import { readStateIfAny } from './folder.js';
-import { emptyShard, type Plan, type Shard, SOAK_LIMITS, type State } from './format.js';
-import { identify, type LocalDriver } from './identity.js';
-import { flagsOfPlan, machineFlags, SHORTEST_MS } from './plan.js';
-import { connect, type Connection } from './queue/connection.js';
-import { dispatch } from './queue/dispatch.js';
-import { Store } from './store.js';
-import { type SoakReport, summarise } from './summary.js';
+import { Campaign } from '../campaign/campaign.js';
+import { Executor } from '../campaign/executor.js';
+import { readStateIfAny } from '../campaign/folder.js';
+import { emptyShard, type Plan, type Shard, SOAK_LIMITS, type State } from '../campaign/format.js';
+import { identify, type LocalDriver } from '../campaign/identity.js';
+import { flagsOfPlan, machineFlags, SHORTEST_MS } from '../campaign/plan.js';
+import { Store } from '../campaign/store.js';
+import { type SoakReport, summarise } from '../campaign/summary.js';
+import { InputError } from '../io/errors.js';
+import { checkInteger, LIMITS } from '../io/limits.js';
+import { quote } from '../io/suggest.js';
+import { DEFAULT_DRIVER, isDriverPath } from '../options/drivers.js';
+import { type CommonOptions, durationOf, givenSettings, seedOf } from '../options/options.js';
+import { connect, type Connection } from '../queue/connection.js';
+import { dispatch } from '../queue/dispatch.js';
 
 export interface SoakOptions extends Omit<CommonOptions, 'driver'> {
   dir: string;

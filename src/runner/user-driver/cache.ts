@@ -3,8 +3,8 @@ import { createHash } from 'node:crypto';
 import { lstatSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import type { CompiledFile } from '../../workers/protocol.js';
-import { VERSION } from '../version.js';
+import type { CompiledFile } from '../../workers/loader/protocol.js';
+import { VERSION } from '../io/version.js';
 
 const COMPILER = ['compile.js', 'scopes.js', 'private-state.js'].map((file) => new URL(file, import.meta.url));
 

@@ -1,9 +1,9 @@
 // Turns one of the user's files into CommonJS with the same line numbers, and notes what the loader will check.
 import { type AnyNode, parse, type Program } from 'acorn';
 import { createJiti } from 'jiti';
-import type { CompiledFile, Import } from '../../workers/protocol.js';
-import { InputError } from '../errors.js';
-import { readablePath } from '../sites.js';
+import type { CompiledFile, Import } from '../../workers/loader/protocol.js';
+import { InputError } from '../io/errors.js';
+import { readablePath } from '../io/sites.js';
 import { findStateChanges } from './private-state.js';
 import { eachNode, nameOf, Scopes, type Trail } from './scopes.js';
 

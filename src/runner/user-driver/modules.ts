@@ -4,10 +4,10 @@ import { existsSync, readFileSync, realpathSync } from 'node:fs';
 import { isBuiltin } from 'node:module';
 import { dirname, join, resolve } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
-import { API_NAME, type Import, type UserModule } from '../../workers/protocol.js';
-import { fileProblem, InputError } from '../errors.js';
-import { readablePath } from '../sites.js';
-import { quote } from '../suggest.js';
+import { API_NAME, type Import, type UserModule } from '../../workers/loader/protocol.js';
+import { fileProblem, InputError } from '../io/errors.js';
+import { readablePath } from '../io/sites.js';
+import { quote } from '../io/suggest.js';
 import { compileCached } from './cache.js';
 
 const DIST = fileURLToPath(new URL('../../', import.meta.url));

@@ -1,6 +1,6 @@
 // Finds where a driver changes something that outlives a call but is not in shared memory.
 import type { AnyNode, Program } from 'acorn';
-import type { StateChange } from '../../workers/protocol.js';
+import type { StateChange } from '../../workers/loader/protocol.js';
 import { eachNode, nameOf, type Scopes, targetsOf, type Trail } from './scopes.js';
 
 const CHANGING_METHOD = /^(add|clear|copyWithin|delete|fill|pop|push|reverse|set|shift|sort|splice|unshift)$/;

@@ -1,12 +1,12 @@
 // Once every process has exited and every device is closed, nothing may be left.
-import { i32 } from '../memory/arena.js';
+import { i32 } from '../arena/arena.js';
+import { Frame, frameAt, Zone } from '../frames/frame.js';
+import { tidySwapCache } from '../frames/swap-cache.js';
+import { tablesInUse } from '../frames/tables.js';
+import { touchedFrames, usedFrames, zoneCount } from '../frames/zones.js';
+import { report } from '../log/report.js';
 import { liveObjects } from '../memory/slab.js';
-import { Frame, frameAt, Zone } from '../mm/frame.js';
-import { tidySwapCache } from '../mm/swap.js';
-import { tablesInUse } from '../mm/tables.js';
 import { Mm, Vma } from '../mm/types.js';
-import { touchedFrames, usedFrames, zoneCount } from '../mm/zones.js';
-import { report } from './report.js';
 
 function leak(what: string, rule: string): never {
   return report('leak', `${what} leaked`, rule, { actor: undefined });

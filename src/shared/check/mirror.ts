@@ -1,22 +1,22 @@
 // The mirror checker: no running device may have a translation that the CPU's page table does not back.
 // It looks whenever either side changes, so a stale entry is a finding even if the device never uses it.
-import { deviceById, firstContext } from '../device/devices.js';
+import * as atomic from '../actor/atomic.js';
+import { settings } from '../actor/cpu.js';
+import { rawLock, rawUnlock } from '../actor/raw-lock.js';
+import { i32 } from '../arena/arena.js';
+import { describePage, HPAGE_SIZE, PAGE_SIZE, TASK_SIZE } from '../base/page.js';
+import { firstContext } from '../device/devices.js';
 import { directoriesIn, readDevicePte, slotIn } from '../device/directories.js';
 import { addressOfLine, cachedEntry, forEachLine, lineFor } from '../device/tlb-lines.js';
-import { type Context, type Device, Dpte, TlbLine } from '../device/types.js';
-import { i32 } from '../memory/arena.js';
-import * as atomic from '../memory/atomic.js';
+import { type Context, Dpte, type Hardware, TlbLine } from '../device/types.js';
+import type { Place } from '../device/watch.js';
+import { deviceOf, Frame, frameAt } from '../frames/frame.js';
+import { type Device, deviceById } from '../frames/pgmap.js';
+import { kindOf, pageOf, Pte } from '../frames/pte.js';
+import { entryAt, findLeaf } from '../frames/tables.js';
+import { report } from '../log/report.js';
 import { deref } from '../memory/struct.js';
-import { deviceOf, Frame, frameAt } from '../mm/frame.js';
-import { kindOf, pageOf, Pte } from '../mm/pte.js';
-import { entryAt, findLeaf } from '../mm/tables.js';
 import type { Mm } from '../mm/types.js';
-import { describePage, HPAGE_SIZE, PAGE_SIZE, TASK_SIZE } from '../page.js';
-import { rawLock, rawUnlock } from '../sched/raw-lock.js';
-import { settings } from '../settings.js';
-import { report } from './report.js';
-
-type Place = 'page table' | 'TLB';
 
 /** Why the CPU's entry does not back the device's, or '' if it does. */
 function objection(device: number, entry: number, pte: number): string {
@@ -78,7 +78,7 @@ export function checkMirrors(mmReference: number, address: number, pte: number):
   const mm = deref<Mm>(mmReference);
   for (let id = 0, devices = i32[mm.mirrored]; devices !== 0; id++, devices >>>= 1) {
     if (!(devices & 1)) continue;
-    const { hardware } = deviceById(id);
+    const { hardware } = deviceById<Hardware>(id);
     rawLock(hardware);
     for (let context = firstContext(mm, id); context; context = context.next) {
       if (context.stops > 0) continue;

@@ -1,25 +1,24 @@
 // The device's loads, stores and atomics. They take no driver lock: whatever a translation allows, happens.
-import { Ev } from '../check/events.js';
-import { checkTranslation } from '../check/mirror.js';
-import { hit, Path } from '../check/paths.js';
-import { Touch, touchPage } from '../check/values.js';
-import { i32 } from '../memory/arena.js';
+import { cpu, settings } from '../actor/cpu.js';
+import { rawLock, rawUnlock } from '../actor/raw-lock.js';
+import { i32 } from '../arena/arena.js';
+import { accessed } from '../fault/access.js';
+import { deviceOf, Frame, frameAt } from '../frames/frame.js';
+import { entryAt, findLeaf } from '../frames/tables.js';
+import { Touch, touchPage } from '../frames/values.js';
+import { Ev } from '../log/events.js';
+import { hit, Path } from '../log/paths.js';
 import { deref, live } from '../memory/struct.js';
-import { accessed } from '../mm/access.js';
-import { deviceOf, Frame, frameAt } from '../mm/frame.js';
-import { hasUsers } from '../mm/lifetime.js';
-import { entryAt, findLeaf } from '../mm/tables.js';
+import { hasUsers } from '../mm/refs.js';
 import type { Mm } from '../mm/types.js';
-import { cpu } from '../sched/cpu.js';
 import { point } from '../sched/point.js';
-import { rawLock, rawUnlock } from '../sched/raw-lock.js';
-import { settings } from '../settings.js';
 import { rcuReadLock, rcuReadUnlock } from '../sync/rcu.js';
 import { waitUntil } from '../sync/wait-queue.js';
 import { findDirectory, slotIn } from './directories.js';
 import { QUEUES } from './queues.js';
 import { cachedEntry, fillLine, lineFor } from './tlb-lines.js';
-import { type Context, type Device, Dpte, hardwareOf, monitorOf } from './types.js';
+import { type Context, Dpte, type Hardware, hardwareOf, monitorOf } from './types.js';
+import { translationWatch } from './watch.js';
 
 const enum Need {
   read,
@@ -33,7 +32,7 @@ function allows(context: Context, entry: number, need: Need): boolean {
   // Nobody else can reach the device's own memory, so atomics there need no more than a write does.
   return (
     (entry & Dpte.write) !== 0 &&
-    (need === Need.write || deviceOf(entry >>> Dpte.PAGE_SHIFT) === (context.device as Device).id)
+    (need === Need.write || deviceOf(entry >>> Dpte.PAGE_SHIFT) === (context.device as Hardware).id)
   );
 }
 
@@ -81,7 +80,7 @@ function translate(context: Context, address: number, need: Need): number {
 /** Needs the hardware lock. */
 function perform(context: Context, address: number, entry: number, touch: Touch, operand: number, base: number): void {
   hit(Path.deviceAccesses);
-  if (settings.checks) checkTranslation(context, address, entry, 'TLB');
+  if (settings.checks) translationWatch.translated(context, address, entry, 'TLB');
   const page = entry >>> Dpte.PAGE_SHIFT;
   const dataLock = frameAt(page) + Frame.dataLock;
   rawLock(dataLock);

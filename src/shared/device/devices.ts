@@ -1,28 +1,17 @@
 // The machine's devices, and the address spaces attached to each.
-import { i32, staticWords } from '../memory/arena.js';
+import { settings } from '../actor/cpu.js';
+import { rawLock, rawUnlock } from '../actor/raw-lock.js';
+import { i32 } from '../arena/arena.js';
+import { deviceById, registerDevice } from '../frames/pgmap.js';
 import { allocate, release } from '../memory/slab.js';
-import { deref, derefOrNull, type StructType } from '../memory/struct.js';
-import { mmdrop, mmgrab } from '../mm/lifetime.js';
+import { derefOrNull, type StructType } from '../memory/struct.js';
+import { mmdrop, mmgrab } from '../mm/refs.js';
 import type { Mm } from '../mm/types.js';
-import { rawLock, rawUnlock } from '../sched/raw-lock.js';
-import { MAX_GPUS } from '../config.js';
-import { settings } from '../settings.js';
 import { wakeWaiters } from '../sync/wait-queue.js';
-import { type Context, type Device, hardwareOf } from './types.js';
+import { type Context, type Hardware, hardwareOf } from './types.js';
 
-const devices = staticWords(MAX_GPUS);
-
-export function createDevices(type: StructType<Device>): Device[] {
-  return Array.from({ length: settings.gpus }, (_, id) => {
-    const device = allocate(type);
-    device.id = id;
-    i32[devices + id] = device.$ref;
-    return device;
-  });
-}
-
-export function deviceById<D = Device>(id: number): D {
-  return deref<D>(i32[devices + id]);
+export function createDevices(type: StructType<Hardware>): void {
+  for (let id = 0; id < settings.gpus; id++) registerDevice(allocate(type), id);
 }
 
 export function destroyDevices(): void {
@@ -33,7 +22,7 @@ export function firstContext(mm: Mm, id: number): Context | null {
   return derefOrNull<Context>(i32[mm.contexts + id]);
 }
 
-export function attachContext(context: Context, mm: Mm, device: Device): void {
+export function attachContext(context: Context, mm: Mm, device: Hardware): void {
   mmgrab(mm);
   context.mm = mm;
   context.device = device;
@@ -46,7 +35,7 @@ export function attachContext(context: Context, mm: Mm, device: Device): void {
 
 export function detachContext(context: Context): void {
   const mm = context.mm as Mm;
-  const { id } = context.device as Device;
+  const { id } = context.device as Hardware;
   rawLock(hardwareOf(context));
   let before = firstContext(mm, id) as Context;
   if (before === context) {
@@ -64,7 +53,7 @@ export function detachContext(context: Context): void {
 export function wakeContexts(mm: Mm): void {
   for (let id = 0; id < settings.gpus; id++) {
     if (i32[mm.contexts + id] === 0) continue;
-    const { hardware } = deviceById(id);
+    const { hardware } = deviceById<Hardware>(id);
     rawLock(hardware);
     for (let context = firstContext(mm, id); context; context = context.next) wakeWaiters(context.restarted);
     rawUnlock(hardware);

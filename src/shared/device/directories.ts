@@ -1,10 +1,10 @@
 // The shape of a device page table. Everything here needs the hardware lock, but for `leave`, which takes it.
-import { hit, Path } from '../check/paths.js';
-import { i32 } from '../memory/arena.js';
+import { rawLock, rawUnlock } from '../actor/raw-lock.js';
+import { i32 } from '../arena/arena.js';
+import { alignDown, HPAGE_SIZE, PAGE_SIZE, TASK_SIZE } from '../base/page.js';
+import { hit, Path } from '../log/paths.js';
 import { tryAllocate } from '../memory/slab.js';
 import { addressOf, deref, offsetOf, type Struct } from '../memory/struct.js';
-import { alignDown, HPAGE_SIZE, PAGE_SIZE, TASK_SIZE } from '../page.js';
-import { rawLock, rawUnlock } from '../sched/raw-lock.js';
 import { type Context, Directory, DIRECTORY_SLOTS, hardwareOf } from './types.js';
 
 const SLOTS_OFFSET = offsetOf(Directory, 'slots');

@@ -1,21 +1,21 @@
 // A device page table, as its driver changes it. None of this sleeps, and none of it touches the TLB.
-import { Ev } from '../check/events.js';
-import { checkTranslation } from '../check/mirror.js';
-import { hit, Path } from '../check/paths.js';
-import { note } from '../check/trace.js';
-import { ENOMEM } from '../errno.js';
+import { settings } from '../actor/cpu.js';
+import { rawLock, rawUnlock } from '../actor/raw-lock.js';
+import { i32 } from '../arena/arena.js';
+import { ENOMEM } from '../base/errno.js';
+import { HPAGE_SIZE, PAGE_SIZE, pagesIn, pmdEnd } from '../base/page.js';
+import { liveFolio, markDirty } from '../frames/folio.js';
 import { assertPageRange, HMM_PFN_VALID, HMM_PFN_WRITE, hmmPfnToPage, type HmmRange } from '../hmm/range.js';
-import { i32 } from '../memory/arena.js';
+import { Ev } from '../log/events.js';
+import { hit, Path } from '../log/paths.js';
+import { note } from '../log/trace.js';
 import { coreStruct, ref, type Struct, useAsView } from '../memory/struct.js';
-import { liveFolio, markDirty } from '../mm/folio.js';
-import { outOfMemory } from '../mm/page-alloc.js';
-import { HPAGE_SIZE, PAGE_SIZE, pagesIn, pmdEnd } from '../page.js';
+import { outOfMemory } from '../reclaim/page-alloc.js';
 import { point } from '../sched/point.js';
-import { rawLock, rawUnlock } from '../sched/raw-lock.js';
-import { settings } from '../settings.js';
 import { kfreeRcu } from '../sync/rcu.js';
 import { directoriesIn, enterOrCreate, leave, readDevicePte, slotIn } from './directories.js';
-import { type Context, type Device, Dpte, hardwareOf, monitorOf } from './types.js';
+import { type Context, Dpte, type Hardware, hardwareOf, monitorOf } from './types.js';
+import { translationWatch } from './watch.js';
 
 export const DEVICE_PTE_WRITE: number = Dpte.write;
 /** Allows the device's emulated atomics, for a page that it has exclusively. */
@@ -49,7 +49,7 @@ function passDirtyBit(page: number): void {
 /** Stores the entry that `entryFor` gives for each page, skipping those where it gives 0. */
 function install(context: Context, start: number, end: number, entryFor: (index: number) => number): number {
   assertPageRange(start, end);
-  note(Ev.deviceMap, 0, start, end, (context.device as Device).id);
+  note(Ev.deviceMap, 0, start, end, (context.device as Hardware).id);
   const hardware = hardwareOf(context);
   for (let address = start, index = 0; address < end;) {
     rawLock(hardware);
@@ -67,7 +67,7 @@ function install(context: Context, start: number, end: number, entryFor: (index:
       if (old === 0) directory.uses++;
       i32[slot] = pageIn(old) === pageIn(entry) ? entry | (old & Dpte.dirty) : entry;
       i32[monitorOf(context, address)]++;
-      if (settings.checks) checkTranslation(context, address, entry, 'page table');
+      if (settings.checks) translationWatch.translated(context, address, entry, 'page table');
       rawUnlock(hardware);
     }
     directory.lock.unlock();
@@ -107,7 +107,7 @@ function restrict(context: Context, start: number, end: number, keep: number, ho
       rawUnlock(hardware);
     } else leave(context, directory, retire);
   }
-  if (changed > 0) note(Ev.deviceUnmap, 0, start, end, (context.device as Device).id);
+  if (changed > 0) note(Ev.deviceUnmap, 0, start, end, (context.device as Hardware).id);
   return changed;
 }
 

@@ -1,15 +1,15 @@
 // Stopping and starting a context's work. Stops nest. The TLB keeps what it has.
-import { Ev } from '../check/events.js';
-import { checkContext } from '../check/mirror.js';
-import { hit, Path } from '../check/paths.js';
-import { report } from '../check/report.js';
-import { label } from '../memory/labels.js';
+import { settings } from '../actor/cpu.js';
+import { rawLock, rawUnlock } from '../actor/raw-lock.js';
+import { label } from '../arena/labels.js';
+import { Ev } from '../log/events.js';
+import { hit, Path } from '../log/paths.js';
+import { report } from '../log/report.js';
 import { coreStruct, ref, useAsView } from '../memory/struct.js';
 import { point } from '../sched/point.js';
-import { rawLock, rawUnlock } from '../sched/raw-lock.js';
-import { settings } from '../settings.js';
 import { wakeWaiters } from '../sync/wait-queue.js';
 import { type Context, hardwareOf } from './types.js';
+import { translationWatch } from './watch.js';
 
 export const QUEUES = label("the device's queues");
 
@@ -38,7 +38,7 @@ export class DeviceQueues extends coreStruct('device_queues', { context: ref<Con
     rawLock(hardwareOf(context));
     if (--context.stops < 0)
       report('api-misuse', 'queues were started but not stopped', 'Each start needs a stop before it.');
-    if (settings.checks) checkContext(context);
+    if (settings.checks) translationWatch.started(context);
     rawUnlock(hardwareOf(context));
     wakeWaiters(context.restarted);
   }

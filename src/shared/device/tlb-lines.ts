@@ -1,7 +1,7 @@
 // The cached translations of a context: a small direct-mapped TLB for each unit. Needs the hardware lock.
-import { f64, i32 } from '../memory/arena.js';
-import { PAGE_SIZE } from '../page.js';
-import { settings } from '../settings.js';
+import { settings } from '../actor/cpu.js';
+import { f64, i32 } from '../arena/arena.js';
+import { PAGE_SIZE } from '../base/page.js';
 import { type Context, TLB_LINES, TlbLine } from './types.js';
 
 const UNIT_WORDS = TLB_LINES * TlbLine.WORDS;

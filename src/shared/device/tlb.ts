@@ -1,22 +1,21 @@
 // Invalidating a device's TLB. A translation stays until someone has seen a fence at or after its own complete:
 // a driver that has not looked cannot know that it is gone, so the checker does not depend on the host's timing.
-import { Ev } from '../check/events.js';
-import { mightSleep } from '../check/held.js';
-import { report } from '../check/report.js';
-import { note } from '../check/trace.js';
-import { EIO } from '../errno.js';
-import { i32 } from '../memory/arena.js';
-import { label } from '../memory/labels.js';
+import { advanceClockTo, now } from '../actor/clock.js';
+import { cpu, settings } from '../actor/cpu.js';
+import { rawLock, rawUnlock } from '../actor/raw-lock.js';
+import { i32 } from '../arena/arena.js';
+import { label } from '../arena/labels.js';
+import { EIO } from '../base/errno.js';
+import { mightSleep } from '../lockdep/held.js';
+import { Ev } from '../log/events.js';
+import { report } from '../log/report.js';
+import { note } from '../log/trace.js';
 import { coreStruct, int, long, ref, useAsView } from '../memory/struct.js';
-import { advanceClockTo, now } from '../sched/clock.js';
-import { cpu } from '../sched/cpu.js';
 import { inject, Mishap } from '../sched/inject.js';
 import { point } from '../sched/point.js';
-import { rawLock, rawUnlock } from '../sched/raw-lock.js';
 import { delayUntil } from '../sched/wait.js';
-import { settings } from '../settings.js';
 import { addressOfLine, dropLine, forEachLine } from './tlb-lines.js';
-import { type Context, type Device, hardwareOf, TlbLine } from './types.js';
+import { type Context, type Hardware, hardwareOf, TlbLine } from './types.js';
 
 const TLB = label('the device TLB');
 
@@ -33,7 +32,7 @@ function issue(context: Context, start: number, end: number, units: number): num
     if (addressOfLine(line) >= start && addressOfLine(line) < end) i32[line + TlbLine.doomedBy] ||= fence;
   });
   rawUnlock(hardwareOf(context));
-  note(Ev.tlbSubmit, 0, start, end, (context.device as Device).id);
+  note(Ev.tlbSubmit, 0, start, end, (context.device as Hardware).id);
   return fence;
 }
 
@@ -48,7 +47,7 @@ function complete(context: Context, fence: number, units: number, due: number): 
     if (i32[line + TlbLine.doomedBy] !== 0 && i32[line + TlbLine.doomedBy] <= fence) dropLine(context, line);
   });
   rawUnlock(hardwareOf(context));
-  note(Ev.tlbDone, 0, 0, 0, (context.device as Device).id);
+  note(Ev.tlbDone, 0, 0, 0, (context.device as Hardware).id);
 }
 
 function completeBatch(context: Context, batch: TlbBatch): void {

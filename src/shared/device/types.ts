@@ -1,13 +1,13 @@
 // The hardware's state. A device's `hardware` lock guards all of it, and makes each access indivisible.
-import { coreStruct, int, named, ref, words } from '../memory/struct.js';
+import { MAX_TLB_UNITS } from '../base/settings.js';
+import { Device } from '../frames/pgmap.js';
+import { coreStruct, extendStruct, int, named, ref, words } from '../memory/struct.js';
 import type { Mm } from '../mm/types.js';
-import { MAX_TLB_UNITS } from '../config.js';
 import { Spinlock } from '../sync/spinlock.js';
 
 export const ATOMIC_MONITORS = 64;
 
-export class Device extends coreStruct('device', {
-  id: int,
+export class Hardware extends extendStruct(Device, 'device', {
   hardware: words(1),
   /** Counts writes and new mappings, by page. An atomic whose count has moved starts again. */
   monitors: words(ATOMIC_MONITORS),
@@ -47,7 +47,7 @@ export class Directory extends coreStruct('device_directory', {
 /** One address space on one device. */
 export class Context extends coreStruct('device_context', {
   mm: ref<Mm>(),
-  device: ref<Device>(),
+  device: ref<Hardware>(),
   next: ref<Context>(),
   /** While above zero the device makes no access, so stale translations do no harm. */
   stops: int,
@@ -59,9 +59,9 @@ export class Context extends coreStruct('device_context', {
 }) {}
 
 export function hardwareOf(context: Context): number {
-  return (context.device as Device).hardware;
+  return (context.device as Hardware).hardware;
 }
 
 export function monitorOf(context: Context, address: number): number {
-  return (context.device as Device).monitors + ((address / 4096) & (ATOMIC_MONITORS - 1));
+  return (context.device as Hardware).monitors + ((address / 4096) & (ATOMIC_MONITORS - 1));
 }

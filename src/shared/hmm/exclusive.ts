@@ -1,56 +1,23 @@
 // Device-exclusive entries, which shut the CPU out of a page. As in Linux 6.12, one holds a reference but no mapcount.
-import { mightSleep } from '../check/held.js';
-import { hit, Path } from '../check/paths.js';
-import type { Device } from '../device/types.js';
-import { EINTR, EOPNOTSUPP } from '../errno.js';
-import { i32 } from '../memory/arena.js';
-import { ownedBits } from '../mm/anon-fault.js';
-import { getPage, lockFolio, markDirty, putPage, trylockFolio, unlockAndPut } from '../mm/folio.js';
-import { folioAt, Frame, frameAt, headOf, isAnon, Zone, zoneOf } from '../mm/frame.js';
-import { followForWrite } from '../mm/gup.js';
-import { assertUsable } from '../mm/lifetime.js';
-import { lockIfSame, setPte } from '../mm/page-table.js';
-import { cpuMay, kindOf, makePte, pageOf, Pte } from '../mm/pte.js';
-import { entryAt, findLeaf, Shape, shapeOf } from '../mm/tables.js';
-import { splitHugePmd } from '../mm/thp.js';
+import { i32 } from '../arena/arena.js';
+import { EINTR, EOPNOTSUPP } from '../base/errno.js';
+import { PAGE_SIZE } from '../base/page.js';
+import { followForWrite } from '../fault/gup.js';
+import { lockFolio, markDirty, putPage, trylockFolio, unlockAndPut } from '../frames/folio.js';
+import { folioAt, Frame, frameAt, headOf, isAnon, Zone, zoneOf } from '../frames/frame.js';
+import type { Device } from '../frames/pgmap.js';
+import { cpuMay, kindOf, makePte, pageOf, Pte } from '../frames/pte.js';
+import { entryAt, findLeaf, Shape, shapeOf } from '../frames/tables.js';
+import { mightSleep } from '../lockdep/held.js';
+import { hit, Path } from '../log/paths.js';
+import { assertUsable } from '../mm/refs.js';
 import { type Mm, VM_HUGETLB, type Vma } from '../mm/types.js';
-import { type Fault, lockFolioOrRetry, VM_FAULT_RETRY } from '../mm/vm-fault.js';
-import { mmOf, vmaAt } from '../mm/vma.js';
+import { vmaAt } from '../mm/vma.js';
 import { invalidateRangeEnd, invalidateRangeStart } from '../notifier/invalidate.js';
-import { PAGE_SIZE } from '../page.js';
+import { splitHugePmd } from '../pgtable/huge.js';
+import { setPte } from '../pgtable/page-table.js';
 import { spinLockAt, spinUnlockAt } from '../sync/spinlock.js';
 import { assertPageRange } from './range.js';
-
-/** Needs the folio's lock and the table's. */
-export function restoreExclusive(vma: Vma, leaf: number, entry: number): void {
-  const pte = i32[entry];
-  const page = pageOf(pte);
-  hit(Path.revokeExclusive);
-  Atomics.add(i32, folioAt(page) + Frame.mapcount, 1);
-  setPte(leaf, entry, makePte(page, (ownedBits(vma) & (pte | ~Pte.write)) | (pte & Pte.anonExclusive)));
-  i32[frameAt(page) + Frame.owner] = 0;
-}
-
-/** The folio lock makes the CPU wait until the device has had its turn. */
-export function exclusiveFault(fault: Fault): number {
-  const { vma, address, leaf, entry, pte } = fault;
-  const page = pageOf(pte);
-  if (!lockIfSame(leaf, entry, pte)) return 0;
-  getPage(page);
-  spinUnlockAt(leaf);
-  if (!lockFolioOrRetry(fault, page)) {
-    putPage(page);
-    return VM_FAULT_RETRY;
-  }
-  const range = invalidateRangeStart(mmOf(vma), 'exclusive', address, address + PAGE_SIZE);
-  if (lockIfSame(leaf, entry, pte)) {
-    restoreExclusive(vma, leaf, entry);
-    spinUnlockAt(leaf);
-  }
-  unlockAndPut(page);
-  invalidateRangeEnd(range);
-  return 0;
-}
 
 /** A page that the device already has is not taken from it first: that event has no owner, so it would retry for ever. */
 function isConvertible(pte: number, owner: Device): boolean {

@@ -1,16 +1,16 @@
 // The range fault's walk. It only looks: at the first entry that needs a fault it notes the span and unwinds.
-import { hit, Path } from '../check/paths.js';
-import { EBUSY, EFAULT } from '../errno.js';
-import { i32 } from '../memory/arena.js';
-import { deviceOf, Pfn } from '../mm/frame.js';
-import { waitForMigration } from '../mm/migration-entries.js';
-import { readPte } from '../mm/page-table.js';
-import { cpuMay, kindOf, pageOf, Pte } from '../mm/pte.js';
-import { entryAt, Shape, shapeOf } from '../mm/tables.js';
+import { cpu } from '../actor/cpu.js';
+import { i32 } from '../arena/arena.js';
+import { EBUSY, EFAULT } from '../base/errno.js';
+import { HPAGE_ORDER, PAGE_SIZE, pagesIn } from '../base/page.js';
+import { deviceOf, Pfn } from '../frames/frame.js';
+import { cpuMay, kindOf, pageOf, Pte } from '../frames/pte.js';
+import { entryAt, Shape, shapeOf } from '../frames/tables.js';
+import { hit, Path } from '../log/paths.js';
 import { VM_IO, VM_PFNMAP, VM_READ, type Vma } from '../mm/types.js';
-import type { TableWalker } from '../mm/walk.js';
-import { HPAGE_ORDER, PAGE_SIZE, pagesIn } from '../page.js';
-import { cpu } from '../sched/cpu.js';
+import { waitForMigration } from '../pgtable/migration-entries.js';
+import { readPte } from '../pgtable/page-table.js';
+import type { TableWalker } from '../pgtable/walk.js';
 import { spinLockAt, spinUnlockAt } from '../sync/spinlock.js';
 import {
   HMM_PFN_ERROR,

@@ -1,18 +1,18 @@
 // A migration's arguments.   slot:  page frame number << 6 | flags
-import type { Device } from '../device/types.js';
+import type { Device } from '../frames/pgmap.js';
 import type { Vma } from '../mm/types.js';
 
-export const MIGRATE_PFN_VALID = 1;
+export const MIGRATE_PFN_VALID: number = 1;
 /** Set while the page can still move. */
-export const MIGRATE_PFN_MIGRATE = 2;
-export const MIGRATE_PFN_WRITE = 8;
+export const MIGRATE_PFN_MIGRATE: number = 2;
+export const MIGRATE_PFN_WRITE: number = 8;
 /** The slot stands for a huge page, and the next 511 are 0. */
-export const MIGRATE_PFN_COMPOUND = 16;
+export const MIGRATE_PFN_COMPOUND: number = 16;
 const MIGRATE_PFN_SHIFT = 6;
 
-export const MIGRATE_VMA_SELECT_SYSTEM = 1;
-export const MIGRATE_VMA_SELECT_DEVICE_PRIVATE = 2;
-export const MIGRATE_VMA_SELECT_COMPOUND = 8;
+export const MIGRATE_VMA_SELECT_SYSTEM: number = 1;
+export const MIGRATE_VMA_SELECT_DEVICE_PRIVATE: number = 2;
+export const MIGRATE_VMA_SELECT_COMPOUND: number = 8;
 
 export interface MigrateVma {
   vma: Vma;

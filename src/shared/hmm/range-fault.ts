@@ -1,12 +1,9 @@
 // The three entry points of the range fault.
-import { mightSleep } from '../check/held.js';
-import { hit, Path } from '../check/paths.js';
-import { EBUSY, EFAULT, EINTR, EPERM } from '../errno.js';
-import { handleRemoteFault } from '../mm/fault.js';
-import { faultErrno } from '../mm/gup.js';
-import { assertUsable } from '../mm/lifetime.js';
-import { mmapReadUnlock } from '../mm/mmap-lock.js';
-import { VM_WRITE, type Vma } from '../mm/types.js';
+import { cpu } from '../actor/cpu.js';
+import { EBUSY, EFAULT, EINTR, EPERM } from '../base/errno.js';
+import { PAGE_SIZE, pagesIn } from '../base/page.js';
+import { handleRemoteFault } from '../fault/fault.js';
+import { faultErrno } from '../fault/gup.js';
 import {
   FAULT_FLAG_ALLOW_RETRY,
   FAULT_FLAG_KILLABLE,
@@ -14,12 +11,15 @@ import {
   VM_FAULT_COMPLETED,
   VM_FAULT_ERROR,
   VM_FAULT_RETRY,
-} from '../mm/vm-fault.js';
+} from '../fault/vm-fault.js';
+import { mightSleep } from '../lockdep/held.js';
+import { hit, Path } from '../log/paths.js';
+import { mmapReadUnlock } from '../mm/mmap-lock.js';
+import { assertUsable } from '../mm/refs.js';
+import { VM_WRITE, type Vma } from '../mm/types.js';
 import { vmaAt } from '../mm/vma.js';
-import { walkTables } from '../mm/walk.js';
 import { mmuIntervalCheckRetry, mmuIntervalReadBegin } from '../notifier/sequence.js';
-import { PAGE_SIZE, pagesIn } from '../page.js';
-import { cpu } from '../sched/cpu.js';
+import { walkTables } from '../pgtable/walk.js';
 import { expectWorkOn } from '../sched/progress.js';
 import { fatalSignalPending } from '../sched/wait.js';
 import { jiffies } from '../sync/time.js';

@@ -1,16 +1,16 @@
 // A range fault's request and its results.   result:  VALID | WRITE | ERROR | order << 24 | page frame number
-import type { Device } from '../device/types.js';
+import { isAligned, PAGE_SIZE, pagesIn, TASK_SIZE } from '../base/page.js';
+import type { Device } from '../frames/pgmap.js';
 import type { Mm } from '../mm/types.js';
 import { registeredMm } from '../notifier/sequence.js';
 import type { MmuIntervalNotifier } from '../notifier/types.js';
-import { isAligned, PAGE_SIZE, pagesIn, TASK_SIZE } from '../page.js';
 
-export const HMM_PFN_VALID = 1 << 30;
-export const HMM_PFN_WRITE = 1 << 29;
-export const HMM_PFN_ERROR = 1 << 28;
+export const HMM_PFN_VALID: number = 1 << 30;
+export const HMM_PFN_WRITE: number = 1 << 29;
+export const HMM_PFN_ERROR: number = 1 << 28;
 /** Requests share their bits with results, as in Linux, so results left in the array read as requests. */
-export const HMM_PFN_REQ_FAULT = HMM_PFN_VALID;
-export const HMM_PFN_REQ_WRITE = HMM_PFN_WRITE;
+export const HMM_PFN_REQ_FAULT: number = HMM_PFN_VALID;
+export const HMM_PFN_REQ_WRITE: number = HMM_PFN_WRITE;
 export const HMM_PFN_ORDER_SHIFT = 24;
 
 const MAX_RANGE_PAGES = 1 << 20;

@@ -1,8 +1,8 @@
 // Arrays in structs, and atomic read-modify-write on fields.
-import { Ev } from '../check/events.js';
+import { f64, i32 } from '../arena/arena.js';
+import { label, lockLabel } from '../arena/labels.js';
+import { Ev } from '../log/events.js';
 import { point } from '../sched/point.js';
-import { f64, i32 } from './arena.js';
-import { label, lockLabel } from './labels.js';
 import {
   checkedInt,
   checkedLong,

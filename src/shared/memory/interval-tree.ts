@@ -1,7 +1,7 @@
 // An intrusive AVL tree of half-open intervals, ordered by start. The caller's lock guards it.
-import { report } from '../check/report.js';
-import { f64, i32 } from './arena.js';
-import { labelName } from './labels.js';
+import { f64, i32 } from '../arena/arena.js';
+import { labelName } from '../arena/labels.js';
+import { report } from '../log/report.js';
 import { coreStruct, deref, Header, int, live, long, useAsView, words } from './struct.js';
 
 const enum Node {
@@ -25,7 +25,7 @@ function assertUnlinked(at: number): void {
 export class IntervalNode extends coreStruct(
   'interval_node',
   { start: long, end: long, links: words(6) },
-  { beforeFree: assertUnlinked },
+  { beforeFree: assertUnlinked, shows: ['start', 'end'] },
 ) {
   static {
     useAsView(this);
@@ -118,7 +118,7 @@ function gather<T>(root: number, start: number, end: number, word: Header, found
   return found;
 }
 
-export class IntervalTree extends coreStruct('interval_tree', { root: int, size: int }) {
+export class IntervalTree extends coreStruct('interval_tree', { root: int, size: int }, { shows: ['size'] }) {
   static {
     useAsView(this);
   }

@@ -1,7 +1,7 @@
 // An intrusive doubly linked list. The caller's lock guards it.
-import { report } from '../check/report.js';
-import { i32 } from './arena.js';
-import { labelName } from './labels.js';
+import { i32 } from '../arena/arena.js';
+import { labelName } from '../arena/labels.js';
+import { report } from '../log/report.js';
 import { coreStruct, Header, ref, useAsView } from './struct.js';
 
 function assertUnlinked(at: number): void {
@@ -24,7 +24,7 @@ export class ListNode extends coreStruct(
   }
 }
 
-export class List extends coreStruct('list', { first: ref<ListNode>(), last: ref<ListNode>() }) {
+export class List extends coreStruct('list', { first: ref<ListNode>(), last: ref<ListNode>() }, { shows: ['first'] }) {
   static {
     useAsView(this);
   }

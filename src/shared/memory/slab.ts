@@ -1,9 +1,9 @@
 // One free list for each type, so an address keeps its type for the whole run and a dangling reference can be named.
-import { report } from '../check/report.js';
-import { rawLock, rawUnlock } from '../sched/raw-lock.js';
-import { i32, staticWords } from './arena.js';
-import * as atomic from './atomic.js';
-import { Region } from './layout.js';
+import * as atomic from '../actor/atomic.js';
+import { rawLock, rawUnlock } from '../actor/raw-lock.js';
+import { i32, staticWords } from '../arena/arena.js';
+import { Region } from '../base/layout.js';
+import { report } from '../log/report.js';
 import {
   addressOf,
   deref,

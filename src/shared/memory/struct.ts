@@ -1,11 +1,13 @@
 // Typed views of objects in shared memory. A reference is (address in 16-byte units << 9) | generation,
 // and a live object's first word is its own reference, so any use of a freed one is noticed.
-import { Ev } from '../check/events.js';
-import { report } from '../check/report.js';
+import { f64, i32 } from '../arena/arena.js';
+import { label, labelName, lockLabel } from '../arena/labels.js';
+import { Region } from '../base/layout.js';
+import { Ev } from '../log/events.js';
+import { report } from '../log/report.js';
+import { onNewRun } from '../sched/actors.js';
 import { point } from '../sched/point.js';
-import { f64, i32 } from './arena.js';
-import { label, labelName, lockLabel } from './labels.js';
-import { Region } from './layout.js';
+import type { Carries, Visible } from './visibility.js';
 
 export const GENERATION_BITS = 9;
 export const UNIT_WORDS = 4;
@@ -24,7 +26,10 @@ export function addressOf(ref: number): number {
 }
 
 export class Struct {
+  declare private readonly $struct: true;
+  /** @internal */
   declare readonly $ref: number;
+  /** @internal */
   declare readonly $at: number;
 
   constructor(ref: number) {
@@ -35,17 +40,30 @@ export class Struct {
 
 export interface StructType<T = Struct> {
   new (ref: number): T;
+  /** @internal */
   readonly layout: Layout;
+  /** @internal */
   readonly prototype: object;
 }
 
-export interface Field<T> {
+/** One of the machine's own types. Drivers see its methods, and of its fields only `Shown`. */
+export type CoreType<Name, F extends Fields, Shown extends keyof F> = StructType<
+  Struct & Carries<Name> & Visible<Values<F>, Shown>
+>;
+
+export interface Field<T> extends Carries<T> {
+  /** @internal */
   readonly kind: 'int' | 'bool' | 'long' | 'ref' | 'words' | 'embedded';
+  /** @internal */
   readonly words: number;
+  /** @internal */
   readonly type?: StructType<unknown>;
+  /** @internal */
   readonly name?: string;
-  /** Never set; carries the field's type. */
-  readonly value?: T;
+}
+
+function makeField<T>(kind: Field<T>['kind'], words: number, type?: StructType<unknown>, name?: string): Field<T> {
+  return { kind, words, type, name } as Field<T>;
 }
 
 export type Fields = Record<string, Field<unknown> | StructType<unknown>>;
@@ -82,23 +100,23 @@ export interface Layout {
   beforeFree?: (at: number) => void;
 }
 
-export const int: Field<number> = { kind: 'int', words: 1 };
-export const bool: Field<boolean> = { kind: 'bool', words: 1 };
+export const int: Field<number> = makeField('int', 1);
+export const bool: Field<boolean> = makeField('bool', 1);
 /** An address, a time or any other number that needs more than 32 bits. */
-export const long: Field<number> = { kind: 'long', words: 2 };
+export const long: Field<number> = makeField('long', 2);
 
 export function ref<T>(): Field<T | null> {
-  return { kind: 'ref', words: 1 };
+  return makeField('ref', 1);
 }
 
 /** Raw words; the field's value is their address. */
 export function words(count: number): Field<number> {
-  return { kind: 'words', words: count };
+  return makeField('words', count);
 }
 
 /** Embeds a type under a name of its own in reports. */
 export function named<T>(name: string, type: StructType<T>): Field<T> {
-  return { kind: 'embedded', words: type.layout.words, type, name };
+  return makeField('embedded', type.layout.words, type, name);
 }
 
 export const layouts: Layout[] = [];
@@ -130,10 +148,10 @@ function makeView(reference: number): Struct {
   return view;
 }
 
-export function forgetViews(): void {
+onNewRun(() => {
   for (const unit of viewedUnits) viewRefs[unit] = 0;
   viewedUnits.length = 0;
-}
+});
 
 export function usedAfterFree(object: Struct): never {
   let outer = object.$at;
@@ -198,7 +216,7 @@ function defineAccessors(prototype: object, members: [string, Member][], watched
 export function toField(name: string, given: unknown): Field<unknown> {
   if (typeof given === 'function' && 'layout' in given) {
     const type = given as StructType;
-    return { kind: 'embedded', words: type.layout.words, type };
+    return makeField('embedded', type.layout.words, type);
   }
   if (typeof given === 'object' && given !== null && 'kind' in given && 'words' in given)
     return given as Field<unknown>;
@@ -264,17 +282,17 @@ export function extendStruct<B, F extends Fields>(
 }
 
 /** A struct of the machine itself. Its fields are plain memory, so a lock must guard them. */
-export function coreStruct<F extends Fields>(
-  name: string,
+export function coreStruct<Name extends string, F extends Fields, Shown extends keyof F = never>(
+  name: Name,
   fields: F,
-  options?: StructOptions,
-): StructType<Struct & Values<F>> {
-  return extendStruct<Struct, F>(Struct, name, fields, options);
+  options?: StructOptions & { shows?: Shown[] },
+): CoreType<Name, F, Shown> {
+  return extendStruct<Struct, F>(Struct, name, fields, options) as never;
 }
 
 /** Defines a driver's struct. Its fields are sequentially consistent, and each access is a scheduling point. */
 export function struct<F extends Fields>(name: string, fields: F): StructType<Struct & Values<F>> {
-  return coreStruct(name, fields, { watched: true });
+  return extendStruct<Struct, F>(Struct, name, fields, { watched: true });
 }
 
 /** Makes a subclass, with its methods, the view of its layout. */

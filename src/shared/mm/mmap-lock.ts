@@ -1,7 +1,7 @@
 // mmap_lock as drivers take it.
-import { Ev } from '../check/events.js';
-import { label } from '../memory/labels.js';
-import { openWindow } from '../sched/cpu.js';
+import { openWindow } from '../actor/cpu.js';
+import { label } from '../arena/labels.js';
+import { Ev } from '../log/events.js';
 import { point } from '../sched/point.js';
 import type { Mm } from './types.js';
 

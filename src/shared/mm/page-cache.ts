@@ -1,12 +1,12 @@
 // The pages of a file. An entry is empty, a page, or the swap slot that the page went to.
-import { i32 } from '../memory/arena.js';
-import * as atomic from '../memory/atomic.js';
+import * as atomic from '../actor/atomic.js';
+import { i32 } from '../arena/arena.js';
+import { getPage, lockFolio, lockNewFolio, putPage, refsOf, unlockAndPut } from '../frames/folio.js';
+import { Frame, frameAt, setMapping } from '../frames/frame.js';
+import { kindOf, makePte, pageOf, Pte } from '../frames/pte.js';
+import { allocateRoot, freeRoot, Leaf, leavesIn, SLOTS } from '../frames/tables.js';
 import { allocate, release } from '../memory/slab.js';
 import { deref } from '../memory/struct.js';
-import { getPage, lockFolio, lockNewFolio, putPage, refsOf, unlockAndPut } from './folio.js';
-import { Frame, frameAt, setMapping } from './frame.js';
-import { kindOf, makePte, pageOf, Pte } from './pte.js';
-import { allocateRoot, freeRoot, Leaf, leavesIn, SLOTS } from './tables.js';
 import { File } from './types.js';
 
 export function createFile(slow: boolean): File | null {

@@ -8,27 +8,27 @@
 //           notifier callbacks, and the driver locks they take
 //             page_table_lock
 //               swap_lock, xa_lock
+import { MAX_GPUS } from '../base/settings.js';
 import { IntervalNode, IntervalTree } from '../memory/interval-tree.js';
 import { bool, coreStruct, int, long, named, ref, words } from '../memory/struct.js';
-import { Subscriptions } from '../notifier/types.js';
-import { MAX_GPUS } from '../config.js';
 import { Mutex } from '../sync/mutex.js';
 import { Rwsem } from '../sync/rwsem.js';
 import { Spinlock } from '../sync/spinlock.js';
 import { Work } from '../sync/workqueue.js';
+import { Subscriptions } from './subscriptions.js';
 
-export const VM_READ = 1;
-export const VM_WRITE = 2;
-export const VM_SHARED = 8;
-export const VM_UFFD_MISSING = 0x200;
-export const VM_PFNMAP = 0x400;
-export const VM_IO = 0x4000;
-export const VM_ACCOUNT = 0x100000;
-export const VM_HUGETLB = 0x400000;
-export const VM_MIXEDMAP = 0x10000000;
-export const VM_HUGEPAGE = 0x20000000;
-export const VM_ACCESS = VM_READ | VM_WRITE;
-export const VM_SPECIAL = VM_IO | VM_PFNMAP | VM_MIXEDMAP;
+export const VM_READ: number = 1;
+export const VM_WRITE: number = 2;
+export const VM_SHARED: number = 8;
+export const VM_UFFD_MISSING: number = 0x200;
+export const VM_PFNMAP: number = 0x400;
+export const VM_IO: number = 0x4000;
+export const VM_ACCOUNT: number = 0x100000;
+export const VM_HUGETLB: number = 0x400000;
+export const VM_MIXEDMAP: number = 0x10000000;
+export const VM_HUGEPAGE: number = 0x20000000;
+export const VM_ACCESS: number = VM_READ | VM_WRITE;
+export const VM_SPECIAL: number = VM_IO | VM_PFNMAP | VM_MIXEDMAP;
 
 export class Mm extends coreStruct('mm', {
   root: int,
@@ -73,27 +73,31 @@ export class File extends coreStruct('file', {
 }) {}
 
 /** Changed under mmap_lock held for write; the bounds also under the locks of `file` and `anon`. */
-export class Vma extends coreStruct('vma', {
-  start: long,
-  end: long,
-  /** Of `start`, in bytes, in the file or among anonymous pages. */
-  offset: long,
-  flags: int,
-  mm: ref<Mm>(),
-  file: ref<File>(),
-  anon: ref<AnonVma>(),
-  /** Stands for the anon_vma that Linux would give it, which decides what may merge. */
-  anonId: int,
-  inherited: bool,
-  /** The mm's layoutStamp when its rights last changed. */
-  stamp: int,
-  /** The same, but for changes that only gave or took the right to write. */
-  readStamp: int,
-  node: IntervalNode,
-  anonNode: IntervalNode,
-  fileNode: IntervalNode,
-  hugetlbLock: named('hugetlb_vma_lock', Rwsem),
-}) {}
+export class Vma extends coreStruct(
+  'vma',
+  {
+    start: long,
+    end: long,
+    /** Of `start`, in bytes, in the file or among anonymous pages. */
+    offset: long,
+    flags: int,
+    mm: ref<Mm>(),
+    file: ref<File>(),
+    anon: ref<AnonVma>(),
+    /** Stands for the anon_vma that Linux would give it, which decides what may merge. */
+    anonId: int,
+    inherited: bool,
+    /** The mm's layoutStamp when its rights last changed. */
+    stamp: int,
+    /** The same, but for changes that only gave or took the right to write. */
+    readStamp: int,
+    node: IntervalNode,
+    anonNode: IntervalNode,
+    fileNode: IntervalNode,
+    hugetlbLock: named('hugetlb_vma_lock', Rwsem),
+  },
+  { shows: ['start', 'end', 'flags', 'mm'] },
+) {}
 
 export function vmaIsAnonymous(vma: Vma): boolean {
   return vma.file === null && (vma.flags & (VM_HUGETLB | VM_SPECIAL)) === 0;

@@ -1,17 +1,13 @@
-// Finding, linking, splitting and merging VMAs. Changes need mmap_lock held for write.
-import { hit, Path } from '../check/paths.js';
-import { EINVAL, ENOMEM } from '../errno.js';
-import { i32 } from '../memory/arena.js';
+// Finding, making and linking VMAs. Changes need mmap_lock held for write.
+import { cpu } from '../actor/cpu.js';
+import { i32 } from '../arena/arena.js';
+import { Actor } from '../base/layout.js';
 import { firstOwner, type IntervalNode, type IntervalTree, ownersIn } from '../memory/interval-tree.js';
-import { Actor } from '../memory/layout.js';
 import { allocate, heapIsLow, release } from '../memory/slab.js';
 import { addressOf, deref } from '../memory/struct.js';
-import { HPAGE_SIZE, isAligned } from '../page.js';
-import { cpu } from '../sched/cpu.js';
 import { getAnonVma, putAnonVma } from './anon-vma.js';
 import { getFile, putFile } from './page-cache.js';
-import { splitHugePmd } from './thp.js';
-import { type Mm, offsetIn, VM_ACCOUNT, VM_HUGETLB, VM_SPECIAL, VM_WRITE, Vma } from './types.js';
+import { type Mm, offsetIn, Vma } from './types.js';
 
 export const MAX_MAP_COUNT = 65530;
 
@@ -70,7 +66,7 @@ export function insertNode(tree: IntervalTree, node: IntervalNode, start: number
 }
 
 /** Needs lockRmap. */
-function link(vma: Vma): void {
+export function link(vma: Vma): void {
   const { start, offset, anon, file } = vma;
   const length = vma.end - start;
   insertNode(mmOf(vma).vmas, vma.node, start, length);
@@ -85,7 +81,7 @@ export function detach(vma: Vma): void {
 }
 
 /** Needs lockRmap. */
-function unlink(vma: Vma): void {
+export function unlink(vma: Vma): void {
   if (vma.node.linked) detach(vma);
   vma.anon?.vmas.remove(vma.anonNode);
   vma.file?.vmas.remove(vma.fileNode);
@@ -106,7 +102,7 @@ export function newVma(mm: Mm, start: number, end: number, offset: number, flags
   return vma;
 }
 
-function shareAnon(vma: Vma, model: Vma): void {
+export function shareAnon(vma: Vma, model: Vma): void {
   vma.anon = model.anon && getAnonVma(model.anon);
   vma.anonId = model.anonId;
   vma.inherited = model.inherited;
@@ -126,7 +122,7 @@ export function insertVma(vma: Vma): void {
   unlockRmap(vma);
 }
 
-function freeVma(vma: Vma): void {
+export function freeVma(vma: Vma): void {
   const { anon, file } = vma;
   release(vma);
   if (anon) putAnonVma(anon);
@@ -140,28 +136,6 @@ export function destroyVma(vma: Vma): void {
   freeVma(vma);
 }
 
-/** Makes `address` a boundary between VMAs, if it lies inside one. */
-export function splitAt(mm: Mm, address: number): number {
-  const vma = firstVma(mm, address, address + 1);
-  if (!vma || vma.start === address) return 0;
-  if (!hasRoomForVmas(mm)) return -ENOMEM;
-  if (!isAligned(address, HPAGE_SIZE)) {
-    if (vma.flags & VM_HUGETLB) return -EINVAL;
-    splitHugePmd(mm, address);
-  }
-  hit(Path.vmaSplit);
-  const upper = cloneVma(vma, mm, address, vma.end, offsetIn(vma, address));
-  upper.stamp = vma.stamp;
-  upper.readStamp = vma.readStamp;
-  lockRmap(vma);
-  unlink(vma);
-  vma.end = address;
-  link(vma);
-  link(upper);
-  unlockRmap(vma);
-  return 0;
-}
-
 /** Whether `upper` carries on where `lower` ends, but for the flags in `ignored`. */
 export function continues(lower: Vma, upper: Vma, ignored: number): boolean {
   return (
@@ -169,57 +143,6 @@ export function continues(lower: Vma, upper: Vma, ignored: number): boolean {
     lower.file === upper.file &&
     offsetIn(lower, upper.start) === upper.offset
   );
-}
-
-/** Linux 6.12 lets a VMA with no anonymous pages join a neighbour that has some, but not the other way round. */
-function anonAllowsMerge(changed: Vma, neighbour: Vma): boolean {
-  return changed.anonId === neighbour.anonId || (changed.anonId === 0 && !neighbour.inherited);
-}
-
-function merge(lower: Vma, upper: Vma): Vma {
-  hit(Path.vmaMerge);
-  const locked = lower.anon ? lower : upper;
-  lockRmap(locked);
-  unlink(lower);
-  unlink(upper);
-  if (!lower.anon) shareAnon(lower, upper);
-  lower.end = upper.end;
-  lower.stamp = Math.max(lower.stamp, upper.stamp);
-  lower.readStamp = Math.max(lower.readStamp, upper.readStamp);
-  link(lower);
-  unlockRmap(locked);
-  freeVma(upper);
-  return lower;
-}
-
-/** Joins a new or changed VMA with its neighbours where Linux would. Returns what now covers it. */
-export function mergeNeighbours(changed: Vma): Vma {
-  if (changed.flags & (VM_SPECIAL | VM_HUGETLB)) return changed;
-  const mm = mmOf(changed);
-  const previous = firstVma(mm, changed.start - 1, changed.start);
-  const next = firstVma(mm, changed.end, changed.end + 1);
-  const left = previous !== null && continues(previous, changed, 0) && anonAllowsMerge(changed, previous);
-  let right = next !== null && continues(changed, next, 0) && anonAllowsMerge(changed, next);
-  if (left && next && previous.anon && next.anon && previous.anonId !== next.anonId) right = false;
-  const vma = left ? merge(previous, changed) : changed;
-  return right ? merge(vma, next as Vma) : vma;
-}
-
-/** Gives the part of `vma` in the range new flags. `apply` runs on that part before it merges with its neighbours. */
-export function changeFlags(vma: Vma, start: number, end: number, flags: number, apply?: (part: Vma) => void): number {
-  if (flags === vma.flags) return 0;
-  const mm = mmOf(vma);
-  const error = splitAt(mm, start) || splitAt(mm, end);
-  if (error) return error;
-  const part = firstVma(mm, start, end) as Vma;
-  const { readStamp } = part;
-  const readsAsBefore = ((part.flags ^ flags) & ~(VM_WRITE | VM_ACCOUNT)) === 0;
-  part.flags = flags;
-  markChanged(part);
-  if (readsAsBefore) part.readStamp = readStamp;
-  apply?.(part);
-  mergeNeighbours(part);
-  return 0;
 }
 
 /** Calls `visit` on each mapped piece of the range until it fails. It may split and merge. */

@@ -1,15 +1,16 @@
 // Classic notifiers: range start, range end and release, for a whole mm.
-import { mightSleep } from '../check/held.js';
-import { mightLock, NOTIFIER_MAP } from '../check/lockdep.js';
-import { report } from '../check/report.js';
-import { asDriver } from '../driver/current.js';
-import { EINVAL } from '../errno.js';
+import { asDriver } from '../actor/running-driver.js';
+import { EINVAL } from '../base/errno.js';
+import { mightSleep } from '../lockdep/held.js';
+import { mightLock, NOTIFIER_MAP } from '../lockdep/lockdep.js';
+import { report } from '../log/report.js';
 import { parentOf } from '../memory/struct.js';
-import { hasUsers, mmdrop, mmgrab } from '../mm/lifetime.js';
+import { hasUsers, mmdrop, mmgrab } from '../mm/refs.js';
+import type { Subscriptions } from '../mm/subscriptions.js';
 import type { Mm } from '../mm/types.js';
 import { classicCallbacks, type NotifierOps } from './ops.js';
 import { waitForInvalidations } from './sequence.js';
-import type { MmuNotifier, Subscriptions } from './types.js';
+import type { MmuNotifier } from './types.js';
 
 /** Needs notifier_lock. Each notifier stays registered until it is given to `leaveClassic`. */
 export function enterClassic(subs: Subscriptions): MmuNotifier[] {

@@ -1,6 +1,7 @@
 // Tables of callbacks. Shared memory names one by its index, which is the same on every thread.
-import { assertSynchronous } from '../driver/current.js';
-import { assertLoading } from '../memory/labels.js';
+import { assertSynchronous } from '../actor/running-driver.js';
+import { assertLoading } from '../arena/labels.js';
+import type { Carries } from '../memory/visibility.js';
 import type { MmuIntervalNotifier, MmuIntervalNotifierFinish, MmuNotifier, NotifierRange } from './types.js';
 
 /** `this` is the running driver. A callback returns false only to refuse a range that is not blockable. */
@@ -33,11 +34,13 @@ export interface ClassicCallbacks<Driver> {
   release?(this: Driver, notifier: MmuNotifier): void;
 }
 
-export interface IntervalNotifierOps {
+export interface IntervalNotifierOps extends Carries<'interval notifier ops'> {
+  /** @internal */
   readonly intervalOps: number;
 }
 
-export interface NotifierOps {
+export interface NotifierOps extends Carries<'notifier ops'> {
+  /** @internal */
   readonly classicOps: number;
 }
 
@@ -56,10 +59,10 @@ export function intervalNotifierOps<Driver = unknown>(callbacks: IntervalCallbac
   validate('intervalNotifierOps', callbacks, ['invalidate', 'invalidateStart', 'invalidateFinish', 'release']);
   if (!callbacks.invalidate && !callbacks.invalidateStart)
     throw new TypeError('intervalNotifierOps needs invalidate or invalidateStart');
-  return { intervalOps: intervalCallbacks.push(callbacks) - 1 };
+  return { intervalOps: intervalCallbacks.push(callbacks) - 1 } as IntervalNotifierOps;
 }
 
 export function notifierOps<Driver = unknown>(callbacks: ClassicCallbacks<Driver>): NotifierOps {
   validate('notifierOps', callbacks, ['invalidateRangeStart', 'invalidateRangeEnd', 'release']);
-  return { classicOps: classicCallbacks.push(callbacks) - 1 };
+  return { classicOps: classicCallbacks.push(callbacks) - 1 } as NotifierOps;
 }

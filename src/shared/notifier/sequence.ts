@@ -1,17 +1,18 @@
 // The collision-retry protocol between a driver's fault and its invalidation callback.
-import { Ev } from '../check/events.js';
-import { mightSleep } from '../check/held.js';
-import { mightLock, NOTIFIER_MAP } from '../check/lockdep.js';
-import { hit, Path } from '../check/paths.js';
-import { report } from '../check/report.js';
-import { note } from '../check/trace.js';
-import * as atomic from '../memory/atomic.js';
-import { label } from '../memory/labels.js';
+import * as atomic from '../actor/atomic.js';
+import { label } from '../arena/labels.js';
+import { mightSleep } from '../lockdep/held.js';
+import { mightLock, NOTIFIER_MAP } from '../lockdep/lockdep.js';
+import { Ev } from '../log/events.js';
+import { hit, Path } from '../log/paths.js';
+import { report } from '../log/report.js';
+import { note } from '../log/trace.js';
 import { live } from '../memory/struct.js';
+import type { Subscriptions } from '../mm/subscriptions.js';
 import type { Mm } from '../mm/types.js';
 import { point } from '../sched/point.js';
 import { waitUntil } from '../sync/wait-queue.js';
-import type { MmuIntervalNotifier, Subscriptions } from './types.js';
+import type { MmuIntervalNotifier } from './types.js';
 
 /** Listed as held by an actor between the start and the end of its invalidation. */
 export const OPEN_INVALIDATION = label('an open invalidation');

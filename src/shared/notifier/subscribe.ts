@@ -1,20 +1,21 @@
 // Adding, changing and removing interval notifiers. While the tree is frozen a change waits on the deferred list.
-import { mightSleep } from '../check/held.js';
-import { mightLock, NOTIFIER_MAP } from '../check/lockdep.js';
-import { hit, Path } from '../check/paths.js';
-import { report } from '../check/report.js';
-import { asDriver } from '../driver/current.js';
-import { EINVAL } from '../errno.js';
-import { i32 } from '../memory/arena.js';
-import * as atomic from '../memory/atomic.js';
+import * as atomic from '../actor/atomic.js';
+import { asDriver } from '../actor/running-driver.js';
+import { i32 } from '../arena/arena.js';
+import { EINVAL } from '../base/errno.js';
+import { mightSleep } from '../lockdep/held.js';
+import { mightLock, NOTIFIER_MAP } from '../lockdep/lockdep.js';
+import { hit, Path } from '../log/paths.js';
+import { report } from '../log/report.js';
 import { parentOf } from '../memory/struct.js';
-import { hasUsers, mmdrop, mmgrab } from '../mm/lifetime.js';
+import { hasUsers, mmdrop, mmgrab } from '../mm/refs.js';
+import type { Subscriptions } from '../mm/subscriptions.js';
 import type { Mm } from '../mm/types.js';
 import { Lock } from '../sync/lock.js';
 import { wakeWaiters } from '../sync/wait-queue.js';
 import { intervalCallbacks, type IntervalNotifierOps } from './ops.js';
 import { isFrozen, registeredMm, waitForInvalidations } from './sequence.js';
-import { Change, type MmuIntervalNotifier, type Subscriptions } from './types.js';
+import { Change, type MmuIntervalNotifier } from './types.js';
 
 /** Needs notifier_lock and a tree that is not frozen. */
 function applyChange(subs: Subscriptions, notifier: MmuIntervalNotifier): void {

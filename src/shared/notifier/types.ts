@@ -1,12 +1,11 @@
-import { report } from '../check/report.js';
-import type { Device } from '../device/types.js';
-import { i32 } from '../memory/arena.js';
-import { IntervalNode, IntervalTree } from '../memory/interval-tree.js';
-import { labelName } from '../memory/labels.js';
-import { List, ListNode } from '../memory/list.js';
-import { bool, coreStruct, Header, int, long, named, ref, words } from '../memory/struct.js';
+import { i32 } from '../arena/arena.js';
+import { labelName } from '../arena/labels.js';
+import type { Device } from '../frames/pgmap.js';
+import { report } from '../log/report.js';
+import { IntervalNode } from '../memory/interval-tree.js';
+import { ListNode } from '../memory/list.js';
+import { bool, coreStruct, Header, int, long, ref, words } from '../memory/struct.js';
 import type { Mm } from '../mm/types.js';
-import { Spinlock } from '../sync/spinlock.js';
 
 export const NOTIFIER_EVENTS = [
   'unmap',
@@ -29,21 +28,6 @@ export interface NotifierRange {
   /** False when the callback must not sleep; it may then refuse. */
   readonly blockable: boolean;
 }
-
-/** An mm's notifiers. All is guarded by `lock`; the tree may also be read while `sequence` is odd, as it is frozen then. */
-export class Subscriptions extends coreStruct('subscriptions', {
-  lock: named('notifier_lock', Spinlock),
-  /** Odd while an invalidation that hit a subscription is open. */
-  sequence: int,
-  open: int,
-  /** Release callbacks that are due or running. */
-  releasing: int,
-  changed: words(1),
-  tree: IntervalTree,
-  /** Subscriptions with a change that waits for the last invalidation to end. */
-  deferred: List,
-  classic: List,
-}) {}
 
 function assertUnregistered(at: number): void {
   if (i32[at + Header.WORDS] === 0) return;
@@ -79,7 +63,7 @@ export class MmuIntervalNotifier extends coreStruct(
     node: IntervalNode,
     link: ListNode,
   },
-  { beforeFree: assertUnregistered },
+  { beforeFree: assertUnregistered, shows: ['start', 'end', 'mm'] },
 ) {}
 
 /** Carries one invalidation from the first pass to the second. */

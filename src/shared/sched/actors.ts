@@ -1,23 +1,22 @@
 // Starting and ending actors. Slot N always runs on the same thread, which stays resident between runs.
-import { recordThrow } from '../check/report.js';
-import { i32, staticWords } from '../memory/arena.js';
-import { assertLoading, label } from '../memory/labels.js';
-import { Actor, actorAt, ActorState, Control, Limit } from '../memory/layout.js';
-import { forgetViews } from '../memory/struct.js';
-import { Board } from '../memory/text.js';
-import { deriveSeed } from '../random.js';
-import { type Settings } from '../config.js';
-import { settings } from '../settings.js';
+import { cpu, settings } from '../actor/cpu.js';
+import { awaitGate, openGate } from '../actor/gate.js';
+import { actorCount, isHalted } from '../actor/halt.js';
+import { rawLock, rawUnlock } from '../actor/raw-lock.js';
+import { roles } from '../actor/roles.js';
+import { waitingFor, WaitMode } from '../actor/waits.js';
+import { i32, staticWords } from '../arena/arena.js';
+import { assertLoading, label } from '../arena/labels.js';
+import { Board } from '../arena/text.js';
+import { Actor, actorAt, ActorState, Control, Limit } from '../base/layout.js';
+import { deriveSeed } from '../base/random.js';
+import type { Settings } from '../base/settings.js';
+import { recordThrow } from '../log/report.js';
+import { pauseProfile } from '../strategy/profile.js';
 import { admit, controlledExit, holdsTurn } from './controlled.js';
-import { cpu } from './cpu.js';
 import { forgetStall } from './free.js';
-import { awaitGate, openGate } from './gate.js';
-import { actorCount, isHalted } from './halt.js';
-import { pauseProfile } from './profile.js';
 import { madeProgress } from './progress.js';
-import { rawLock, rawUnlock } from './raw-lock.js';
-import { roles } from './roles.js';
-import { waitingFor, WaitMode, waitOn, wakeAll } from './wait.js';
+import { waitOn, wakeAll } from './wait.js';
 
 export const settingsBoard = new Board<Settings>(1 << 16);
 export const runSeed = staticWords(1);
@@ -70,14 +69,19 @@ export function clearActor(id: number): void {
 }
 
 let joinedRun = -1;
+const forgetters: (() => void)[] = [forgetStall];
+
+/** For state of a thread's own that must not outlast a run. */
+export function onNewRun(forget: () => void): void {
+  forgetters.push(forget);
+}
 
 /** Brings this thread's private state in line with the run. */
 export function enterRun(): void {
   if (joinedRun !== i32[Control.runs]) {
     joinedRun = i32[Control.runs];
     Object.assign(settings, settingsBoard.read());
-    forgetViews();
-    forgetStall();
+    for (const forget of forgetters) forget();
     cpu.random.reseed(deriveSeed(i32[runSeed], cpu.id));
   }
   cpu.alone = settings.controlled || actorCount() === 1;

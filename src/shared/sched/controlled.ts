@@ -1,27 +1,25 @@
 // Controlled mode: the same threads, one at a time. Whoever holds the turn makes the next decision, so all that
 // is here is plain memory, ordered by the passing of the turn.
-import { type Ev, isWrite } from '../check/events.js';
-import { record } from '../check/trace.js';
-import { reportDeadlock } from '../check/wait-graph.js';
-import { f64, i32, staticWords } from '../memory/arena.js';
-import { Actor, actorAt, ActorState, Control } from '../memory/layout.js';
-import { settings } from '../settings.js';
-import { advanceClock, advanceClockTo, now } from './clock.js';
-import { cpu } from './cpu.js';
-import { chooseFairly } from './fair-tail.js';
-import { drawFocus, Grain, grainOf, inFocus, widenFocusAt } from './focus.js';
-import { awaitGate, openGate } from './gate.js';
-import { throwIfHalted } from './halt.js';
-import { countEvent, keyOf } from './profile.js';
+import { advanceClock, advanceClockTo, countStep, now } from '../actor/clock.js';
+import { cpu, settings } from '../actor/cpu.js';
+import { awaitGate, openGate } from '../actor/gate.js';
+import { throwIfHalted } from '../actor/halt.js';
+import { WaitMode } from '../actor/waits.js';
+import { f64, i32, staticWords } from '../arena/arena.js';
+import { Actor, actorAt, ActorState, Control } from '../base/layout.js';
+import { type Ev, isWrite } from '../log/events.js';
+import { record } from '../log/trace.js';
+import { chooseFairly } from '../strategy/fair-tail.js';
+import { drawFocus, Grain, grainOf, inFocus, widenFocusAt } from '../strategy/focus.js';
+import { strategyAt } from '../strategy/index.js';
+import { countEvent, keyOf } from '../strategy/profile.js';
+import { choices, isReady, ready } from '../strategy/strategy.js';
 import { allowance, reportLivelock, totalProgress } from './progress.js';
 import { hasScript, nextScripted, recordDecision, scheduleIsFull } from './schedule.js';
-import { strategyAt } from './strategies/index.js';
-import { choices, isReady, ready } from './strategies/strategy.js';
-import { WaitMode } from './wait.js';
+import { reportDeadlock } from './wait-graph.js';
 
 const enum Turn {
   strategy,
-  steps,
   switches,
   /** The step at which progress was last seen, and how much of it. */
   progressStep,
@@ -56,10 +54,6 @@ export function holdsTurn(): boolean {
 
 export function inFairTail(): boolean {
   return i32[turn + Turn.inTail] !== 0;
-}
-
-export function stepCount(): number {
-  return i32[turn + Turn.steps];
 }
 
 export function switchCount(): number {
@@ -112,7 +106,7 @@ function choose(count: number, grain: Grain, mayGoOn: boolean): number {
 }
 
 function decide(grain: Grain): number {
-  const steps = ++i32[turn + Turn.steps];
+  const steps = countStep();
   if ((steps & PROGRESS_CHECK_MASK) === 0) watchProgress(steps);
   const count = collectReady();
   if (count === 0) reportDeadlock();

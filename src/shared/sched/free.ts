@@ -1,13 +1,12 @@
 // Free mode: actors run in parallel, with random delays to widen race windows.
-import { reportDeadlock } from '../check/wait-graph.js';
-import { f64, i32 } from '../memory/arena.js';
-import { Actor, actorAt, ActorState } from '../memory/layout.js';
-import { settings } from '../settings.js';
-import { realNow } from './clock.js';
-import { cpu } from './cpu.js';
-import { awaitGate } from './gate.js';
-import { actorCount, throwIfHalted } from './halt.js';
+import { realNow } from '../actor/clock.js';
+import { cpu, settings } from '../actor/cpu.js';
+import { awaitGate } from '../actor/gate.js';
+import { actorCount, throwIfHalted } from '../actor/halt.js';
+import { f64, i32 } from '../arena/arena.js';
+import { Actor, actorAt, ActorState } from '../base/layout.js';
 import { allowance, reportLivelock, totalProgress } from './progress.js';
+import { reportDeadlock } from './wait-graph.js';
 
 const QUIET_TANK = 2048;
 const DEADLOCK_POLL_MS = 50;

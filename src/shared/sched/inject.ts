@@ -1,14 +1,13 @@
-import { Ev } from '../check/events.js';
-import { hit, Path } from '../check/paths.js';
-import { note } from '../check/trace.js';
-import { f64, i32, staticWords } from '../memory/arena.js';
-import { label } from '../memory/labels.js';
-import { Actor } from '../memory/layout.js';
-import { settings } from '../settings.js';
+import { cpu, settings } from '../actor/cpu.js';
+import { f64, i32, staticWords } from '../arena/arena.js';
+import { label } from '../arena/labels.js';
+import { Actor } from '../base/layout.js';
+import { Ev } from '../log/events.js';
+import { hit, Path } from '../log/paths.js';
+import { note } from '../log/trace.js';
+import { choices } from '../strategy/strategy.js';
 import { inFairTail } from './controlled.js';
-import { cpu } from './cpu.js';
 import { failureCount, recordFailure, scriptFails } from './schedule.js';
-import { choices } from './strategies/strategy.js';
 
 /** Things that may happen to an actor at any time on a real machine. */
 export const Mishap = {

@@ -1,7 +1,6 @@
-import type { Ev } from '../check/events.js';
-import { settings } from '../settings.js';
+import { cpu, settings } from '../actor/cpu.js';
+import type { Ev } from '../log/events.js';
 import { controlledStep } from './controlled.js';
-import { cpu } from './cpu.js';
 import { freeStep } from './free.js';
 
 /**

@@ -1,9 +1,9 @@
 // Livelock is judged in scheduling points, never in seconds, so a slow or busy host raises no alarm.
-import { report } from '../check/report.js';
-import { i32, staticWords } from '../memory/arena.js';
-import { Actor, actorAt } from '../memory/layout.js';
-import { cpu } from './cpu.js';
-import { actorCount } from './halt.js';
+import { cpu } from '../actor/cpu.js';
+import { actorCount } from '../actor/halt.js';
+import { i32, staticWords } from '../arena/arena.js';
+import { Actor, actorAt } from '../base/layout.js';
+import { report } from '../log/report.js';
 
 const BASE_ALLOWANCE = 2500;
 const STEPS_PER_PAGE = 40;

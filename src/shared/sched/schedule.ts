@@ -1,6 +1,6 @@
 // The decisions of a controlled run: those being made, and those of an earlier run to be followed.
-import { i32, staticWords } from '../memory/arena.js';
-import { Limit, Region } from '../memory/layout.js';
+import { i32, staticWords } from '../arena/arena.js';
+import { Limit, Region } from '../base/layout.js';
 
 /** Everything that makes one controlled run differ from another. */
 export interface Schedule {

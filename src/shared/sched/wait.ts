@@ -1,39 +1,20 @@
 // The one way to block: a futex on a word of the machine.
-import { Ev } from '../check/events.js';
-import { hit, Path } from '../check/paths.js';
-import { record } from '../check/trace.js';
-import { i32 } from '../memory/arena.js';
-import { label } from '../memory/labels.js';
-import { Actor, actorAt, ActorState } from '../memory/layout.js';
-import { settings } from '../settings.js';
-import { now } from './clock.js';
+import { now } from '../actor/clock.js';
+import { cpu, settings } from '../actor/cpu.js';
+import { openGate } from '../actor/gate.js';
+import { actorCount } from '../actor/halt.js';
+import { waitingFor, WaitMode } from '../actor/waits.js';
+import { i32 } from '../arena/arena.js';
+import { label } from '../arena/labels.js';
+import { Actor, actorAt, ActorState } from '../base/layout.js';
+import { Ev } from '../log/events.js';
+import { hit, Path } from '../log/paths.js';
+import { record } from '../log/trace.js';
 import { controlledPark } from './controlled.js';
-import { cpu } from './cpu.js';
 import { freePark, freeSleepUntil } from './free.js';
-import { openGate } from './gate.js';
-import { actorCount } from './halt.js';
 import { inject, Mishap } from './inject.js';
 
-export const enum WaitMode {
-  exclusive,
-  shared,
-  /** For the write side of an rwsem. */
-  writer,
-  /** For something to happen, rather than for a lock. */
-  event,
-  /** For work to do or for other actors to end; never the cause of a deadlock. */
-  idle,
-}
-
 const TIME = label('time to pass');
-
-/** Says what the next waits are for. `object` is what a holder lists; `owner` is a word naming the holder. */
-export function waitingFor(name: number, object: number, mode: WaitMode, owner: number = 0): void {
-  i32[cpu.at + Actor.waitLabel] = name;
-  i32[cpu.at + Actor.waitObject] = object;
-  i32[cpu.at + Actor.waitMode] = mode;
-  i32[cpu.at + Actor.waitOwner] = owner;
-}
 
 /** Blocks if the word still holds `expected`. May return early, so callers loop. */
 export function waitOn(word: number, expected: number, killable: boolean = false, deadline: number = Infinity): void {

@@ -1,11 +1,11 @@
-import { Ev } from '../check/events.js';
-import { mightSleep } from '../check/held.js';
-import { EINTR } from '../errno.js';
-import { i32 } from '../memory/arena.js';
+import { now } from '../actor/clock.js';
+import { rawLock, rawUnlock } from '../actor/raw-lock.js';
+import { i32 } from '../arena/arena.js';
+import { EINTR } from '../base/errno.js';
+import { mightSleep } from '../lockdep/held.js';
+import { Ev } from '../log/events.js';
 import { coreStruct, Header, live, useAsView, words } from '../memory/struct.js';
-import { now } from '../sched/clock.js';
 import { point } from '../sched/point.js';
-import { rawLock, rawUnlock } from '../sched/raw-lock.js';
 import { type WaitOptions, waitUntil, wakeWaiters } from './wait-queue.js';
 
 const enum Slot {

@@ -1,8 +1,8 @@
-import { Ev } from '../check/events.js';
-import { report } from '../check/report.js';
-import { i32 } from '../memory/arena.js';
-import * as atomic from '../memory/atomic.js';
-import { labelName } from '../memory/labels.js';
+import * as atomic from '../actor/atomic.js';
+import { i32 } from '../arena/arena.js';
+import { labelName } from '../arena/labels.js';
+import { Ev } from '../log/events.js';
+import { report } from '../log/report.js';
 import { coreStruct, Header, live, useAsView, words } from '../memory/struct.js';
 import { point } from '../sched/point.js';
 

@@ -1,10 +1,11 @@
 // The exclusive lock under spinlocks, mutexes and folio locks.
-import { countWait } from '../check/lock-stats.js';
-import * as atomic from '../memory/atomic.js';
-import { now } from '../sched/clock.js';
-import { MULTICORE } from '../sched/gate.js';
-import { fatalSignalPending, waitingFor, WaitMode, waitOn, wakeOne } from '../sched/wait.js';
-import { settings } from '../settings.js';
+import * as atomic from '../actor/atomic.js';
+import { now } from '../actor/clock.js';
+import { settings } from '../actor/cpu.js';
+import { MULTICORE } from '../actor/gate.js';
+import { waitingFor, WaitMode } from '../actor/waits.js';
+import { countWait } from '../lockdep/lock-stats.js';
+import { fatalSignalPending, waitOn, wakeOne } from '../sched/wait.js';
 
 export const enum LockWord {
   free,

@@ -1,8 +1,8 @@
 // What the three lock types share.
-import { report } from '../check/report.js';
-import { i32 } from '../memory/arena.js';
-import * as atomic from '../memory/atomic.js';
-import { labelName, LOCK_SUBCLASSES } from '../memory/labels.js';
+import * as atomic from '../actor/atomic.js';
+import { i32 } from '../arena/arena.js';
+import { labelName, LOCK_SUBCLASSES } from '../arena/labels.js';
+import { report } from '../log/report.js';
 import { Header } from '../memory/struct.js';
 import { anySlotHolds } from './reader-slots.js';
 

@@ -1,11 +1,12 @@
-import { Ev } from '../check/events.js';
-import { assertHeld, Hold, mightSleep, popHeld, pushHeld } from '../check/held.js';
-import { mightLock } from '../check/lockdep.js';
-import { EINTR } from '../errno.js';
-import { i32 } from '../memory/arena.js';
+import { settings } from '../actor/cpu.js';
+import { Hold } from '../actor/holds.js';
+import { i32 } from '../arena/arena.js';
+import { EINTR } from '../base/errno.js';
+import { assertHeld, mightSleep, popHeld, pushHeld } from '../lockdep/held.js';
+import { mightLock } from '../lockdep/lockdep.js';
+import { Ev } from '../log/events.js';
 import { coreStruct, live, useAsView, words } from '../memory/struct.js';
 import { point } from '../sched/point.js';
-import { settings } from '../settings.js';
 import { give, takeSlowly, tryTake } from './lock-word.js';
 import { assertUnlocked, checkedSubclass, Lock } from './lock.js';
 

@@ -1,17 +1,17 @@
 // Epoch-based RCU. A retired object is freed at the first moment that is legal, so a reader outside RCU is caught.
-import { Ev } from '../check/events.js';
-import { mightSleep } from '../check/held.js';
-import { report } from '../check/report.js';
-import { i32, staticWords } from '../memory/arena.js';
-import * as atomic from '../memory/atomic.js';
-import { label } from '../memory/labels.js';
-import { Actor, actorAt } from '../memory/layout.js';
+import * as atomic from '../actor/atomic.js';
+import { cpu } from '../actor/cpu.js';
+import { actorCount } from '../actor/halt.js';
+import { rawLock, rawUnlock } from '../actor/raw-lock.js';
+import { i32, staticWords } from '../arena/arena.js';
+import { label } from '../arena/labels.js';
+import { Actor, actorAt } from '../base/layout.js';
+import { mightSleep } from '../lockdep/held.js';
+import { Ev } from '../log/events.js';
+import { report } from '../log/report.js';
 import { allocate, release } from '../memory/slab.js';
 import { coreStruct, derefOrNull, int, live, ref, type Struct } from '../memory/struct.js';
-import { cpu } from '../sched/cpu.js';
-import { actorCount } from '../sched/halt.js';
 import { point } from '../sched/point.js';
-import { rawLock, rawUnlock } from '../sched/raw-lock.js';
 import { waitUntil, wakeWaiters } from './wait-queue.js';
 
 class Retired extends coreStruct('rcu_head', { object: ref<Struct>(), epoch: int, next: ref<Retired>() }) {}

@@ -1,11 +1,12 @@
 // Readers on different cores that all count themselves in one word spend their time passing its cache line around.
 // Once an rwsem has seen that, a reader names it in a slot of its own instead, and the next writer waits for those
 // slots to empty (BRAVO: Dice and Kogan, ATC 2019). Controlled mode has no use for it.
-import { i32 } from '../memory/arena.js';
-import { Actor, actorAt } from '../memory/layout.js';
-import { cpu } from '../sched/cpu.js';
-import { actorCount } from '../sched/halt.js';
-import { fatalSignalPending, waitingFor, WaitMode, waitOn, wakeAll } from '../sched/wait.js';
+import { cpu } from '../actor/cpu.js';
+import { actorCount } from '../actor/halt.js';
+import { waitingFor, WaitMode } from '../actor/waits.js';
+import { i32 } from '../arena/arena.js';
+import { Actor, actorAt } from '../base/layout.js';
+import { fatalSignalPending, waitOn, wakeAll } from '../sched/wait.js';
 
 export function slotHolds(rwsem: number): boolean {
   return i32[cpu.at + Actor.readerSlot] === rwsem;

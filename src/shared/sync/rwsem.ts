@@ -1,19 +1,20 @@
 // A fair reader-writer semaphore: waiters queue in arrival order, and the lock is handed to the head of the queue.
-import { Ev } from '../check/events.js';
-import { assertHeld, Hold, mightSleep, popHeld, pushHeld } from '../check/held.js';
-import { countWait } from '../check/lock-stats.js';
-import { mightLock } from '../check/lockdep.js';
-import { EINTR } from '../errno.js';
-import { i32 } from '../memory/arena.js';
-import * as atomic from '../memory/atomic.js';
-import { Actor, actorAt } from '../memory/layout.js';
+import * as atomic from '../actor/atomic.js';
+import { now } from '../actor/clock.js';
+import { cpu, settings } from '../actor/cpu.js';
+import { Hold } from '../actor/holds.js';
+import { rawLock, rawUnlock } from '../actor/raw-lock.js';
+import { waitingFor, WaitMode } from '../actor/waits.js';
+import { i32 } from '../arena/arena.js';
+import { EINTR } from '../base/errno.js';
+import { Actor, actorAt } from '../base/layout.js';
+import { assertHeld, mightSleep, popHeld, pushHeld } from '../lockdep/held.js';
+import { countWait } from '../lockdep/lock-stats.js';
+import { mightLock } from '../lockdep/lockdep.js';
+import { Ev } from '../log/events.js';
 import { coreStruct, live, useAsView, words } from '../memory/struct.js';
-import { now } from '../sched/clock.js';
-import { cpu } from '../sched/cpu.js';
 import { point } from '../sched/point.js';
-import { rawLock, rawUnlock } from '../sched/raw-lock.js';
-import { fatalSignalPending, waitingFor, WaitMode, waitOn, wakeActor } from '../sched/wait.js';
-import { settings } from '../settings.js';
+import { fatalSignalPending, waitOn, wakeActor } from '../sched/wait.js';
 import { assertUnlocked, checkedSubclass, Lock } from './lock.js';
 import { anySlotHolds, drainSlots, emptySlot, fillSlot, slotHolds } from './reader-slots.js';
 

@@ -1,6 +1,6 @@
-import { Ev } from '../check/events.js';
-import { report } from '../check/report.js';
-import { i32 } from '../memory/arena.js';
+import { i32 } from '../arena/arena.js';
+import { Ev } from '../log/events.js';
+import { report } from '../log/report.js';
 import { coreStruct, Header, live, useAsView, words } from '../memory/struct.js';
 import { point } from '../sched/point.js';
 import { waitUntil, wakeWaiters } from './wait-queue.js';

@@ -1,12 +1,12 @@
 // A waiter spins briefly and then parks, since the host may have fewer cores than the machine has actors.
-import { Ev } from '../check/events.js';
-import { assertHeld, Hold, popHeld, pushHeld } from '../check/held.js';
-import { mightLock } from '../check/lockdep.js';
-import { i32 } from '../memory/arena.js';
+import { cpu, settings } from '../actor/cpu.js';
+import { Hold } from '../actor/holds.js';
+import { i32 } from '../arena/arena.js';
+import { assertHeld, popHeld, pushHeld } from '../lockdep/held.js';
+import { mightLock } from '../lockdep/lockdep.js';
+import { Ev } from '../log/events.js';
 import { coreStruct, live, useAsView, words } from '../memory/struct.js';
-import { cpu } from '../sched/cpu.js';
 import { point } from '../sched/point.js';
-import { settings } from '../settings.js';
 import { give, takeSlowly, tryTake } from './lock-word.js';
 import { assertUnlocked, checkedSubclass, Lock } from './lock.js';
 

@@ -1,12 +1,12 @@
 // Time as drivers see it.
-import { Ev } from '../check/events.js';
-import { mightSleep } from '../check/held.js';
-import { label } from '../memory/labels.js';
-import { advanceClock, now } from '../sched/clock.js';
+import { advanceClock, now } from '../actor/clock.js';
+import { settings } from '../actor/cpu.js';
+import { label } from '../arena/labels.js';
+import { mightSleep } from '../lockdep/held.js';
+import { Ev } from '../log/events.js';
 import { inject, Mishap } from '../sched/inject.js';
 import { point } from '../sched/point.js';
 import { delayUntil } from '../sched/wait.js';
-import { settings } from '../settings.js';
 
 const RELAX = label('cpu_relax');
 /** So that a loop which polls the virtual clock gets somewhere. */

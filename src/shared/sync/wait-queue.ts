@@ -1,12 +1,13 @@
-import { Ev } from '../check/events.js';
-import { mightSleep } from '../check/held.js';
-import { EINTR } from '../errno.js';
-import { i32 } from '../memory/arena.js';
+import { now } from '../actor/clock.js';
+import { cpu } from '../actor/cpu.js';
+import { waitingFor, WaitMode } from '../actor/waits.js';
+import { i32 } from '../arena/arena.js';
+import { EINTR } from '../base/errno.js';
+import { mightSleep } from '../lockdep/held.js';
+import { Ev } from '../log/events.js';
 import { coreStruct, Header, live, useAsView, words } from '../memory/struct.js';
-import { now } from '../sched/clock.js';
-import { cpu } from '../sched/cpu.js';
 import { point } from '../sched/point.js';
-import { fatalSignalPending, waitingFor, WaitMode, waitOn, wakeAll } from '../sched/wait.js';
+import { fatalSignalPending, waitOn, wakeAll } from '../sched/wait.js';
 
 /** A wait word counts wake-ups in its upper bits. */
 const enum Word {

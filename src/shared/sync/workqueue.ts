@@ -1,24 +1,25 @@
 // One machine-wide queue. Like the kernel's, it starts another kworker when an item waits and none is idle.
-import { Ev } from '../check/events.js';
-import { assertNothingHeld, mightSleep } from '../check/held.js';
-import { enterContext, leaveContext, mightLock } from '../check/lockdep.js';
-import { hit, Path } from '../check/paths.js';
-import { report } from '../check/report.js';
-import { asDriver, assertSynchronous } from '../driver/current.js';
-import { i32, staticWords } from '../memory/arena.js';
-import { label, labelName, lockLabel } from '../memory/labels.js';
-import { Actor, actorAt } from '../memory/layout.js';
+import { cpu } from '../actor/cpu.js';
+import { actorCount } from '../actor/halt.js';
+import { rawLock, rawUnlock } from '../actor/raw-lock.js';
+import { asDriver, assertSynchronous } from '../actor/running-driver.js';
+import { WaitMode } from '../actor/waits.js';
+import { i32, staticWords } from '../arena/arena.js';
+import { label, labelName, lockLabel } from '../arena/labels.js';
+import { Actor, actorAt } from '../base/layout.js';
+import { assertNothingHeld, mightSleep } from '../lockdep/held.js';
+import { enterContext, leaveContext, mightLock } from '../lockdep/lockdep.js';
+import { Ev } from '../log/events.js';
+import { hit, Path } from '../log/paths.js';
+import { report } from '../log/report.js';
 import { addressOf, coreStruct, deref, Header, live, useAsView, words } from '../memory/struct.js';
+import type { Carries } from '../memory/visibility.js';
 import { defineRole, join, spawn } from '../sched/actors.js';
-import { cpu } from '../sched/cpu.js';
-import { actorCount } from '../sched/halt.js';
 import { point } from '../sched/point.js';
-import { rawLock, rawUnlock } from '../sched/raw-lock.js';
-import { WaitMode } from '../sched/wait.js';
 import { waitUntil, wakeWaiters } from './wait-queue.js';
 
-export interface WorkFunction {
-  /** Its lockdep class, and its name in shared memory. */
+export interface WorkFunction extends Carries<'work function'> {
+  /** @internal Its lockdep class, and its name in shared memory. */
   readonly id: number;
 }
 
@@ -32,7 +33,7 @@ export function workFunction<Driver = unknown>(name: string, run: (this: Driver,
   assertSynchronous(name, run);
   const id = lockLabel(`work ${name}`);
   functions.set(id, run);
-  return { id };
+  return { id } as WorkFunction;
 }
 
 // All but `changed` and `members` are guarded by Pool.lock, as are the words of every Work.
@@ -153,7 +154,8 @@ export class Work extends coreStruct('work', { state: words(5) }, { beforeFree: 
     useAsView(this);
   }
 
-  init({ id }: WorkFunction): void {
+  init(run: WorkFunction): void {
+    const { id } = run;
     if (!functions.has(id)) throw new TypeError('Work.init needs the result of workFunction()');
     i32[live(this) + Item.function] = id;
   }

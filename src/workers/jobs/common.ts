@@ -1,9 +1,9 @@
-import { i32 } from '../../shared/memory/arena.js';
-import { Control } from '../../shared/memory/layout.js';
-import { DEFAULT_SETTINGS, type MachineSettings, type Settings } from '../../shared/config.js';
+import { i32 } from '../../shared/arena/arena.js';
+import { Control } from '../../shared/base/layout.js';
+import { DEFAULT_SETTINGS, type MachineSettings, type Settings } from '../../shared/base/settings.js';
 import { runProgram } from '../operations/interpreter.js';
+import { runScenario, type ScenarioCall } from '../operations/scenario.js';
 import type { Program } from '../program/vocabulary.js';
-import { runScenario, type ScenarioCall } from '../scenario.js';
 
 /** What a run runs. */
 export type Subject = Program | ScenarioCall;

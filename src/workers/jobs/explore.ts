@@ -1,15 +1,15 @@
 // Controlled runs of one subject under many schedules.
-import type { Finding } from '../../shared/check/finding.js';
-import type { Verdict } from '../../shared/check/report.js';
+import type { Finding } from '../../shared/base/finding.js';
+import { deriveSeed, Random } from '../../shared/base/random.js';
+import type { MachineSettings, Settings } from '../../shared/base/settings.js';
+import type { StrategyName } from '../../shared/base/strategy-names.js';
+import type { Verdict } from '../../shared/log/report.js';
 import { runMachine } from '../../shared/machine.js';
-import { deriveSeed, Random } from '../../shared/random.js';
 import { recordedSchedule, type Schedule } from '../../shared/sched/schedule.js';
-import { strategyIndex } from '../../shared/sched/strategies/index.js';
-import type { StrategyName } from '../../shared/sched/strategies/names.js';
-import type { MachineSettings, Settings } from '../../shared/config.js';
-import { toFinding } from '../describe.js';
+import { strategyIndex } from '../../shared/strategy/index.js';
 import { isStructure, type Program } from '../program/vocabulary.js';
 import { controlledSettings, runSubject, type Subject, timer } from './common.js';
+import { toFinding } from './describe.js';
 import { Leads } from './leads.js';
 
 /** Half of the runs that may have failures have none, so that plain races keep their share. */

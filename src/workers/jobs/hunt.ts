@@ -1,16 +1,16 @@
 // The search for a finding: over given programs, or over generated ones.
-import { sumCounters } from '../../shared/check/counters.js';
-import type { Finding } from '../../shared/check/finding.js';
-import { COUNTER_NAMES, PATH_NAMES } from '../../shared/check/path-names.js';
-import { f64, i32 } from '../../shared/memory/arena.js';
-import { deriveSeed, Random } from '../../shared/random.js';
+import { f64, i32 } from '../../shared/arena/arena.js';
+import { sumCounters } from '../../shared/base/counters.js';
+import type { Finding } from '../../shared/base/finding.js';
+import { COUNTER_NAMES, PATH_NAMES } from '../../shared/base/path-names.js';
+import { deriveSeed, Random } from '../../shared/base/random.js';
+import type { MachineSettings } from '../../shared/base/settings.js';
+import type { StrategyName } from '../../shared/base/strategy-names.js';
 import { recordedSchedule, type Schedule } from '../../shared/sched/schedule.js';
-import type { StrategyName } from '../../shared/sched/strategies/names.js';
-import type { MachineSettings } from '../../shared/config.js';
-import { toFinding } from '../describe.js';
 import type { Program } from '../program/vocabulary.js';
 import { freshSketch, mutateSketch, type Sketch, toProgram } from '../workload/programs.js';
 import { controlledSettings, timer } from './common.js';
+import { toFinding } from './describe.js';
 import { runSchedule } from './explore.js';
 
 export interface HuntJob {

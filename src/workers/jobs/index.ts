@@ -1,14 +1,14 @@
 // What the main thread can ask of the leading thread.
-import type { ActorReport, TraceEvent } from '../../shared/check/finding.js';
-import { lockStatistics } from '../../shared/check/lock-stats.js';
-import { snapshotActors } from '../../shared/check/snapshot.js';
-import { asDriver } from '../../shared/driver/current.js';
-import type { AnyDriver } from '../../shared/driver/define.js';
+import { settings } from '../../shared/actor/cpu.js';
+import { asDriver } from '../../shared/actor/running-driver.js';
+import type { ActorReport, TraceEvent } from '../../shared/base/finding.js';
+import type { AnyDriver } from '../../shared/framework/define.js';
+import { lockStatistics } from '../../shared/lockdep/lock-stats.js';
+import { snapshotActors } from '../../shared/log/snapshot.js';
 import { settingsBoard } from '../../shared/sched/actors.js';
-import { settings } from '../../shared/settings.js';
-import { describeActor, recentEvents } from '../describe.js';
 import { isOffered } from '../operations/device-ops.js';
 import { DEVICE_OPS, type DeviceOpName } from '../program/vocabulary.js';
+import { describeActor, recentEvents } from './describe.js';
 import { explore } from './explore.js';
 import { hunt } from './hunt.js';
 import { replay } from './replay.js';

@@ -1,5 +1,5 @@
 // A rare outcome usually has rarer neighbours: schedules that start the same way and part from it later.
-import type { Random } from '../../shared/random.js';
+import type { Random } from '../../shared/base/random.js';
 import type { Schedule } from '../../shared/sched/schedule.js';
 
 const FOLLOW_CHANCE = 0.6;

@@ -1,10 +1,10 @@
 import { createHash } from 'node:crypto';
-import type { Finding, TraceEvent } from '../../shared/check/finding.js';
+import type { Finding, TraceEvent } from '../../shared/base/finding.js';
+import type { MachineSettings } from '../../shared/base/settings.js';
 import { recordedSchedule, type Schedule } from '../../shared/sched/schedule.js';
-import type { MachineSettings } from '../../shared/config.js';
-import { describeTrace, toFinding } from '../describe.js';
 import type { Program } from '../program/vocabulary.js';
 import { controlledSettings } from './common.js';
+import { describeTrace, toFinding } from './describe.js';
 import { runScript } from './explore.js';
 
 export interface TracedRun {

@@ -1,13 +1,13 @@
 // Free-running jobs that run something once.
-import type { Finding } from '../../shared/check/finding.js';
+import type { Finding } from '../../shared/base/finding.js';
+import type { Settings } from '../../shared/base/settings.js';
 import { runMachine } from '../../shared/machine.js';
-import type { Settings } from '../../shared/config.js';
-import { toFinding } from '../describe.js';
 import { runProgram } from '../operations/interpreter.js';
+import { runScenario, type ScenarioCall } from '../operations/scenario.js';
 import { type PackedPrograms, unpackPrograms } from '../program/packed.js';
 import { countThreads } from '../program/vocabulary.js';
-import { runScenario, type ScenarioCall } from '../scenario.js';
 import { interrupted } from './common.js';
+import { toFinding } from './describe.js';
 
 const THREADED_JITTER = 20;
 

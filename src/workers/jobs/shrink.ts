@@ -1,10 +1,10 @@
 // Makes a catch small while its title stays the same: operations and threads, then failures and context switches.
-import type { Verdict } from '../../shared/check/report.js';
+import type { MachineSettings, Settings } from '../../shared/base/settings.js';
+import type { Verdict } from '../../shared/log/report.js';
 import { recordedSchedule, type Schedule } from '../../shared/sched/schedule.js';
-import type { MachineSettings, Settings } from '../../shared/config.js';
-import { toFinding } from '../describe.js';
 import { countOps, countThreads, type Op, type Program } from '../program/vocabulary.js';
 import { controlledSettings, timer } from './common.js';
+import { toFinding } from './describe.js';
 import { runSchedule, runScript } from './explore.js';
 import type { Catch } from './hunt.js';
 import { REDUCTIONS, tidy } from './reductions.js';

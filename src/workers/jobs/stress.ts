@@ -1,27 +1,27 @@
 // Free-running random load, in short rounds. Each has a fresh machine and its own mix, and ends with the leak check.
 // Since the load stops at the end of a round, a deadlock or a livelock soon stands alone, where it can be told for sure.
-import type { Finding } from '../../shared/check/finding.js';
+import { cpu } from '../../shared/actor/cpu.js';
+import { throwIfHalted } from '../../shared/actor/halt.js';
+import { WaitMode } from '../../shared/actor/waits.js';
+import { i32, staticWords } from '../../shared/arena/arena.js';
+import { label } from '../../shared/arena/labels.js';
+import { Board } from '../../shared/arena/text.js';
+import type { Finding } from '../../shared/base/finding.js';
+import { deriveSeed, Random } from '../../shared/base/random.js';
+import { DEFAULT_SETTINGS, type MachineSettings, type Settings } from '../../shared/base/settings.js';
 import { runMachine } from '../../shared/machine.js';
-import { i32, staticWords } from '../../shared/memory/arena.js';
-import { label } from '../../shared/memory/labels.js';
 import { deref } from '../../shared/memory/struct.js';
-import { Board } from '../../shared/memory/text.js';
-import { deriveSeed, Random } from '../../shared/random.js';
 import { defineRole, join, spawn } from '../../shared/sched/actors.js';
-import { cpu } from '../../shared/sched/cpu.js';
-import { DEFAULT_SETTINGS, type MachineSettings, type Settings } from '../../shared/config.js';
 import { msleep, usleep } from '../../shared/sync/time.js';
-import { throwIfHalted } from '../../shared/sched/halt.js';
-import { WaitMode } from '../../shared/sched/wait.js';
 import { waitUntil, wakeWaiters } from '../../shared/sync/wait-queue.js';
-import { toFinding } from '../describe.js';
 import { runOps } from '../operations/interpreter.js';
 import { type Process, withFirstProcess } from '../operations/process.js';
+import type { Feature } from '../program/features.js';
 import type { Op } from '../program/vocabulary.js';
-import type { Feature } from '../workload/features.js';
 import { Generator } from '../workload/generator.js';
 import { drawFeatures, makeMix, type Mix } from '../workload/mix.js';
 import { interrupted } from './common.js';
+import { toFinding } from './describe.js';
 
 export interface StressJob {
   machine: Partial<MachineSettings>;

@@ -1,19 +1,15 @@
 // What a thread of the process, or the kernel around it, can do.
-import { checkFailure } from '../../shared/check/errors.js';
-import { Touch } from '../../shared/check/values.js';
-import { EFAULT, EINTR, ENOMEM, ESRCH } from '../../shared/errno.js';
-import { i32 } from '../../shared/memory/arena.js';
-import { Actor, actorAt } from '../../shared/memory/layout.js';
-import { accessed, cpuAccess } from '../../shared/mm/access.js';
-import { pinUserPages } from '../../shared/mm/gup.js';
-import { mmput } from '../../shared/mm/lifetime.js';
-import { madvise } from '../../shared/mm/madvise.js';
-import { compact } from '../../shared/mm/migrate.js';
-import { mmap, munmap } from '../../shared/mm/mmap.js';
-import { mprotect } from '../../shared/mm/mprotect.js';
-import { mremap } from '../../shared/mm/mremap.js';
-import { oomReap } from '../../shared/mm/oom.js';
-import { reclaim } from '../../shared/mm/reclaim.js';
+import { cpu } from '../../shared/actor/cpu.js';
+import { actorCount } from '../../shared/actor/halt.js';
+import { i32 } from '../../shared/arena/arena.js';
+import { EFAULT, EINTR, ENOMEM, ESRCH } from '../../shared/base/errno.js';
+import { Actor, actorAt } from '../../shared/base/layout.js';
+import { PAGE_SIZE, PROGRAM_BASE } from '../../shared/base/page.js';
+import { checkFailure } from '../../shared/check/failures.js';
+import { accessed, cpuAccess } from '../../shared/fault/access.js';
+import { pinUserPages } from '../../shared/fault/gup.js';
+import { VM_FAULT_OOM, VM_FAULT_RETRY, VM_FAULT_SIGBUS } from '../../shared/fault/vm-fault.js';
+import { Touch } from '../../shared/frames/values.js';
 import {
   type Mm,
   VM_HUGETLB,
@@ -24,18 +20,22 @@ import {
   VM_SHARED,
   VM_WRITE,
 } from '../../shared/mm/types.js';
-import { registerUserfaults } from '../../shared/mm/userfaultfd.js';
-import { VM_FAULT_OOM, VM_FAULT_RETRY, VM_FAULT_SIGBUS } from '../../shared/mm/vm-fault.js';
-import { PAGE_SIZE, PROGRAM_BASE } from '../../shared/page.js';
-import { cpu } from '../../shared/sched/cpu.js';
-import { actorCount } from '../../shared/sched/halt.js';
+import { compact } from '../../shared/reclaim/migrate.js';
+import { oomReap } from '../../shared/reclaim/oom.js';
+import { reclaim } from '../../shared/reclaim/reclaim.js';
 import { madeProgress } from '../../shared/sched/progress.js';
 import { sendFatalSignal } from '../../shared/sched/wait.js';
 import { cpuRelax } from '../../shared/sync/time.js';
+import { mmput } from '../../shared/syscalls/lifetime.js';
+import { madvise } from '../../shared/syscalls/madvise.js';
+import { mmap, munmap } from '../../shared/syscalls/mmap.js';
+import { mprotect } from '../../shared/syscalls/mprotect.js';
+import { mremap } from '../../shared/syscalls/mremap.js';
+import { registerUserfaults } from '../../shared/syscalls/uffd-register.js';
 import { okWith, status } from '../program/format.js';
 import { ADVICE, type CpuOpName, MAPPING_KINDS, type Op, UFFD_FILLS } from '../program/vocabulary.js';
-import { fillWithZero, startUffdHandler } from '../uffd-handler.js';
 import { enterProcess, keepPins, mmOfProcess, type Process, programFile, terminate, unpinAll } from './process.js';
+import { fillWithZero, startUffdHandler } from './uffd-handler.js';
 
 export const addressOfPage = (page: number): number => PROGRAM_BASE + page * PAGE_SIZE;
 export const startOf = (op: Op): number => addressOfPage(op.page);

@@ -1,25 +1,25 @@
 // What a process asks of a device, and how that reaches the driver.
-import { checkFailure } from '../../shared/check/errors.js';
-import { assertNothingHeld } from '../../shared/check/held.js';
-import { hit, Path } from '../../shared/check/paths.js';
-import { report } from '../../shared/check/report.js';
-import { Touch } from '../../shared/check/values.js';
+import { asDriver } from '../../shared/actor/running-driver.js';
+import { EAGAIN, EBUSY, EFAULT, EINVAL, EOPNOTSUPP, EPERM, ETIME, ETIMEDOUT } from '../../shared/base/errno.js';
+import { PAGE_SIZE } from '../../shared/base/page.js';
+import { checkFailure } from '../../shared/check/failures.js';
 import { deviceAccess } from '../../shared/device/access.js';
-import { deviceById } from '../../shared/device/devices.js';
-import { asDriver } from '../../shared/driver/current.js';
-import type { AnyDriver } from '../../shared/driver/define.js';
-import { type BaseMirror, putMirror } from '../../shared/driver/mirror.js';
-import { EAGAIN, EBUSY, EFAULT, EINVAL, EOPNOTSUPP, EPERM, ETIME, ETIMEDOUT } from '../../shared/errno.js';
+import { accessed } from '../../shared/fault/access.js';
+import { deviceOf, Pfn } from '../../shared/frames/frame.js';
+import { deviceById } from '../../shared/frames/pgmap.js';
+import { Touch } from '../../shared/frames/values.js';
+import type { AnyDriver } from '../../shared/framework/define.js';
+import { type BaseMirror, putMirror } from '../../shared/framework/mirror.js';
 import { HMM_PFN_ERROR, HMM_PFN_VALID, HMM_PFN_WRITE, hmmPfnToMapOrder, hmmPfnToPage } from '../../shared/hmm/range.js';
-import { accessed } from '../../shared/mm/access.js';
-import { deviceOf, Pfn } from '../../shared/mm/frame.js';
-import { hasUsers } from '../../shared/mm/lifetime.js';
-import { PAGE_SIZE } from '../../shared/page.js';
+import { assertNothingHeld } from '../../shared/lockdep/held.js';
+import { hit, Path } from '../../shared/log/paths.js';
+import { report } from '../../shared/log/report.js';
+import { hasUsers } from '../../shared/mm/refs.js';
 import { madeProgress } from '../../shared/sched/progress.js';
-import { ioctlIndex } from '../program/encode.js';
 import { okWith, status, UNSUPPORTED } from '../program/format.js';
 import type { DeviceOpName, Op } from '../program/vocabulary.js';
 import { addressOfPage, endOf, operandOf, startOf } from './cpu-ops.js';
+import { ioctlIndex } from './encode.js';
 import { closeDevice, type Process, useMirror } from './process.js';
 
 /** A driver may give up after a timeout or some tries, or decline memory of a kind it does not handle. */

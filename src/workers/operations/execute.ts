@@ -1,22 +1,21 @@
 // Running one operation, with the bookkeeping that reports and checkers need around it.
-import { Ev } from '../../shared/check/events.js';
-import { assertNothingHeld } from '../../shared/check/held.js';
-import { hit, Path } from '../../shared/check/paths.js';
-import { note, record } from '../../shared/check/trace.js';
-import { ESRCH } from '../../shared/errno.js';
-import { f64, i32, staticWords } from '../../shared/memory/arena.js';
-import { Actor } from '../../shared/memory/layout.js';
-import { putText } from '../../shared/memory/text.js';
-import { forkMm } from '../../shared/mm/fork.js';
-import { mmput } from '../../shared/mm/lifetime.js';
-import { cpu } from '../../shared/sched/cpu.js';
+import { cpu, settings } from '../../shared/actor/cpu.js';
+import { f64, i32, staticWords } from '../../shared/arena/arena.js';
+import { putText } from '../../shared/arena/text.js';
+import { ESRCH } from '../../shared/base/errno.js';
+import { Actor } from '../../shared/base/layout.js';
+import { assertNothingHeld } from '../../shared/lockdep/held.js';
+import { Ev } from '../../shared/log/events.js';
+import { hit, Path } from '../../shared/log/paths.js';
+import { note, record } from '../../shared/log/trace.js';
 import { expectWorkOn, madeProgress } from '../../shared/sched/progress.js';
-import { settings } from '../../shared/settings.js';
-import { opCode } from '../program/encode.js';
+import { forkMm } from '../../shared/syscalls/fork.js';
+import { mmput } from '../../shared/syscalls/lifetime.js';
 import { status } from '../program/format.js';
 import { argumentsOf, CPU, type CpuOpName, makeOp, type Op } from '../program/vocabulary.js';
 import { CPU_HANDLERS } from './cpu-ops.js';
 import { runDeviceOp } from './device-ops.js';
+import { opCode } from './encode.js';
 import { createProcess, enterProcess, exitProcess, mmOfProcess, type Process } from './process.js';
 
 const MAX_TRACED_RESULT = 120;

@@ -1,9 +1,9 @@
 // Runs a program. In a group of threads, the main actor takes the first block and new actors the others.
-import { putMirror } from '../../shared/driver/mirror.js';
-import { i32, staticWords } from '../../shared/memory/arena.js';
-import { Limit } from '../../shared/memory/layout.js';
+import { i32, staticWords } from '../../shared/arena/arena.js';
+import { Board, getText, putText } from '../../shared/arena/text.js';
+import { Limit } from '../../shared/base/layout.js';
+import { putMirror } from '../../shared/framework/mirror.js';
 import { deref } from '../../shared/memory/struct.js';
-import { Board, getText, putText } from '../../shared/memory/text.js';
 import { defineRole, join, spawn } from '../../shared/sched/actors.js';
 import { blockEnd, CPU, isStructure, type Op, type Program } from '../program/vocabulary.js';
 import { execute, inChild } from './execute.js';

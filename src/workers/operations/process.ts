@@ -1,21 +1,22 @@
 // A simulated process: its address space, the devices it has open, and the pages it has pinned.
-import { deviceById } from '../../shared/device/devices.js';
-import { type BaseMirror, getMirror, openMirror, putMirror } from '../../shared/driver/mirror.js';
-import { ENOMEM, ESRCH } from '../../shared/errno.js';
-import { driverTypes } from '../../shared/machine.js';
-import { i32, staticWords } from '../../shared/memory/arena.js';
-import * as atomic from '../../shared/memory/atomic.js';
+import * as atomic from '../../shared/actor/atomic.js';
+import { settings } from '../../shared/actor/cpu.js';
+import { rawLock, rawUnlock } from '../../shared/actor/raw-lock.js';
+import { i32, staticWords } from '../../shared/arena/arena.js';
+import { ENOMEM, ESRCH } from '../../shared/base/errno.js';
+import { MAX_GPUS } from '../../shared/base/settings.js';
+import { unpinUserPage } from '../../shared/fault/gup.js';
+import { deviceById } from '../../shared/frames/pgmap.js';
+import { driverTypes } from '../../shared/framework/install.js';
+import { type BaseMirror, getMirror, openMirror, putMirror } from '../../shared/framework/mirror.js';
 import { allocate, release } from '../../shared/memory/slab.js';
 import { coreStruct, deref, derefOrNull, int, ref, words } from '../../shared/memory/struct.js';
-import { unpinUserPage } from '../../shared/mm/gup.js';
-import { createMm, mmdrop, mmgetNotZero, mmgrab, mmput } from '../../shared/mm/lifetime.js';
 import { createFile, putFile } from '../../shared/mm/page-cache.js';
+import { mmdrop, mmgetNotZero, mmgrab } from '../../shared/mm/refs.js';
 import type { File, Mm } from '../../shared/mm/types.js';
-import { rawLock, rawUnlock } from '../../shared/sched/raw-lock.js';
-import { MAX_GPUS } from '../../shared/config.js';
-import { settings } from '../../shared/settings.js';
 import { drainWork } from '../../shared/sync/workqueue.js';
-import { stopUffdHandler } from '../uffd-handler.js';
+import { createMm, mmput } from '../../shared/syscalls/lifetime.js';
+import { stopUffdHandler } from './uffd-handler.js';
 
 const MAX_PINS = 1024;
 

@@ -1,5 +1,5 @@
 // Operations and results as text.
-import * as errnos from '../../shared/errno.js';
+import * as errnos from '../../shared/base/errno.js';
 import { ARGUMENTS, argumentsOf, CPU, isStructure, type Op, type Program } from './vocabulary.js';
 
 /** The result of an operation that the driver does not offer. */

@@ -1,8 +1,9 @@
 // Random operations. The generator knows the vocabulary and what the driver offers, and nothing else about it.
-import { HPAGE_PAGES } from '../../shared/page.js';
-import type { Random } from '../../shared/random.js';
+import { HPAGE_PAGES } from '../../shared/base/page.js';
+import type { Random } from '../../shared/base/random.js';
 import { isOffered } from '../operations/device-ops.js';
-import { ioctlNames } from '../program/encode.js';
+import { ioctlNames } from '../operations/encode.js';
+import type { Feature } from '../program/features.js';
 import {
   ADVICE,
   CPU,
@@ -13,7 +14,6 @@ import {
   type Op,
   PROTECTIONS,
 } from '../program/vocabulary.js';
-import type { Feature } from './features.js';
 import type { Area, Mix } from './mix.js';
 import { type Span, Spans } from './spans.js';
 

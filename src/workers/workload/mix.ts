@@ -1,8 +1,8 @@
 // A mix says which features are on and where in the address space the action is.
-import { HPAGE_PAGES } from '../../shared/page.js';
-import type { Random } from '../../shared/random.js';
+import { HPAGE_PAGES } from '../../shared/base/page.js';
+import type { Random } from '../../shared/base/random.js';
 import { isOffered } from '../operations/device-ops.js';
-import { type Feature, FEATURES } from './features.js';
+import { type Feature, FEATURES } from '../program/features.js';
 
 export interface Area {
   kind: 'small' | 'thp' | 'hugetlb';

@@ -1,8 +1,8 @@
 // Small threaded programs for hunts: fresh ones, and variations on those that reached something new.
-import { HPAGE_PAGES } from '../../shared/page.js';
-import type { Random } from '../../shared/random.js';
+import { HPAGE_PAGES } from '../../shared/base/page.js';
+import type { Random } from '../../shared/base/random.js';
+import type { Feature } from '../program/features.js';
 import { makeOp, type Op, type Program } from '../program/vocabulary.js';
-import type { Feature } from './features.js';
 import { Generator } from './generator.js';
 import { drawFeatures, makeMix, type Mix } from './mix.js';
 import { HOT_SPOTS } from './spans.js';

@@ -1,6 +1,6 @@
 // Which pages an operation is about. Where the mix has a focus, most spans are that, a part of it or its neighbours.
-import { HPAGE_PAGES } from '../../shared/page.js';
-import type { Random } from '../../shared/random.js';
+import { HPAGE_PAGES } from '../../shared/base/page.js';
+import type { Random } from '../../shared/base/random.js';
 import type { Area, Focus, Mix } from './mix.js';
 
 export type Span = [page: number, count: number];

@@ -1,0 +1,55 @@
+// The entry of a process that runs one driver's batches. It never touches the folder or the queue.
+import { InputError } from '../io/errors.js';
+import { Lab } from '../lab/lab.js';
+import { runBatch } from './batch.js';
+import type { Batch } from './plan.js';
+import type { BatchResult } from './result.js';
+
+export type Request = { driver: string; driverOptions?: Record<string, string>; batch?: Batch } | 'hurry';
+
+export interface Reply {
+  /** Absent if only the driver was to be loaded, or if that failed. */
+  result?: BatchResult;
+  failure?: { message: string; badInput: boolean };
+  reusable: boolean;
+}
+
+/** Started side by side, so that the first batch does not spend its time on them. */
+const USUAL_THREADS = 5;
+
+const interruption = new AbortController();
+/** Only a batch that has found something is cut short; one that was merely slow to start runs its time. */
+const state = { hurried: false, found: false };
+let lab: Lab | undefined;
+
+function mark(fact: keyof typeof state): void {
+  state[fact] = true;
+  if (state.hurried && state.found) interruption.abort();
+}
+
+async function answer({ driver, driverOptions, batch }: Exclude<Request, 'hurry'>): Promise<Reply> {
+  try {
+    if (!lab) {
+      lab = new Lab({ driver, driverOptions, signal: interruption.signal, threads: batch ? USUAL_THREADS : 1 });
+      await lab.run('driverFacts');
+    }
+    state.found = false;
+    const result = batch && (await runBatch(lab, batch, () => mark('found')));
+    return { result, reusable: !lab.closed };
+  } catch (error) {
+    const message = error instanceof Error ? error.message : String(error);
+    return { failure: { message, badInput: error instanceof InputError }, reusable: false };
+  }
+}
+
+/** Not process.exit, which would wait for a thread that is stuck in a system call. */
+function die(): void {
+  process.kill(process.pid, 'SIGKILL');
+}
+
+process.on('disconnect', die);
+if (!process.connected) die();
+process.on('message', (request: Request) => {
+  if (request === 'hurry') mark('hurried');
+  else void answer(request).then((reply) => process.send?.(reply, (error: Error | null) => error && die()));
+});

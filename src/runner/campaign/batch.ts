@@ -1,0 +1,105 @@
+// Runs one batch in a lab.
+import type { Finding } from '../../shared/base/finding.js';
+import type { Catch } from '../../workers/jobs/hunt.js';
+import { FEATURES } from '../../workers/program/features.js';
+import { formatOps } from '../../workers/program/format.js';
+import { InputError } from '../io/errors.js';
+import { checkInteger, LIMITS } from '../io/limits.js';
+import { readableFinding } from '../io/sites.js';
+import { Hang, type Lab } from '../lab/lab.js';
+import { Meter } from '../lab/meter.js';
+import { CONTROLLED_LATENCIES, givenSettings, machineSettings } from '../options/options.js';
+import { polishCatch } from '../replay/save.js';
+import { SOAK_LIMITS } from './format.js';
+import type { Batch } from './plan.js';
+import type { BatchResult, Sighting } from './result.js';
+
+const FOLLOW_UP_MS = 3000;
+const MAX_FINDINGS = 20;
+const MAX_FRAMES = 8;
+
+const clipText = (text: string): string =>
+  text.length > SOAK_LIMITS.text ? `${text.slice(0, SOAK_LIMITS.text)}...` : text;
+
+/** A driver's messages can be of any length, and a folder must not grow with them. */
+function clip(finding: Finding): Finding {
+  return JSON.parse(JSON.stringify(finding), (key, value: unknown) => {
+    if (!Array.isArray(value)) return typeof value === 'string' ? clipText(value) : value;
+    return key === 'events' ? value.slice(-SOAK_LIMITS.entries) : value.slice(0, SOAK_LIMITS.entries);
+  }) as Finding;
+}
+
+function describeFailure(cause: unknown): Pick<BatchResult, 'error' | 'stack'> {
+  if (!(cause instanceof Error)) return { error: clipText(String(cause)) };
+  const frames = cause instanceof InputError ? [] : (cause.stack?.match(/(?<=^ +at ).*/gm) ?? []);
+  return { error: clipText(cause.message), stack: frames.slice(0, MAX_FRAMES).map(clipText) };
+}
+
+/** Whatever goes wrong, there is a result, with all that was found until then. */
+export async function runBatch(lab: Lab, batch: Batch, onFinding: () => void): Promise<BatchResult> {
+  const { seed, milliseconds } = batch;
+  const meter = new Meter(lab);
+  const sightings = new Map<string, Sighting>();
+  const machine = machineSettings(batch.machine, CONTROLLED_LATENCIES);
+  const search = { machine, strategy: 'portfolio', seed, schedules: Infinity } as const;
+
+  /** Says whether the finding is worth a replay. */
+  function note(raw: Finding): boolean {
+    const finding = clip(readableFinding(raw));
+    sightings.set(finding.title, { finding });
+    onFinding();
+    return !batch.settled.includes(finding.title);
+  }
+
+  async function polish(caught: Catch): Promise<void> {
+    const { finding, replay } = await polishCatch(lab, caught, machine, seed);
+    sightings.set(clipText(finding.title), {
+      finding: clip(finding),
+      replay: { ...replay, program: formatOps(replay.program) },
+    });
+  }
+
+  async function stress(): Promise<void> {
+    const { finding } = await lab.run('stress', {
+      machine: givenSettings(batch.machine),
+      cpus: checkInteger('--cpus', batch.machine.cpus as number, 1, LIMITS.cpus),
+      seed,
+      milliseconds,
+      features: batch.allFeatures ? [...FEATURES] : undefined,
+    });
+    if (!finding || !note(finding)) return;
+    // A free run cannot be had again, so look for the same finding where it can.
+    const { caught } = await lab.run('hunt', { ...search, milliseconds: FOLLOW_UP_MS, wanted: finding.title });
+    if (caught) await polish(caught);
+  }
+
+  async function hunt(): Promise<void> {
+    const end = performance.now() + milliseconds;
+    const known: string[] = [];
+    for (let firstBatch = 0; known.length < MAX_FINDINGS;) {
+      const left = known.length > 0 ? end - performance.now() : milliseconds;
+      const { caught, nextBatch, schedules } = await lab.run('hunt', {
+        ...search,
+        milliseconds: left,
+        firstBatch,
+        known,
+      });
+      // On a busy machine the time can pass before the first schedule, and a batch must not count without running.
+      if (schedules === 0 && known.length === 0) continue;
+      if (!caught) return;
+      known.push(caught.finding.title);
+      if (note(caught.finding)) await polish(caught);
+      firstBatch = nextBatch;
+    }
+  }
+
+  let failure: Pick<BatchResult, 'error' | 'stack'> = {};
+  try {
+    await (batch.mode === 'stress' ? stress() : hunt());
+  } catch (cause) {
+    if (cause instanceof Hang) note(cause.finding);
+    else failure = describeFailure(cause);
+  }
+  const { stats, paths } = meter.report(seed);
+  return { stats, paths, findings: [...sightings.values()], ...failure };
+}

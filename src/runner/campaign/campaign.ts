@@ -1,0 +1,133 @@
+// One shard of a campaign: which batches are still to run, and the counting of those that have.
+import { join } from 'node:path';
+import { PATH_NAMES } from '../../shared/base/path-names.js';
+import { countOps } from '../../workers/program/vocabulary.js';
+import { machineSettings } from '../options/options.js';
+import { bare, parsePrograms } from '../program/parse.js';
+import { formatReplay } from '../replay/file.js';
+import {
+  compareExamples,
+  type Example,
+  exampleOf,
+  hashOf,
+  REPLAYS,
+  type Shard,
+  SOAK_LIMITS,
+  type Tally,
+} from './format.js';
+import type { LocalDriver } from './identity.js';
+import { type Batch, commandOfBatch, driverOfBatch, planBatch } from './plan.js';
+import type { BatchResult, Sighting } from './result.js';
+import type { Store } from './store.js';
+import { addStats } from './summary.js';
+
+/** How far past a batch that is still out the others may get. */
+const MAX_AHEAD = 10_000;
+
+const isPowerOfTwo = (count: number): boolean => (count & (count - 1)) === 0;
+
+export class Campaign {
+  /** `drivers` are the plan's, as this process finds them. */
+  constructor(
+    private readonly store: Store,
+    readonly shard: Shard,
+    private readonly drivers: LocalDriver[],
+    private readonly onCommit: () => void = () => undefined,
+  ) {}
+
+  /** The batches that are not counted yet, lowest first. */
+  *pending(): Generator<number> {
+    const { next } = this.shard;
+    const counted = new Set(this.shard.ahead);
+    for (let index = next; index < next + MAX_AHEAD; index++) if (!counted.has(index)) yield index;
+  }
+
+  driverOf(index: number): LocalDriver {
+    return this.drivers[driverOfBatch(this.shard.plan, index)];
+  }
+
+  /** A finding is shrunk the 1st, 2nd, 4th... time it comes, so a common one does not eat the night. */
+  batch(index: number): Batch {
+    const batch = planBatch(this.shard.plan, index);
+    const name = this.nameOf(index);
+    const settled = this.shard.findings
+      .filter(({ driver, count }) => driver === name && !isPowerOfTwo(count + 1))
+      // What a hunt finds is sure to give a replay, so that chance is never passed over for a title that has none.
+      .filter(({ title }) => batch.mode === 'stress' || exampleOf(this.store.state, name, title)?.replay);
+    return { ...batch, settled: settled.map(({ title }) => title) };
+  }
+
+  /** Counts a batch, unless it already is. It lasts once committed. A result that makes this throw changes nothing. */
+  count(index: number, result: BatchResult): void {
+    const { shard } = this;
+    if (index < shard.next || shard.ahead.includes(index)) return;
+    const examples = result.findings.map((sighting) => this.toExample(index, sighting));
+
+    const counted = new Set([...shard.ahead, index]);
+    while (counted.delete(shard.next)) shard.next++;
+    shard.ahead = [...counted].sort((a, b) => a - b);
+    shard.batches[planBatch(shard.plan, index).mode]++;
+    shard.stats = addStats([shard.stats, result.stats]);
+    for (const name of PATH_NAMES) {
+      if (result.paths[name] > 0)
+        (shard.paths[name] ??= { count: 0, seconds: shard.stats.seconds }).count += result.paths[name];
+    }
+    for (const example of examples)
+      if (this.tally(shard.findings, index, example.finding.title)) this.keepIfBetter(example);
+    if (result.error !== undefined) this.tally(shard.errors, index, result.error, result.stack);
+  }
+
+  commit(): void {
+    this.store.commit();
+    this.onCommit();
+  }
+
+  private nameOf(index: number): string {
+    return this.shard.plan.drivers[driverOfBatch(this.shard.plan, index)].name;
+  }
+
+  /** Says whether the title is listed. */
+  private tally(list: Tally[], index: number, title: string, stack?: string[]): boolean {
+    const driver = this.nameOf(index);
+    const known = list.find((tally) => tally.driver === driver && tally.title === title);
+    if (known) {
+      known.count++;
+    } else if (list.length < SOAK_LIMITS.titles) {
+      const batch = planBatch(this.shard.plan, index);
+      const command = commandOfBatch(batch, driver);
+      const first = { seconds: this.shard.stats.seconds, seed: batch.seed, command, stack };
+      list.push({ driver, title, count: 1, first });
+    } else {
+      this.shard.unlisted++;
+      return false;
+    }
+    return true;
+  }
+
+  /** The replay file names this process's driver, whatever the sender of the result calls it. */
+  private toExample(index: number, { finding, replay }: Sighting): Example {
+    const driver = this.nameOf(index);
+    if (!replay) return { driver, finding };
+    const [program] = parsePrograms(replay.program.join('\n'), "a batch's replay").map(bare);
+    const text = formatReplay(
+      {
+        ...replay,
+        driver: this.driverOf(index).name,
+        settings: machineSettings(replay.settings),
+        program,
+      },
+      join(this.store.dir, REPLAYS, 'file'),
+    );
+    const file = `${hashOf(text)}.replay.json`;
+    this.store.newReplays.set(file, text);
+    const steps = replay.turns.reduce((sum, turn) => sum + turn.steps, 0);
+    return { driver, finding, replay: { file, ops: countOps(program), steps } };
+  }
+
+  private keepIfBetter(example: Example): void {
+    const { examples } = this.store.state;
+    const old = exampleOf(this.store.state, example.driver, example.finding.title);
+    if (!old) examples.push(example);
+    else if (compareExamples(example, old) < 0) examples[examples.indexOf(old)] = example;
+  }
+}

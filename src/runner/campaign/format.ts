@@ -1,0 +1,164 @@
+// What soak.json holds. docs/soak.md describes it; a change needs a new version and a new fixture.
+import { createHash } from 'node:crypto';
+import { z } from 'zod';
+import { FINDING_KINDS } from '../../shared/base/finding.js';
+
+export const SOAK_FORMAT = 'mirrorlab-soak';
+export const SOAK_VERSION = 1;
+export const STATE_FILE = 'soak.json';
+export const JUNIT_FILE = 'junit.xml';
+export const REPLAYS = 'replays';
+/** A replay file is named by the hash of its text. */
+export const REPLAY_NAME = /^[\da-f]{16}\.replay\.json$/;
+
+export const SOAK_LIMITS = {
+  shards: 10_000,
+  drivers: 256,
+  /** Kinds of finding and of error that one shard lists. */
+  titles: 200,
+  /** Characters in any text of a finding. */
+  text: 1000,
+  /** Entries in any list of a finding. */
+  entries: 100,
+};
+
+export function hashOf(text: string): string {
+  return createHash('sha256').update(text).digest('hex').slice(0, 16);
+}
+
+export const count = z.int().nonnegative();
+const seconds = z.number().nonnegative();
+const text = z.string();
+
+export const findingSchema = z.object({
+  kind: z.enum(FINDING_KINDS),
+  title: text,
+  rule: text,
+  actor: text.optional(),
+  site: text.optional(),
+  stack: z.array(text).optional(),
+  cycle: z.array(text).optional(),
+  actors: z.array(
+    z.object({
+      name: text,
+      operation: text.optional(),
+      holds: z.array(text),
+      waitsFor: text.optional(),
+      site: text.optional(),
+    }),
+  ),
+  events: z.array(z.object({ step: z.number(), actor: text, kind: text, text, site: text.optional() })),
+});
+
+export const statsSchema = z.object({
+  seconds,
+  ops: count,
+  threads: count,
+  schedules: count,
+  lockDrops: count,
+  seqRetries: count,
+  secondPasses: count,
+  uffdFaults: count,
+});
+
+/** Only what the user set. */
+export const machineSchema = z
+  .object({
+    cpus: count,
+    gpus: count,
+    memory: count,
+    deviceMemory: count,
+    swap: count,
+    tlbUnits: count,
+    tlbLatency: count,
+    ioLatency: count,
+    uffdLatency: count,
+    lockdep: z.boolean(),
+    driverOptions: z.record(text, text),
+  })
+  .partial();
+
+/** All that decides what batch number n is. */
+const planSchema = z.object({
+  seed: count,
+  shard: z.tuple([count.min(1), count.min(1)]),
+  /** Only a driver file has a hash, so that a campaign on built-in drivers outlives an upgrade. */
+  drivers: z.array(z.object({ name: text, hash: text.optional() })).min(1),
+  machine: machineSchema,
+});
+
+/** How many batches met something, and the first that did. `seconds` is the shard's total after that batch. */
+const tallySchema = z.object({
+  driver: text,
+  title: text,
+  count,
+  first: z.object({ seconds, seed: count, command: text, stack: z.array(text).optional() }),
+});
+
+const shardSchema = z.object({
+  plan: planSchema,
+  /** Every batch below `next` is counted, and so are those in `ahead`. */
+  next: count,
+  ahead: z.array(count),
+  batches: z.object({ stress: count, hunt: count }),
+  stats: statsSchema,
+  paths: z.record(text, z.object({ count, seconds })),
+  findings: z.array(tallySchema),
+  errors: z.array(tallySchema),
+  /** Findings and errors that came when their list was full. */
+  unlisted: count,
+});
+
+/** The best case that the folder has of one title in one driver. */
+const exampleSchema = z.object({
+  driver: text,
+  finding: findingSchema,
+  replay: z.object({ file: text.regex(REPLAY_NAME), ops: count, steps: count }).optional(),
+});
+
+export const stateSchema = z.object({
+  format: z.literal(SOAK_FORMAT),
+  version: z.literal(SOAK_VERSION),
+  shards: z.array(shardSchema),
+  examples: z.array(exampleSchema),
+});
+
+export type Machine = z.infer<typeof machineSchema>;
+export type Plan = z.infer<typeof planSchema>;
+export type Tally = z.infer<typeof tallySchema>;
+export type Shard = z.infer<typeof shardSchema>;
+export type Example = z.infer<typeof exampleSchema>;
+export type State = z.infer<typeof stateSchema>;
+
+export function emptyState(): State {
+  return { format: SOAK_FORMAT, version: SOAK_VERSION, shards: [], examples: [] };
+}
+
+export function emptyStats(): Shard['stats'] {
+  return { seconds: 0, ops: 0, threads: 0, schedules: 0, lockDrops: 0, seqRetries: 0, secondPasses: 0, uffdFaults: 0 };
+}
+
+export function emptyShard(plan: Plan): Shard {
+  const batches = { stress: 0, hunt: 0 };
+  return { plan, next: 0, ahead: [], batches, stats: emptyStats(), paths: {}, findings: [], errors: [], unlisted: 0 };
+}
+
+/** An order that is the same on every machine, whatever its locale. */
+export function compareText(a: string, b: string): number {
+  return a < b ? -1 : a > b ? 1 : 0;
+}
+
+/** Smaller replays first, and cases with no replay last. */
+export function compareExamples(a: Example, b: Example): number {
+  if (!a.replay || !b.replay) return Number(!a.replay) - Number(!b.replay);
+  return a.replay.ops - b.replay.ops || a.replay.steps - b.replay.steps;
+}
+
+export function exampleOf({ examples }: State, driver: string, title: string): Example | undefined {
+  return examples.find((example) => example.driver === driver && example.finding.title === title);
+}
+
+/** The first thing that is wrong, in a few words. */
+export function describeMismatch({ issues: [{ path, message }] }: z.ZodError): string {
+  return `${path.join('.') || 'the whole'}: ${message}`;
+}

@@ -1,0 +1,190 @@
+// A machine and the threads that run it. The main thread only sends jobs and watches; it never blocks.
+import { Piscina } from 'piscina';
+import { sumCounters } from '../../shared/base/counters.js';
+import type { Finding } from '../../shared/base/finding.js';
+import { Control, createArena, Limit } from '../../shared/base/layout.js';
+import type { Jobs } from '../../workers/jobs/index.js';
+import { BAD_DRIVER, type DriverSource, type PoolData, type Task } from '../../workers/loader/protocol.js';
+import { InputError } from '../io/errors.js';
+import { readableFinding, readableSite } from '../io/sites.js';
+import { DEFAULT_DRIVER, resolveDriver } from '../options/drivers.js';
+import { checkDriverOptions, type CommonOptions } from '../options/options.js';
+import { TICK_MS, Watchdog } from './watchdog.js';
+import { driverStackOf } from './whereabouts.js';
+
+/** A run that will never end. The lab that it happened in is closed. */
+export class Hang extends Error {
+  constructor(readonly finding: Finding) {
+    super(finding.title);
+  }
+}
+
+export interface LabOptions extends Pick<CommonOptions, 'driver' | 'driverOptions' | 'signal'> {
+  /** The URL of a module of scenarios. */
+  scenarios?: string;
+  /** Threads to start at once. More start when a run needs them. */
+  threads?: number;
+}
+
+/** Short-lived garbage is all that actors make, and a small nursery keeps many threads cheap. */
+const YOUNG_GENERATION_MB = 16;
+
+export class Lab {
+  readonly driver: string;
+  private readonly arena = createArena();
+  private readonly i32 = new Int32Array(this.arena);
+  private readonly id = Math.random().toString(36).slice(2);
+  private readonly pool: Promise<Piscina>;
+  private readonly interrupt = (): void => void Atomics.store(this.i32, Control.interrupted, 1);
+  /** Slot 0 is the leading thread's. */
+  private slots = 1;
+  closed = false;
+  private checked = false;
+  private failure: unknown;
+  private rejectJob: ((error: unknown) => void) | undefined;
+
+  constructor(private readonly options: LabOptions = {}) {
+    this.driver = options.driver ?? DEFAULT_DRIVER;
+    this.pool = this.openPool(resolveDriver(this.driver));
+    this.pool.catch((error: unknown) => this.fail(error));
+    if (options.signal?.aborted) this.interrupt();
+    options.signal?.addEventListener('abort', this.interrupt);
+    void this.supplyThreads();
+  }
+
+  /** How many threads have run actors. */
+  get threads(): number {
+    return Math.max(1, Atomics.load(this.i32, Control.threadsWanted));
+  }
+
+  /** Totals since the lab opened, in the order of COUNTER_NAMES. May be read while a job runs. */
+  counters(): number[] {
+    return sumCounters(this.i32, new Float64Array(this.arena));
+  }
+
+  /** One job at a time. Rejects with a Hang if a thread stops reaching scheduling points. */
+  async run<Name extends keyof Jobs>(
+    job: Name,
+    ...[argument]: Parameters<Jobs[Name]>
+  ): Promise<ReturnType<Jobs[Name]>> {
+    if (!this.checked) {
+      this.checked = true;
+      if (Object.keys(this.options.driverOptions ?? {}).length > 0)
+        checkDriverOptions(this.options.driverOptions, (await this.run('driverFacts')).options);
+    }
+    const watchdog = new Watchdog(this.i32);
+    const timer = setInterval(() => {
+      const hung = watchdog.tick();
+      if (hung < 0) return;
+      clearInterval(timer);
+      this.describeHang(hung).then(
+        (finding) => this.fail(new Hang(finding)),
+        (error: unknown) => this.fail(error),
+      );
+    }, TICK_MS);
+    const result = this.submit({ job, argument });
+    this.startSlots(this.options.threads ?? 1);
+    try {
+      return (await new Promise<unknown>((resolve, reject) => {
+        this.rejectJob = reject;
+        if (this.failure) this.fail(this.failure);
+        result.then(resolve, reject);
+      })) as ReturnType<Jobs[Name]>;
+    } catch (error) {
+      await this.close();
+      throw error;
+    } finally {
+      clearInterval(timer);
+    }
+  }
+
+  async close(): Promise<void> {
+    if (this.closed) return;
+    this.closed = true;
+    this.options.signal?.removeEventListener('abort', this.interrupt);
+    Atomics.notify(this.i32, Control.threadsWanted);
+    await (await this.pool.catch(() => undefined))?.destroy();
+  }
+
+  private async openPool(driver: DriverSource): Promise<Piscina> {
+    const workerData: PoolData = {
+      mirrorlabArena: this.arena,
+      id: this.id,
+      driver,
+      modules: driver.foreign ? await (await import('../user-driver/modules.js')).readModules(driver.url) : undefined,
+      scenarios: this.options.scenarios,
+    };
+    const pool = new Piscina({
+      filename: new URL('../../workers/entry.js', import.meta.url).href,
+      workerData,
+      // Actors wait on one another, so each needs a thread; one more is for looking at a hang.
+      minThreads: 0,
+      maxThreads: Limit.actors + 1,
+      idleTimeout: Infinity,
+      recordTiming: false,
+      execArgv: [],
+      resourceLimits: { maxYoungGenerationSizeMb: YOUNG_GENERATION_MB },
+    });
+    return pool.on('error', (error) => this.fail(error));
+  }
+
+  /** A thread died or hung: the job in progress fails, and so does any later one. */
+  private fail(error: unknown): void {
+    this.failure ??= error;
+    this.rejectJob?.(this.failure);
+  }
+
+  private async submit(task: Task): Promise<unknown> {
+    const result: unknown = await (await this.pool).run(task);
+    if (typeof result === 'object' && result !== null && BAD_DRIVER in result)
+      throw new InputError(readableSite(result[BAD_DRIVER] as string));
+    return result;
+  }
+
+  /** Starts threads together, rather than one by one as a run asks for them. Best called while a job runs. */
+  startSlots(count: number): void {
+    while (this.slots < count && !this.closed)
+      this.submit({ slot: this.slots++ }).catch((error: unknown) => this.fail(error));
+  }
+
+  private async supplyThreads(): Promise<void> {
+    while (!this.closed) {
+      const wanted = Atomics.load(this.i32, Control.threadsWanted);
+      this.startSlots(wanted);
+      await Atomics.waitAsync(this.i32, Control.threadsWanted, wanted).value;
+    }
+  }
+
+  private async describeHang(id: number): Promise<Finding> {
+    const { actors, events } = (await this.submit({ job: 'inspect', argument: undefined })) as ReturnType<
+      Jobs['inspect']
+    >;
+    const stack = await driverStackOf(this.id, id);
+    const site = /file:\S*\d/.exec(stack[0] ?? '')?.[0];
+    return readableFinding({
+      kind: 'livelock',
+      title: 'a thread runs on without reaching a scheduling point',
+      rule: 'Driver code must not loop or block on anything outside the machine: no other actor can ever end that.',
+      actor: actors.find((actor) => actor.id === id)?.name,
+      site,
+      stack,
+      actors: actors.map(({ id: other, ...actor }) => ({ ...actor, site: other === id ? site : undefined })),
+      events,
+    });
+  }
+}
+
+export async function withLab<T>(options: LabOptions, use: (lab: Lab) => Promise<T>): Promise<T> {
+  const lab = new Lab(options);
+  try {
+    return await use(lab);
+  } finally {
+    await lab.close();
+  }
+}
+
+/** Turns a hang into the finding that it is. */
+export function hangFinding(error: unknown): Finding {
+  if (error instanceof Hang) return readableFinding(error.finding);
+  throw error;
+}

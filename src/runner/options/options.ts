@@ -1,0 +1,114 @@
+// Options that the commands and the library functions share, and their checks.
+import parseDuration from 'parse-duration';
+import {
+  DEFAULT_SETTINGS,
+  type MachineSettings,
+  MAX_DEVICE_MEMORY,
+  MAX_GPUS,
+  MAX_MEMORY,
+  MAX_TLB_UNITS,
+} from '../../shared/base/settings.js';
+import { STRATEGY_NAMES, type StrategyName } from '../../shared/base/strategy-names.js';
+import { InputError } from '../io/errors.js';
+import { checkInteger, LIMITS } from '../io/limits.js';
+import { quote, suggest } from '../io/suggest.js';
+
+export interface MachineOptions {
+  gpus?: number;
+  /** Sizes in pages. */
+  memory?: number;
+  deviceMemory?: number;
+  swap?: number;
+  tlbUnits?: number;
+  /** Latencies in microseconds. */
+  tlbLatency?: number;
+  ioLatency?: number;
+  uffdLatency?: number;
+  lockdep?: boolean;
+  /** Values for the options that the driver declares. */
+  driverOptions?: Record<string, string>;
+}
+
+export interface CommonOptions extends MachineOptions {
+  /** A built-in name, `bug:NAME`, or the path of a .ts or .js file. The default is dmirror. */
+  driver?: string;
+  seed?: number;
+  /** Ends the work early; the result covers what was done. */
+  signal?: AbortSignal;
+}
+
+const RANGES = {
+  gpus: [1, MAX_GPUS],
+  memory: [LIMITS.minMemory, MAX_MEMORY],
+  deviceMemory: [0, MAX_DEVICE_MEMORY],
+  swap: [0, MAX_MEMORY],
+  tlbUnits: [1, MAX_TLB_UNITS],
+  tlbLatency: [0, LIMITS.latency],
+  ioLatency: [0, LIMITS.latency],
+  uffdLatency: [0, LIMITS.latency],
+} as const;
+
+/** In virtual time any latency is a chance for others to run, so the sizes hardly matter. */
+export const CONTROLLED_LATENCIES = { tlbLatency: 10, ioLatency: 20, uffdLatency: 0 };
+
+const flagOf = (key: string): string => `--${key.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`;
+
+/** Only the settings that were given. */
+export function givenSettings(options: MachineOptions): Partial<MachineSettings> {
+  const given: Partial<MachineSettings> = {};
+  for (const [key, [least, most]] of Object.entries(RANGES) as [keyof typeof RANGES, readonly number[]][]) {
+    if (options[key] !== undefined) given[key] = checkInteger(flagOf(key), options[key], least, most);
+  }
+  if (options.lockdep !== undefined) given.lockdep = options.lockdep;
+  if (options.driverOptions !== undefined) given.driverOptions = options.driverOptions;
+  return given;
+}
+
+export function machineSettings(options: MachineOptions, defaults: Partial<MachineSettings> = {}): MachineSettings {
+  const { gpus, memory, deviceMemory, swap, tlbUnits, tlbLatency, ioLatency, uffdLatency, lockdep, driverOptions } = {
+    ...DEFAULT_SETTINGS,
+    ...defaults,
+    ...givenSettings(options),
+  };
+  return { gpus, memory, deviceMemory, swap, tlbUnits, tlbLatency, ioLatency, uffdLatency, lockdep, driverOptions };
+}
+
+export function checkDriverOptions(
+  given: Record<string, string> = {},
+  declared: Record<string, readonly string[]>,
+): void {
+  for (const [name, value] of Object.entries(given)) {
+    if (!Object.hasOwn(declared, name)) {
+      const names = Object.keys(declared);
+      throw new InputError(
+        `the driver has no option ${quote(name)}${names.length > 0 ? `; ${suggest(name, names)}` : ''}`,
+      );
+    }
+    if (!declared[name].includes(value))
+      throw new InputError(`${name} cannot be ${quote(value)}; ${suggest(value, declared[name])}`);
+  }
+}
+
+export function seedOf(seed: number | undefined): number {
+  return seed === undefined ? Math.floor(Math.random() * 1_000_000) : checkInteger('--seed', seed, 0, 2 ** 32 - 1);
+}
+
+export function strategyOf(name: string = 'portfolio'): StrategyName {
+  const strategy = STRATEGY_NAMES.find((candidate) => candidate === name.toLowerCase());
+  if (strategy) return strategy;
+  throw new InputError(`there is no strategy ${quote(name)}; use one of: ${STRATEGY_NAMES.join(', ')}`);
+}
+
+/** Milliseconds, from text such as "90s" or "1h30m". A bare number is seconds. */
+export function durationOf(duration: string | number): number {
+  const text = String(duration).trim();
+  const milliseconds = /^[\d.]+$/.test(text)
+    ? Number(text) * 1000
+    : /^([\d.]+\s*[a-z]+\s*)+$/i.test(text)
+      ? parseDuration(text)
+      : null;
+  if (milliseconds !== null && milliseconds > 0 && milliseconds <= LIMITS.days * 86_400_000) return milliseconds;
+  throw new InputError(
+    `--duration must be a time such as 500ms, 10s, 5m or 8h, above zero and at most ${LIMITS.days} days, not ${quote(text)}`,
+  );
+}

@@ -1,0 +1,77 @@
+import type { Finding } from '../../shared/base/finding.js';
+import { assertWritable } from '../io/files.js';
+import { checkInteger, LIMITS } from '../io/limits.js';
+import { hangFinding, type Lab, withLab } from '../lab/lab.js';
+import { Meter, type Report, type Stats, watching } from '../lab/meter.js';
+import { type CommonOptions, CONTROLLED_LATENCIES, durationOf, seedOf, strategyOf } from '../options/options.js';
+import { machineFor } from '../program/machine.js';
+import { bare, readPrograms } from '../program/parse.js';
+import { saveCatch } from '../replay/save.js';
+
+export interface HuntOptions extends CommonOptions {
+  /** A .hmm file to explore, in place of generated programs. */
+  file?: string;
+  /** Such as "30s"; a number is seconds. The default is 10 s, or no limit if `schedules` is given. */
+  duration?: string | number;
+  schedules?: number;
+  /** random, pct, pos, surw or portfolio. */
+  strategy?: string;
+  /** Go on after a finding, for others. */
+  keepGoing?: boolean;
+  /** The folder for replay files. */
+  out?: string;
+  onProgress?: (stats: Stats) => void;
+}
+
+export interface HuntReport extends Report {
+  /** What the search took up to its first finding, before any shrinking. */
+  firstFinding?: { seconds: number; schedules: number };
+}
+
+/** Generated programs have up to three threads. */
+const USUAL_THREADS = 3;
+
+export async function huntIn(lab: Lab, options: HuntOptions = {}): Promise<HuntReport> {
+  const programs = options.file === undefined ? undefined : readPrograms([options.file]).map(bare);
+  const machine = machineFor(programs ?? [], options, CONTROLLED_LATENCIES);
+  const seed = seedOf(options.seed);
+  const strategy = strategyOf(options.strategy);
+  const limited = options.schedules !== undefined;
+  let schedules = limited ? checkInteger('--schedules', options.schedules as number, 1, LIMITS.schedules) : Infinity;
+  const duration = limited && options.duration === undefined ? Infinity : durationOf(options.duration ?? 10);
+  assertWritable(options.out);
+  const end = performance.now() + duration;
+  const meter = new Meter(lab);
+  const findings: Finding[] = [];
+  let firstFinding: HuntReport['firstFinding'];
+
+  async function search(): Promise<void> {
+    for (let firstBatch = 0; ;) {
+      const known = findings.map(({ title }) => title);
+      const outcome = await lab.run('hunt', {
+        machine,
+        strategy,
+        seed,
+        milliseconds: end - performance.now(),
+        schedules,
+        programs,
+        firstBatch,
+        known,
+      });
+      if (!outcome.caught) return;
+      firstFinding ??= { seconds: meter.seconds, schedules: outcome.schedules };
+      findings.push(await saveCatch(lab, outcome.caught, machine, { seed, out: options.out }));
+      if (!options.keepGoing) return;
+      schedules -= outcome.schedules;
+      firstBatch = outcome.nextBatch;
+    }
+  }
+
+  await watching(meter, options.onProgress, search()).catch((error: unknown) => findings.push(hangFinding(error)));
+  return { ...meter.report(seed, findings), firstFinding };
+}
+
+/** Searches for a finding under controlled schedules, shrinks it, and writes a replay file. */
+export function hunt(options: HuntOptions = {}): Promise<HuntReport> {
+  return withLab({ ...options, threads: USUAL_THREADS }, (lab) => huntIn(lab, options));
+}

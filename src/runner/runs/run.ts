@@ -1,0 +1,115 @@
+// Runs programs and compares their results with the stated ones.
+import { setImmediate } from 'node:timers/promises';
+import type { Finding } from '../../shared/base/finding.js';
+import { DEFAULT_SETTINGS, type MachineSettings } from '../../shared/base/settings.js';
+import { formatOp, UNSUPPORTED } from '../../workers/program/format.js';
+import { packPrograms } from '../../workers/program/packed.js';
+import { countActors } from '../../workers/program/vocabulary.js';
+import { readableFinding } from '../io/sites.js';
+import { hangFinding, type Lab } from '../lab/lab.js';
+import { Meter, type Report } from '../lab/meter.js';
+import { type CommonOptions, seedOf } from '../options/options.js';
+import { machineFor } from '../program/machine.js';
+import type { SourceProgram } from '../program/parse.js';
+
+const BATCH_OPS = 8192;
+
+export interface Mismatch {
+  file: string;
+  line: number;
+  program: string;
+  operation: string;
+  expected: string;
+  actual: string;
+}
+
+export interface RunReport extends Report {
+  mismatches: Mismatch[];
+  /** Operations that the driver does not offer. Their stated results are not compared. */
+  unsupported: number;
+  /** For each program that ran, its results by operation; '' where there is none. */
+  programs: { name: string; results: string[] }[];
+}
+
+export function compare(program: SourceProgram, results: readonly string[]): Mismatch[] {
+  const mismatches: Mismatch[] = [];
+  program.expected.forEach((expected, i) => {
+    const actual = results[i];
+    if (expected === undefined || !actual || actual === expected || actual === UNSUPPORTED) return;
+    mismatches.push({
+      file: program.file,
+      line: program.lines[i],
+      program: program.name,
+      operation: formatOp(program.ops[i]),
+      expected,
+      actual,
+    });
+  });
+  return mismatches;
+}
+
+export function findingIn(program: SourceProgram, finding: Finding): Finding {
+  return { ...readableFinding(finding), program: `${program.name} (${program.file}:${program.lines[0]})` };
+}
+
+function* inBatches(programs: Iterable<SourceProgram>): Generator<SourceProgram[]> {
+  let batch: SourceProgram[] = [];
+  let ops = 0;
+  for (const program of programs) {
+    batch.push(program);
+    if ((ops += program.ops.length) < BATCH_OPS) continue;
+    yield batch;
+    [batch, ops] = [[], 0];
+  }
+  if (batch.length > 0) yield batch;
+}
+
+/** `source` may still be reading: the machine works on one batch while this thread parses the next. */
+export async function runIn(
+  lab: Lab,
+  source: Iterable<SourceProgram>,
+  options: CommonOptions = {},
+): Promise<RunReport> {
+  const seed = seedOf(options.seed);
+  const meter = new Meter(lab);
+  const findings: Finding[] = [];
+  const mismatches: Mismatch[] = [];
+  const programs: RunReport['programs'] = [];
+  let unsupported = 0;
+
+  async function runBatch(batch: SourceProgram[], machine: MachineSettings): Promise<void> {
+    const done = await lab.run('runPrograms', {
+      programs: packPrograms(batch),
+      settings: { ...DEFAULT_SETTINGS, ...machine },
+      seed,
+    });
+    done.forEach(({ results: text, finding }, i) => {
+      const results = text.split('\n');
+      if (finding) findings.push(findingIn(batch[i], finding));
+      for (const mismatch of compare(batch[i], results)) mismatches.push(mismatch);
+      if (text.includes(UNSUPPORTED)) unsupported += results.filter((result) => result === UNSUPPORTED).length;
+      programs.push({ name: batch[i].name, results });
+    });
+  }
+
+  // An idle job first, so that the leading thread starts while the file is being read.
+  let queue: Promise<unknown> = lab.run('driverFacts');
+  queue.catch(() => undefined);
+  await setImmediate();
+  for (const batch of inBatches(source)) {
+    const machine = machineFor(batch, options);
+    lab.startSlots(countActors(batch));
+    queue = queue.then(() => runBatch(batch, machine));
+    // A mistake further on in the file ends this loop, and is then the one error to report.
+    queue.catch(() => undefined);
+    await setImmediate();
+  }
+  await queue.catch((error: unknown) => findings.push(hangFinding(error)));
+  return {
+    ...meter.report(seed, findings),
+    ok: findings.length === 0 && mismatches.length === 0,
+    mismatches,
+    unsupported,
+    programs,
+  };
+}

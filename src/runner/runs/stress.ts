@@ -1,0 +1,105 @@
+import type { Finding } from '../../shared/base/finding.js';
+import { DEFAULT_SETTINGS } from '../../shared/base/settings.js';
+import type { LockStatistics } from '../../shared/lockdep/lock-stats.js';
+import { type Feature, FEATURES } from '../../workers/program/features.js';
+import { InputError } from '../io/errors.js';
+import { assertWritable } from '../io/files.js';
+import { checkInteger, LIMITS } from '../io/limits.js';
+import { readableFinding } from '../io/sites.js';
+import { quote, suggest } from '../io/suggest.js';
+import { hangFinding, type Lab, withLab } from '../lab/lab.js';
+import { Meter, type Report, type Stats, watching } from '../lab/meter.js';
+import {
+  type CommonOptions,
+  CONTROLLED_LATENCIES,
+  durationOf,
+  givenSettings,
+  machineSettings,
+  seedOf,
+} from '../options/options.js';
+import { saveCatch } from '../replay/save.js';
+
+export interface StressOptions extends CommonOptions {
+  /** Such as "30s"; a number is seconds. The default is 10 s. */
+  duration?: string | number;
+  cpus?: number;
+  /** These in every round, or "all". By default each round draws its own. */
+  features?: string[];
+  /** Also measure how long locks are held, which costs two clock readings for each. */
+  lockStats?: boolean;
+  /** The folder for a replay file. */
+  out?: string;
+  onProgress?: (stats: Stats) => void;
+}
+
+export interface StressReport extends Report {
+  rounds: number;
+  /** Most contended first. */
+  locks: LockStatistics[];
+}
+
+const DEFAULT_CPUS = 2;
+const FOLLOW_UP_MS = 3000;
+
+function featuresOf(names: string[] | undefined): Feature[] | undefined {
+  if (names?.includes('all')) return [...FEATURES];
+  const unknown = names?.find((name) => name !== 'none' && !(FEATURES as readonly string[]).includes(name));
+  if (unknown !== undefined)
+    throw new InputError(`there is no feature ${quote(unknown)}; ${suggest(unknown, [...FEATURES, 'all', 'none'])}`);
+  return names && FEATURES.filter((feature) => names.includes(feature));
+}
+
+/** A free run cannot be had again, so look for the same finding where it can. */
+async function findReplay(
+  lab: Lab,
+  { title }: Finding,
+  options: StressOptions,
+  seed: number,
+): Promise<string | undefined> {
+  const machine = machineSettings(options, CONTROLLED_LATENCIES);
+  const job = {
+    machine,
+    strategy: 'portfolio' as const,
+    seed,
+    milliseconds: FOLLOW_UP_MS,
+    schedules: Infinity,
+    wanted: title,
+  };
+  const { caught } = await lab.run('hunt', job);
+  return caught && (await saveCatch(lab, caught, machine, { seed, out: options.out })).replay;
+}
+
+export async function stressIn(lab: Lab, options: StressOptions = {}): Promise<StressReport> {
+  const seed = seedOf(options.seed);
+  const job = {
+    machine: givenSettings(options),
+    cpus: checkInteger('--cpus', options.cpus ?? DEFAULT_CPUS, 1, LIMITS.cpus),
+    seed,
+    milliseconds: durationOf(options.duration ?? 10),
+    features: featuresOf(options.features),
+    holdTimes: options.lockStats,
+  };
+  assertWritable(options.out);
+  const meter = new Meter(lab);
+  let report: StressReport | undefined;
+  try {
+    const { rounds, finding } = await watching(meter, options.onProgress, lab.run('stress', job));
+    report = {
+      ...meter.report(seed, finding && [readableFinding(finding)]),
+      rounds,
+      locks: await lab.run('lockStatistics'),
+    };
+    if (finding) report.findings[0].replay = await findReplay(lab, finding, options, seed);
+    return report;
+  } catch (error) {
+    const hang = hangFinding(error);
+    return report ?? { ...meter.report(seed, [hang]), rounds: 0, locks: [] };
+  }
+}
+
+/** Runs random load on real threads, with every checker on. */
+export async function stress(options: StressOptions = {}): Promise<StressReport> {
+  const threads =
+    1 + Math.min(options.cpus ?? DEFAULT_CPUS, LIMITS.cpus) + (givenSettings(options).gpus ?? DEFAULT_SETTINGS.gpus);
+  return withLab({ ...options, threads }, (lab) => stressIn(lab, options));
+}

@@ -1,0 +1,68 @@
+import { grid, type Measure, percentile, type Study } from './study.js';
+
+const GPUS = [1, 2, 4, 8];
+const BUSY_GPUS = 4;
+
+const speedUp: Measure = {
+  key: 'speedUp',
+  label: 'times as fast as one pass',
+  unit: '',
+  chart: 'linear',
+  of: (tally, _x, first) => (first?.percentile('invalidation', 50) ?? NaN) / tally.percentile('invalidation', 50),
+};
+
+/** Every device has something to flush in every invalidation, so one that asked for no second pass had no slot. */
+const slotBusy: Measure = {
+  key: 'slotBusy',
+  label: 'slot busy',
+  unit: '%',
+  chart: 'linear',
+  of: (tally) =>
+    tally.count('secondPass') > 0 ? Math.max(0, 100 * (1 - tally.per('secondPass', 'invalidation') / BUSY_GPUS)) : NaN,
+};
+
+export const twoPass: Study = {
+  name: 'two-pass',
+  question: 'what do two passes buy?',
+  workloads: 'protocols',
+  latencies: { tlbLatency: 1000 },
+
+  plan({ tlbLatency }, yours) {
+    const contenders = [
+      { series: 'one pass (dmirror)', driver: 'dmirror' },
+      { series: 'two passes (two-pass)', driver: 'two-pass' },
+      ...yours,
+    ];
+    const latency = [50 as const, 99 as const].map((p) => percentile('invalidation', p, 'invalidation', 'linear'));
+    return [
+      {
+        name: 'gpus',
+        title: 'One thread invalidates a page that every GPU has mapped',
+        variable: 'GPUs',
+        cases: grid(contenders, GPUS, (gpus) => ({
+          trial: 'invalidations',
+          params: { threads: 1, rest: 0 },
+          threads: 1,
+          settings: { gpus },
+        })),
+        measures: [...latency, speedUp],
+        references: [
+          ...GPUS.map((x) => ({ series: 'sum of the waits', x, values: { invalidationP50: x * tlbLatency } })),
+          ...GPUS.map((x) => ({ series: 'maximum of the waits', x, values: { invalidationP50: tlbLatency } })),
+        ],
+      },
+      {
+        name: 'overlap',
+        title: `Several threads invalidate at random moments, on ${BUSY_GPUS} GPUs`,
+        variable: 'threads',
+        cases: grid(contenders, [1, 2, 4], (threads) => ({
+          trial: 'invalidations',
+          params: { threads, rest: BUSY_GPUS * tlbLatency },
+          threads,
+          settings: { gpus: BUSY_GPUS },
+        })),
+        measures: [...latency, slotBusy],
+      },
+    ];
+  },
+};

@@ -1,0 +1,35 @@
+import { f64, i32, staticWords } from '../arena/arena.js';
+import { settings } from './cpu.js';
+
+const virtualTime = staticWords(2) >> 1;
+const steps = staticWords(1);
+// Gives every thread the same zero. A delay between the two readings lowers the result, so the greatest is right.
+const origin = Math.max(
+  ...Array.from({ length: 20 }, () => Number(process.hrtime.bigint()) / 1000 - performance.now() * 1000),
+);
+
+/** Microseconds; virtual in controlled mode. */
+export function now(): number {
+  return settings.controlled ? f64[virtualTime] : realNow();
+}
+
+export function realNow(): number {
+  return origin + performance.now() * 1000;
+}
+
+export function advanceClock(microseconds: number): void {
+  f64[virtualTime] += microseconds;
+}
+
+export function advanceClockTo(time: number): void {
+  if (time > f64[virtualTime]) f64[virtualTime] = time;
+}
+
+/** Controlled mode: how many decisions the scheduler has made in this run. */
+export function stepCount(): number {
+  return i32[steps];
+}
+
+export function countStep(): number {
+  return ++i32[steps];
+}

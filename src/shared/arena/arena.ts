@@ -1,0 +1,25 @@
+import { workerData } from 'node:worker_threads';
+import { createArena, Region } from '../base/layout.js';
+
+/** A thread belongs to one machine for life. Outside a pool it gets a machine of its own. */
+export const arena: SharedArrayBuffer =
+  (workerData as { mirrorlabArena?: SharedArrayBuffer } | null)?.mirrorlabArena ?? createArena();
+export const i32 = new Int32Array(arena);
+/** Indexed by word address divided by two. */
+export const f64 = new Float64Array(arena);
+export const bytes = Buffer.from(arena);
+
+const CACHE_LINE_WORDS = 16;
+let staticsEnd: number = Region.statics;
+
+/** Reserves machine-wide words at load time. Every thread loads the same modules, so all agree on the address. */
+export function staticWords(count: number): number {
+  const at = staticsEnd;
+  staticsEnd += Math.ceil(count / CACHE_LINE_WORDS) * CACHE_LINE_WORDS;
+  if (staticsEnd > Region.pathCounts) throw new Error('out of static words');
+  return at;
+}
+
+export function clearStatics(): void {
+  i32.fill(0, Region.statics, staticsEnd);
+}

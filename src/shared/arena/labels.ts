@@ -1,0 +1,44 @@
+// Shared memory names things by number. Threads agree on the numbers because they define them in the same order.
+import { Limit } from '../base/layout.js';
+
+export const LOCK_SUBCLASSES = 4;
+
+const names: string[] = [''];
+let nextLock = LOCK_SUBCLASSES;
+let nextOther: number = Limit.lockLabels;
+let sealed = false;
+
+export function assertLoading(what: string): void {
+  if (sealed) throw new Error(`${what} must be defined at the top level of a module, so that every thread has it`);
+}
+
+/** After this, a definition would exist on one thread only. */
+export function sealDefinitions(): void {
+  sealed = true;
+}
+
+export function label(name: string): number {
+  assertLoading(name);
+  names[nextOther] = name;
+  return nextOther++;
+}
+
+/** A label that is also a lockdep class; its subclasses follow it. */
+export function lockLabel(name: string): number {
+  assertLoading(name);
+  const id = nextLock;
+  nextLock += LOCK_SUBCLASSES;
+  if (nextLock > Limit.lockLabels) throw new Error(`more than ${Limit.lockLabels / LOCK_SUBCLASSES - 1} lock classes`);
+  for (let subclass = 0; subclass < LOCK_SUBCLASSES; subclass++) {
+    names[id + subclass] = subclass === 0 ? name : `${name}/${subclass}`;
+  }
+  return id;
+}
+
+export function labelName(id: number): string {
+  return names[id] ?? `#${id}`;
+}
+
+export function lockLabelCount(): number {
+  return nextLock;
+}

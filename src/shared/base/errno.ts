@@ -1,0 +1,17 @@
+export const EPERM: number = 1;
+export const ENOENT: number = 2;
+export const ESRCH: number = 3;
+export const EINTR: number = 4;
+export const EIO: number = 5;
+export const EAGAIN: number = 11;
+export const ENOMEM: number = 12;
+export const EACCES: number = 13;
+export const EFAULT: number = 14;
+export const EBUSY: number = 16;
+export const EEXIST: number = 17;
+export const ENODEV: number = 19;
+export const EINVAL: number = 22;
+export const ENOSPC: number = 28;
+export const ETIME: number = 62;
+export const EOPNOTSUPP: number = 95;
+export const ETIMEDOUT: number = 110;

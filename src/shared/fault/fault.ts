@@ -1,0 +1,102 @@
+// Sends a page fault to its handler. A handler that finds the entry changed returns 0, and the access tries again.
+import { cpu } from '../actor/cpu.js';
+import { i32 } from '../arena/arena.js';
+import { Pfn } from '../frames/frame.js';
+import { kindOf, makePte, Pte } from '../frames/pte.js';
+import { ensureLeaf, entryAt, Shape, shapeOf } from '../frames/tables.js';
+import { Ev } from '../log/events.js';
+import { hit, Path } from '../log/paths.js';
+import { note } from '../log/trace.js';
+import { VM_HUGETLB, VM_PFNMAP, VM_WRITE, type Vma } from '../mm/types.js';
+import { mmOf } from '../mm/vma.js';
+import { waitForMigration } from '../pgtable/migration-entries.js';
+import { lockIfSame, populate, readPte, setPte } from '../pgtable/page-table.js';
+import { madeBoundedProgress } from '../sched/progress.js';
+import { spinLockAt, spinUnlockAt } from '../sync/spinlock.js';
+import { anonymousFault } from './anon-fault.js';
+import { writeProtectFault } from './cow.js';
+import { devicePrivateFault } from './device-fault.js';
+import { exclusiveFault } from './exclusive-fault.js';
+import { fileFault } from './file-fault.js';
+import { hugetlbFault } from './hugetlb.js';
+import { swapFault } from './swap-fault.js';
+import { hugeAnonymousFault, reuseOrSplitHuge } from './thp-fault.js';
+import {
+  type Fault,
+  FAULT_FLAG_WRITE,
+  isReaped,
+  VM_FAULT_COMPLETED,
+  VM_FAULT_FALLBACK,
+  VM_FAULT_OOM,
+  VM_FAULT_RETRY,
+  VM_FAULT_SIGBUS,
+} from './vm-fault.js';
+
+function ioFault({ vma, leaf, entry }: Fault): number {
+  if (!lockIfSame(leaf, entry, 0)) return 0;
+  setPte(leaf, entry, makePte(Pfn.io, Pte.present | (vma.flags & VM_WRITE ? Pte.write : 0)));
+  spinUnlockAt(leaf);
+  return 0;
+}
+
+function dispatch(fault: Fault): number {
+  const { vma, leaf, entry } = fault;
+  if (vma.flags & VM_HUGETLB) return hugetlbFault(fault);
+  if (shapeOf(leaf) === Shape.vacant) {
+    const result = hugeAnonymousFault(fault);
+    if (result !== VM_FAULT_FALLBACK) return result;
+    spinLockAt(leaf);
+    populate(leaf);
+    spinUnlockAt(leaf);
+  }
+  // The shape comes first: an ordinary table stays one while mmap_lock is held, but a huge one may vanish.
+  const huge = shapeOf(leaf) !== Shape.ptes;
+  fault.pte = readPte(entry, fault.address);
+  switch (kindOf(fault.pte)) {
+    case Pte.none:
+      if (huge) return 0;
+      return vma.flags & VM_PFNMAP ? ioFault(fault) : vma.file ? fileFault(fault) : anonymousFault(fault);
+    case Pte.present:
+      if (!(fault.flags & FAULT_FLAG_WRITE) || fault.pte & Pte.write) return 0;
+      if (huge && reuseOrSplitHuge(fault)) return 0;
+      fault.pte = i32[entry];
+      return kindOf(fault.pte) === Pte.present && !(fault.pte & Pte.write) ? writeProtectFault(fault) : 0;
+    case Pte.swap:
+      return swapFault(fault);
+    case Pte.migration:
+      waitForMigration(leaf, entry);
+      return 0;
+    case Pte.devicePrivate:
+      return devicePrivateFault(fault);
+    default:
+      return exclusiveFault(fault);
+  }
+}
+
+/** Needs mmap_lock, and a VMA that allows the access. Returns VM_FAULT bits. */
+export function handleFault(vma: Vma, address: number, flags: number): number {
+  const mm = mmOf(vma);
+  let result = VM_FAULT_SIGBUS;
+  if (!isReaped(vma)) {
+    const leaf = ensureLeaf(mm.root, address, mm.$ref);
+    result = leaf === 0 ? VM_FAULT_OOM : dispatch({ vma, address, flags, leaf, entry: entryAt(leaf, address), pte: 0 });
+    if (leaf !== 0) return result;
+  }
+  cpu.excused = true;
+  return result;
+}
+
+/** A fault on a driver's behalf, where a dropped lock is worth noting. */
+export function handleRemoteFault(vma: Vma, address: number, flags: number): number {
+  // Starting over after each lock drop is quadratic, but no livelock while each start gets further.
+  if (address > cpu.furthestFault) {
+    cpu.furthestFault = address;
+    madeBoundedProgress();
+  }
+  const result = handleFault(vma, address, flags);
+  if (result & (VM_FAULT_RETRY | VM_FAULT_COMPLETED)) {
+    hit(Path.lockDrop);
+    note(Ev.lockDrop, 0, address);
+  }
+  return result;
+}

@@ -1,0 +1,177 @@
+// References, map counts and the lock of a folio. Each function takes any page of it.
+import * as atomic from '../actor/atomic.js';
+import { cpu, settings } from '../actor/cpu.js';
+import { Hold } from '../actor/holds.js';
+import { waitingFor, WaitMode } from '../actor/waits.js';
+import { i32 } from '../arena/arena.js';
+import { lockLabel } from '../arena/labels.js';
+import { Actor, Limit } from '../base/layout.js';
+import { mightSleep } from '../lockdep/held.js';
+import { countLock, LockStat } from '../lockdep/lock-stats.js';
+import { Ev } from '../log/events.js';
+import { report } from '../log/report.js';
+import { record } from '../log/trace.js';
+import { point } from '../sched/point.js';
+import { waitOn, wakeAll } from '../sched/wait.js';
+import { incrementUnlessZero } from '../sync/kref.js';
+import { LockWord, takeSlowly, tryTake } from '../sync/lock-word.js';
+import { deviceOf, folioAt, Frame, frameAt, headOf, isCounted } from './frame.js';
+import { pgmapOps } from './pgmap.js';
+import { releaseFrames } from './zones.js';
+
+/** As in Linux, lockdep does not order folio locks; the wait-for graph knows their owners. */
+export const FOLIO_LOCK = lockLabel('folio_lock');
+
+export function usedFreedPage(page: number): never {
+  return report(
+    'use-after-free',
+    'a freed page was used',
+    `Frame ${page} was touched while nobody held a reference to it.`,
+  );
+}
+
+/** The folio's descriptor, once the page is known to be allocated. */
+export function liveFolio(page: number): number {
+  if (!Number.isInteger(page) || page <= 0 || page >= (Limit.frames as number)) {
+    report('api-misuse', 'a number that is no page was used as one', `${page} is not a page frame number.`);
+  }
+  const at = folioAt(page);
+  if (isCounted(page) && atomic.load(at + Frame.refs) <= 0) usedFreedPage(page);
+  return at;
+}
+
+export function refsOf(page: number): number {
+  return atomic.load(folioAt(page) + Frame.refs);
+}
+
+export function mapcountOf(page: number): number {
+  return atomic.load(folioAt(page) + Frame.mapcount);
+}
+
+export function isPinned(page: number): boolean {
+  return i32[folioAt(page) + Frame.pins] > 0;
+}
+
+export function getPage(page: number, count: number = 1): void {
+  if (isCounted(page) && atomic.add(folioAt(page) + Frame.refs, count) <= 0) usedFreedPage(page);
+}
+
+/** For a frame found by scanning. Only heads have references, so success means that it is one. */
+export function tryGetFolio(head: number): boolean {
+  return incrementUnlessZero(frameAt(head) + Frame.refs);
+}
+
+export function putPage(page: number, count: number = 1): void {
+  if (!isCounted(page)) return;
+  const head = headOf(page);
+  const at = frameAt(head);
+  const left = atomic.add(at + Frame.refs, -count) - count;
+  if (left > 0) return;
+  if (left < 0) usedFreedPage(page);
+  if (i32[at + Frame.mapcount] !== 0 || i32[at + Frame.lock] !== 0 || i32[at + Frame.cacheEntry] !== 0) {
+    report(
+      'use-after-free',
+      'a page was freed while in use',
+      `Frame ${head} lost its last reference while mapped, cached or locked.`,
+    );
+  }
+  if (i32[at + Frame.pins] > 0)
+    report('leak', 'a pin leaked', 'A pinned page must be released with unpinUserPage, not putPage.');
+  if (deviceOf(head) >= 0) pgmapOps.folioFree(head);
+  releaseFrames(head);
+}
+
+/** Accounts for new page-table entries, each of which holds a reference. */
+export function addMappings(page: number, count: number = 1): void {
+  if (!isCounted(page)) return;
+  getPage(page, count);
+  atomic.add(folioAt(page) + Frame.mapcount, count);
+}
+
+export function dropMappings(page: number, count: number = 1): void {
+  if (!isCounted(page)) return;
+  atomic.add(folioAt(page) + Frame.mapcount, -count);
+  putPage(page, count);
+}
+
+export function markDirty(page: number): void {
+  if (isCounted(page)) i32[folioAt(page) + Frame.dirty] = 1;
+}
+
+export function isLocked(page: number): boolean {
+  return atomic.load(folioAt(page) + Frame.lock) !== 0;
+}
+
+export function holdsFolioLock(page: number): boolean {
+  return i32[folioAt(page) + Frame.lockOwner] === cpu.id + 1;
+}
+
+function nowLocked(at: number): void {
+  i32[at + Frame.lockOwner] = cpu.id + 1;
+  i32[cpu.at + Actor.folioLocks]++;
+  if (settings.checks) countLock(FOLIO_LOCK, LockStat.acquisitions, 1);
+  if (settings.tracing) record(Ev.acquired, FOLIO_LOCK, at, 0, Hold.exclusive);
+}
+
+/** For a folio that nobody else can reach yet. */
+export function lockNewFolio(head: number): void {
+  i32[frameAt(head) + Frame.lock] = LockWord.held;
+  nowLocked(frameAt(head));
+}
+
+export function trylockFolio(page: number): boolean {
+  point(Ev.trylock, FOLIO_LOCK, 0);
+  const at = liveFolio(page);
+  if (!tryTake(at + Frame.lock)) return false;
+  nowLocked(at);
+  return true;
+}
+
+/** Returns false only if `killable` and a fatal signal came. */
+export function lockFolio(page: number, killable: boolean = false): boolean {
+  mightSleep();
+  point(Ev.lock, FOLIO_LOCK, 0);
+  const at = liveFolio(page);
+  if (!tryTake(at + Frame.lock) && !takeSlowly(at + Frame.lock, FOLIO_LOCK, at, killable, at + Frame.lockOwner))
+    return false;
+  nowLocked(at);
+  liveFolio(page);
+  return true;
+}
+
+/** Waits once for the folio's current holder. Needs no reference, as a descriptor outlives its page. */
+export function waitForUnlock(page: number): void {
+  mightSleep();
+  const at = folioAt(page);
+  if (atomic.compareExchange(at + Frame.lock, LockWord.held, LockWord.contended) === (LockWord.free as number)) return;
+  waitingFor(FOLIO_LOCK, at, WaitMode.exclusive, at + Frame.lockOwner);
+  waitOn(at + Frame.lock, LockWord.contended);
+}
+
+/** Unlocks with no scheduling point, for the many pieces of a split. */
+export function dropFolioLock(page: number): void {
+  const at = folioAt(page);
+  if (!holdsFolioLock(page))
+    report('lock-misuse', 'folio_lock unlocked but not held', 'Only the holder of a folio lock may unlock it.');
+  if (settings.tracing) record(Ev.released, FOLIO_LOCK, at, 0, Hold.exclusive);
+  i32[at + Frame.lockOwner] = 0;
+  i32[cpu.at + Actor.folioLocks]--;
+  // All wake, because some only wait for the unlock and would not pass a single wake-up on.
+  if (atomic.exchange(at + Frame.lock, LockWord.free) === (LockWord.contended as number)) wakeAll(at + Frame.lock);
+}
+
+export function unlockFolio(page: number): void {
+  point(Ev.unlock, FOLIO_LOCK, 0);
+  dropFolioLock(page);
+}
+
+export function unlockAndPut(page: number): void {
+  unlockFolio(page);
+  putPage(page);
+}
+
+/** References held by the swap cache or the page cache. */
+export function cacheRefs(page: number): number {
+  const at = folioAt(page);
+  return i32[at + Frame.swap] !== 0 || i32[at + Frame.cacheEntry] !== 0 ? 1 : 0;
+}

@@ -1,0 +1,57 @@
+// The value checker. Beside each page-table and page-cache entry is the value last written there. Swapping, copying
+// and migrating never touch that, so contents that are lost or mixed up on the way differ from it at the next access.
+import { settings } from '../actor/cpu.js';
+import { rawLock, rawUnlock } from '../actor/raw-lock.js';
+import { i32 } from '../arena/arena.js';
+import { describePage } from '../base/page.js';
+import { report } from '../log/report.js';
+import { copyContents, valueOf } from './contents.js';
+import { Frame, frameAt, Pfn } from './frame.js';
+import { Leaf } from './tables.js';
+
+export const enum Touch {
+  load,
+  store,
+  add,
+  /** The second half of an add that is not atomic: it writes back what it loaded earlier, plus the operand. */
+  splitAdd,
+}
+
+function wrongValue(address: number, found: number, expected: number): never {
+  return report(
+    'wrong-value',
+    'a page does not hold what was last written to it',
+    `The value of ${describePage(address)} is ${found >>> 0}, but the writes to it, in the order they happened, leave ${expected >>> 0}.`,
+  );
+}
+
+/** Carries out an access through `entry`, and returns the value found. Needs the frame's data lock. */
+export function touchPage(
+  page: number,
+  entry: number,
+  address: number,
+  touch: Touch,
+  operand: number,
+  loaded: number = 0,
+): number {
+  if (page === (Pfn.io as number)) return 0;
+  const at = frameAt(page);
+  const expected = (i32[at + Frame.cacheEntry] || entry) + Leaf.EXPECTED;
+  const found = i32[at + Frame.value];
+  if (settings.checks && found !== i32[expected]) wrongValue(address, found, i32[expected]);
+  if (touch === Touch.load) return found;
+  const value = touch === Touch.store ? operand | 0 : (found + operand) | 0;
+  if (touch === Touch.splitAdd && loaded !== found) wrongValue(address, loaded + operand, value);
+  i32[at + Frame.value] = i32[expected] = value;
+  return found;
+}
+
+/** Copies a page that `entry` maps or would map, and returns the value copied. */
+export function copyChecked(to: number, from: number, entry: number, address: number): number {
+  const dataLock = frameAt(from) + Frame.dataLock;
+  rawLock(dataLock);
+  touchPage(from, entry, address, Touch.load, 0);
+  copyContents(to, from);
+  rawUnlock(dataLock);
+  return valueOf(to);
+}

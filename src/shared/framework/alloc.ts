@@ -1,0 +1,71 @@
+// Allocation as drivers see it: it may reclaim, and it may fail.
+import { cpu } from '../actor/cpu.js';
+import { i32 } from '../arena/arena.js';
+import { HPAGE_ORDER } from '../base/page.js';
+import { lockNewFolio } from '../frames/folio.js';
+import { Zone } from '../frames/frame.js';
+import type { Device } from '../frames/pgmap.js';
+import { allocateFrames, POISON } from '../frames/zones.js';
+import { Ev } from '../log/events.js';
+import { allocate, release, tryAllocate } from '../memory/slab.js';
+import { Header, Struct, type StructType } from '../memory/struct.js';
+import { allocateUserPage, maybeReclaim, outOfMemory } from '../reclaim/page-alloc.js';
+import { inject, Mishap } from '../sched/inject.js';
+import { point } from '../sched/point.js';
+
+/** May sleep and reclaim, so notifier callbacks may run inside it. */
+export const GFP_KERNEL: number = 0;
+/** Never sleeps or reclaims. */
+export const GFP_ATOMIC: number = 1;
+/** No failure is injected. A page can still be refused when memory is really full. */
+export const GFP_NOFAIL: number = 2;
+
+function mustFail(gfp: number): boolean {
+  if (gfp & GFP_NOFAIL) return false;
+  const fails = (cpu.failAllocation > 0 && --cpu.failAllocation === 0) || inject(Mishap.allocation);
+  if (fails) cpu.excused = true;
+  return fails;
+}
+
+function pagesOf(order: number): number {
+  if (order !== 0 && order !== HPAGE_ORDER)
+    throw new RangeError(`a folio's order is 0 or ${HPAGE_ORDER}, not ${order}`);
+  return 1 << order;
+}
+
+/** A zeroed struct, or null. */
+export function kzalloc<T>(type: StructType<T>, gfp: number = GFP_KERNEL): T | null {
+  if (!type?.layout) throw new TypeError('kzalloc needs a type made by struct()');
+  if (type.layout.view !== (type as unknown) && Object.getOwnPropertyNames(type.prototype).length > 1) {
+    throw new TypeError(`a subclass of struct ${type.layout.name} cannot have methods; use plain functions`);
+  }
+  if (!(gfp & GFP_ATOMIC)) maybeReclaim();
+  if (mustFail(gfp)) return null;
+  const object = gfp & GFP_NOFAIL ? allocate(type) : tryAllocate(type);
+  if (object === null) outOfMemory();
+  return object;
+}
+
+export function kfree(object: Struct | null): void {
+  if (object === null) return;
+  if (!(object instanceof Struct)) throw new TypeError('kfree needs the result of kzalloc, or null');
+  const name = i32[object.$at + Header.label];
+  point(Ev.free, name, 0);
+  release(object);
+}
+
+/** A system folio of order 0 or 9 with one reference and junk in it, or 0. */
+export function allocPages(order: number, gfp: number = GFP_KERNEL): number {
+  const pages = pagesOf(order);
+  if (mustFail(gfp)) return 0;
+  if (pages === 1 && !(gfp & GFP_ATOMIC)) return allocateUserPage(POISON);
+  return allocateFrames(Zone.system, pages, POISON) || outOfMemory();
+}
+
+/** A folio of the device's memory, locked, with one reference and junk in it; or 0. Never sleeps. */
+export function allocDevicePages(device: Device, order: number): number {
+  const pages = pagesOf(order);
+  const head = mustFail(GFP_ATOMIC) ? 0 : allocateFrames(Zone.firstDevice + device.id, pages, POISON) || outOfMemory();
+  if (head !== 0) lockNewFolio(head);
+  return head;
+}

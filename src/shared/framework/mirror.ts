@@ -1,0 +1,98 @@
+// What a driver gets for each process that opens a device.
+import * as atomic from '../actor/atomic.js';
+import { asDriver } from '../actor/running-driver.js';
+import { i32 } from '../arena/arena.js';
+import { TASK_SIZE } from '../base/page.js';
+import { attachContext, detachContext } from '../device/devices.js';
+import { DevicePageTable } from '../device/page-table.js';
+import { DeviceQueues, stopContext } from '../device/queues.js';
+import { DeviceTlb } from '../device/tlb.js';
+import { Context, type Hardware } from '../device/types.js';
+import type { Device } from '../frames/pgmap.js';
+import { allocate, release } from '../memory/slab.js';
+import { containerOf, coreStruct, type Struct, type StructType, words } from '../memory/struct.js';
+import type { Mm } from '../mm/types.js';
+import { intervalNotifierOps } from '../notifier/ops.js';
+import { mmuIntervalNotifierInsert, mmuIntervalNotifierRemove } from '../notifier/subscribe.js';
+import { MmuIntervalNotifier } from '../notifier/types.js';
+import { Mutex } from '../sync/mutex.js';
+import type { AnyDriver } from './define.js';
+
+export class BaseMirror extends coreStruct(
+  'mirror',
+  {
+    /** For the driver to use as it likes. */
+    lock: Mutex,
+    /** Covers the whole address space, unless the driver sets `ownNotifiers`. */
+    notifier: MmuIntervalNotifier,
+    pageTable: DevicePageTable,
+    tlb: DeviceTlb,
+    queues: DeviceQueues,
+    $context: Context,
+    $opens: words(1),
+  },
+  { shows: ['lock', 'notifier', 'pageTable', 'tlb', 'queues'] },
+) {
+  /** The mirror keeps the structure alive, but not the address space: that needs mmgetNotZero. */
+  get mm(): Mm {
+    return this.$context.mm as Mm;
+  }
+
+  get device(): Device {
+    return this.$context.device as Device;
+  }
+}
+
+/** The mirror that a field of it belongs to, such as a work item or a notifier. */
+export function mirrorOf<M = BaseMirror>(member: Struct): M {
+  return containerOf(member, BaseMirror) as M;
+}
+
+const WHOLE_MM = intervalNotifierOps<AnyDriver>({
+  invalidateStart(notifier, range, seq) {
+    const mirror = mirrorOf(notifier);
+    return this.invalidateStart
+      ? this.invalidateStart(mirror, range, seq)
+      : (this.invalidate?.(mirror, range, seq) as boolean);
+  },
+
+  invalidateFinish(finish, range, seq, notifier) {
+    this.invalidateFinish?.(mirrorOf(notifier), range, seq, finish);
+  },
+});
+
+function destroy(mirror: BaseMirror): void {
+  if (mirror.notifier.mm) mmuIntervalNotifierRemove(mirror.notifier);
+  // The queues are stopped, so whatever was mapped since the first sweep is clean.
+  mirror.pageTable.unmap(0, TASK_SIZE);
+  detachContext(mirror.$context);
+  release(mirror);
+}
+
+/** Needs a reference from mmget. Returns the mirror, opened once, or a negative errno. */
+export function openMirror(type: StructType<BaseMirror>, mm: Mm, device: Hardware): BaseMirror | number {
+  const driver = asDriver<AnyDriver>();
+  const mirror = allocate(type);
+  const context = mirror.$context;
+  mirror.pageTable.context = mirror.tlb.context = mirror.queues.context = context;
+  i32[mirror.$opens] = 1;
+  attachContext(context, mm, device);
+  let error = driver.ownNotifiers ? 0 : mmuIntervalNotifierInsert(mirror.notifier, mm, 0, TASK_SIZE, WHOLE_MM);
+  error ||= driver.open?.(mirror) ?? 0;
+  if (error) destroy(mirror);
+  return error || mirror;
+}
+
+export function getMirror(mirror: BaseMirror): void {
+  atomic.add(mirror.$opens, 1);
+}
+
+/** The last user closes it, as the last reference to a file does. */
+export function putMirror(mirror: BaseMirror): void {
+  if (atomic.add(mirror.$opens, -1) !== 1) return;
+  stopContext(mirror.$context);
+  // While the notifiers are still there, the pages are still alive to take their dirty bits.
+  mirror.pageTable.unmap(0, TASK_SIZE);
+  asDriver<AnyDriver>().close?.(mirror);
+  destroy(mirror);
+}

@@ -1,0 +1,86 @@
+// What each actor holds, and the rules that need no more than that.
+import { now } from '../actor/clock.js';
+import { cpu, settings } from '../actor/cpu.js';
+import { Held, heldBy, Hold } from '../actor/holds.js';
+import { f64, i32 } from '../arena/arena.js';
+import { labelName } from '../arena/labels.js';
+import { Actor, Limit } from '../base/layout.js';
+import { Ev } from '../log/events.js';
+import { report } from '../log/report.js';
+import { record } from '../log/trace.js';
+import { countLock, LockStat } from './lock-stats.js';
+
+export function pushHeld(object: number, label: number, mode: Hold): void {
+  const depth = i32[cpu.at + Actor.depth];
+  if (depth >= (Limit.heldLocks as number))
+    report('lock-misuse', 'too many locks held', `One actor may hold ${Limit.heldLocks} locks.`);
+  const at = cpu.at + Actor.held + depth * Held.WORDS;
+  i32[at + Held.object] = object;
+  i32[at + Held.label] = label;
+  i32[at + Held.mode] = mode;
+  i32[cpu.at + Actor.depth] = depth + 1;
+  if (mode !== Hold.context) countLock(label, LockStat.acquisitions, 1);
+  if (settings.holdTimes) f64[(at + Held.since) >> 1] = now();
+  if (settings.tracing && mode !== Hold.context) record(Ev.acquired, label, object, 0, mode);
+}
+
+function findHeld(object: number): number {
+  const first = cpu.at + Actor.held;
+  let at = first + (i32[cpu.at + Actor.depth] - 1) * Held.WORDS;
+  while (at >= first && i32[at + Held.object] !== object) at -= Held.WORDS;
+  return at >= first ? at : 0;
+}
+
+function wrongUnlock(at: number, label: number, mode: Hold): never {
+  const name = labelName(label);
+  if (at === 0)
+    return report('lock-misuse', `${name} unlocked but not held`, `Only the holder of ${name} may unlock it.`);
+  const [held, released] = mode === Hold.shared ? ['write', 'read'] : ['read', 'write'];
+  return report(
+    'lock-misuse',
+    `${name} unlocked in the wrong mode`,
+    `${name} is held for ${held} but was unlocked for ${released}.`,
+  );
+}
+
+export function popHeld(object: number, label: number, mode: Hold): void {
+  const at = findHeld(object);
+  if (at === 0 || i32[at + Held.mode] !== (mode as number)) wrongUnlock(at, label, mode);
+  if (mode !== Hold.context) {
+    if (settings.holdTimes) countLock(i32[at + Held.label], LockStat.holdTime, now() - f64[(at + Held.since) >> 1]);
+    if (settings.tracing) record(Ev.released, i32[at + Held.label], object, 0, mode);
+  }
+  const last = cpu.at + Actor.held + --i32[cpu.at + Actor.depth] * Held.WORDS;
+  if (at !== last) i32.copyWithin(at, at + Held.WORDS, last + Held.WORDS);
+}
+
+export function assertHeld(object: number, label: number, forWrite: boolean): void {
+  if (!settings.checks) return;
+  const at = findHeld(object);
+  if (at !== 0 && !(forWrite && i32[at + Held.mode] === (Hold.shared as number))) return;
+  const name = labelName(label);
+  report(
+    'lock-misuse',
+    `${name} is needed but not held`,
+    `This call needs ${name}${forWrite ? ' held exclusively' : ''}.`,
+  );
+}
+
+export function assertNothingHeld(): void {
+  if (i32[cpu.at + Actor.depth] === 0 && i32[cpu.at + Actor.folioLocks] === 0 && cpu.rcuDepth === 0) return;
+  const [lock] = heldBy(cpu.id);
+  const name = lock ? labelName(lock.label) : cpu.rcuDepth > 0 ? 'rcu_read_lock' : 'a folio lock';
+  report('lock-misuse', `${name} still held on return`, `An operation must release ${name} before it returns.`);
+}
+
+/** Every call that can sleep says so, whether or not it will this time. */
+export function mightSleep(): void {
+  if (cpu.atomicDepth === 0 || !settings.checks) return;
+  const spinlock = heldBy(cpu.id).findLast(({ mode }) => mode === Hold.spinning);
+  const where = spinlock
+    ? `under the spinlock ${labelName(spinlock.label)}`
+    : cpu.rcuDepth > 0
+      ? 'in an RCU read section'
+      : 'in a non-blockable callback';
+  report('sleep-in-atomic', `a call that may sleep ${where}`, `Nothing may sleep ${where}.`);
+}

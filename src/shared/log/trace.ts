@@ -1,0 +1,100 @@
+// The event log. A traced run keeps every step, with its source line, in one ring. Other runs keep the notable
+// events in a small ring for each actor, so that a busy one cannot push out what a stuck one did last.
+import * as atomic from '../actor/atomic.js';
+import { stepCount } from '../actor/clock.js';
+import { cpu, settings } from '../actor/cpu.js';
+import { actorCount } from '../actor/halt.js';
+import { actorTag, tagName } from '../actor/roles.js';
+import { f64, i32, staticWords } from '../arena/arena.js';
+import { getText, putText } from '../arena/text.js';
+import { Actor, actorAt, Limit, Region } from '../base/layout.js';
+import type { Ev } from './events.js';
+import { currentSite } from './site.js';
+
+const enum Slot {
+  event,
+  actor,
+  label,
+  site,
+  step,
+  index,
+  a,
+  b = a + 2,
+  c = b + 2,
+  WORDS = 16,
+}
+
+export interface RawEvent {
+  event: Ev;
+  actor: string;
+  label: number;
+  site: string;
+  step: number;
+  a: number;
+  b: number;
+  c: number;
+}
+
+const RECENT_PER_ACTOR = 32;
+/** Stacks are dear, and the long tail of a livelock only repeats itself. */
+const MAX_SITES = 20000;
+
+const count = staticWords(1);
+const closedAt = staticWords(1);
+
+const slotAt = (slot: number): number => Region.trace + slot * Slot.WORDS;
+const tracedSlot = (index: number): number => slotAt(index & (Limit.traceEvents - 1));
+const recentSlot = (id: number, nth: number): number => slotAt(id * RECENT_PER_ACTOR + (nth & (RECENT_PER_ACTOR - 1)));
+
+export function record(event: Ev, label: number, a: number, b: number, c: number): void {
+  if (i32[closedAt] !== 0) return;
+  const index = atomic.add(count, 1);
+  const at = settings.tracing ? tracedSlot(index) : recentSlot(cpu.id, i32[cpu.at + Actor.logged]++);
+  i32[at + Slot.index] = index;
+  i32[at + Slot.event] = event;
+  i32[at + Slot.actor] = actorTag(cpu.id);
+  i32[at + Slot.label] = label;
+  i32[at + Slot.site] = settings.tracing && index < MAX_SITES ? putText(currentSite()) : 0;
+  i32[at + Slot.step] = settings.controlled ? stepCount() : index;
+  f64[(at + Slot.c) >> 1] = c;
+  f64[(at + Slot.a) >> 1] = a;
+  f64[(at + Slot.b) >> 1] = b;
+}
+
+/** Logs a notable event. */
+export function note(event: Ev, label: number, a: number = 0, b: number = 0, c: number = 0): void {
+  if (settings.checks) record(event, label, a, b, c);
+}
+
+/** Drops whatever actors do while they unwind from a finding. */
+export function closeTrace(): void {
+  atomic.store(closedAt, atomic.load(count));
+}
+
+function latest(count: number, most: number): number[] {
+  return Array.from({ length: Math.min(count, most) }, (_, i) => Math.max(0, count - most) + i);
+}
+
+function slotsInOrder(): number[] {
+  const end = i32[closedAt] || i32[count];
+  if (settings.tracing) return latest(end, Limit.traceEvents).map(tracedSlot);
+  return latest(actorCount(), Infinity)
+    .flatMap((id) => latest(i32[actorAt(id) + Actor.logged], RECENT_PER_ACTOR).map((nth) => recentSlot(id, nth)))
+    .filter((at) => i32[at + Slot.index] < end)
+    .sort((a, b) => i32[a + Slot.index] - i32[b + Slot.index]);
+}
+
+export function readTrace(most: number): RawEvent[] {
+  return slotsInOrder()
+    .slice(-most)
+    .map((at) => ({
+      event: i32[at + Slot.event],
+      actor: tagName(i32[at + Slot.actor]),
+      label: i32[at + Slot.label],
+      site: getText(i32[at + Slot.site]),
+      step: i32[at + Slot.step],
+      a: f64[(at + Slot.a) >> 1],
+      b: f64[(at + Slot.b) >> 1],
+      c: f64[(at + Slot.c) >> 1],
+    }));
+}

@@ -1,0 +1,66 @@
+// Counting an mm's references.
+import * as atomic from '../actor/atomic.js';
+import { label } from '../arena/labels.js';
+import { freeRoot } from '../frames/tables.js';
+import { Ev } from '../log/events.js';
+import { report } from '../log/report.js';
+import { release } from '../memory/slab.js';
+import { live } from '../memory/struct.js';
+import { point } from '../sched/point.js';
+import { incrementUnlessZero } from '../sync/kref.js';
+import { Mm } from './types.js';
+
+const MM_USERS = label('mm_users');
+
+function users(mm: Mm): number {
+  point(Ev.write, MM_USERS, 0);
+  live(mm);
+  return mm.users;
+}
+
+export function hasUsers(mm: Mm): boolean {
+  live(mm);
+  return atomic.load(mm.users) > 0;
+}
+
+/** What any use of the VMAs or page tables needs. */
+export function assertUsable(mm: Mm): void {
+  mm.mmapLock.assertHeld();
+  if (hasUsers(mm)) return;
+  report(
+    'use-after-free',
+    'an address space was used after its last mmput',
+    'Walking or faulting an mm needs a reference from mmgetNotZero; a notifier keeps only the structure.',
+  );
+}
+
+export function mmgrab(mm: Mm): void {
+  live(mm);
+  atomic.add(mm.count, 1);
+}
+
+export function mmdrop(mm: Mm): void {
+  live(mm);
+  if (atomic.add(mm.count, -1) !== 1) return;
+  freeRoot(mm.root);
+  release(mm);
+}
+
+export function mmget(mm: Mm): void {
+  if (atomic.add(users(mm), 1) > 0) return;
+  report(
+    'use-after-free',
+    'mmget on an mm with no users',
+    'Without a reference already in hand, only mmgetNotZero is safe.',
+  );
+}
+
+export function mmgetNotZero(mm: Mm): boolean {
+  return incrementUnlessZero(users(mm));
+}
+
+export function dropUser(mm: Mm): boolean {
+  const before = atomic.add(users(mm), -1);
+  if (before <= 0) report('api-misuse', 'mmput without a reference', 'The mm had no users left.');
+  return before === 1;
+}

@@ -1,0 +1,88 @@
+// Splitting a huge folio into single pages.
+import { i32 } from '../arena/arena.js';
+import { EAGAIN, EBUSY, EINVAL } from '../base/errno.js';
+import { HPAGE_PAGES, PAGE_SIZE } from '../base/page.js';
+import { isZeroFilled } from '../frames/contents.js';
+import {
+  dropFolioLock,
+  holdsFolioLock,
+  liveFolio,
+  lockNewFolio,
+  mapcountOf,
+  putPage,
+  refsOf,
+} from '../frames/folio.js';
+import {
+  deviceOf,
+  folioPages,
+  Frame,
+  frameAt,
+  headOf,
+  offsetOfFolio,
+  Pfn,
+  setMapping,
+  Zone,
+  zoneOf,
+} from '../frames/frame.js';
+import { pgmapOps } from '../frames/pgmap.js';
+import { hit, Path } from '../log/paths.js';
+import { report } from '../log/report.js';
+import { remap, splitMigrationTables, unmapForMigration } from './migration-entries.js';
+import { placementOf } from './rmap.js';
+
+/**
+ * Each piece comes out locked, with one reference. `extra` more references are expected on the folio,
+ * and go to the piece `extraPage`.
+ */
+export function splitUnmapped(head: number, extra: number = 0, extraPage: number = head): number {
+  const at = frameAt(head);
+  // At zero nobody can take a reference, so no one sees the folio half split.
+  if (Atomics.compareExchange(i32, at + Frame.refs, 1 + extra, 0) !== 1 + extra) return -EAGAIN;
+  hit(Path.folioSplit);
+  for (let page = head + HPAGE_PAGES - 1; page >= head; page--) {
+    const piece = frameAt(page);
+    i32[piece + Frame.head] = page;
+    i32[piece + Frame.pages] = 1;
+    if (page !== head) {
+      i32[piece + Frame.dirty] = i32[at + Frame.dirty];
+      i32[piece + Frame.deviceData] = i32[at + Frame.deviceData];
+      setMapping(page, i32[at + Frame.mapping], offsetOfFolio(head) + (page - head) * PAGE_SIZE);
+      lockNewFolio(page);
+    }
+    Atomics.store(i32, piece + Frame.refs, page === extraPage ? 1 + extra : 1);
+  }
+  if (deviceOf(head) >= 0) pgmapOps.folioSplit(head);
+  return 0;
+}
+
+/**
+ * Splits a locked, unmapped, anonymous folio. The pieces stay locked and unmapped, with one reference each.
+ * Its migration entries are split first, so notifier callbacks may run.
+ */
+export function folioSplitUnmapped(page: number): number {
+  liveFolio(page);
+  if (!holdsFolioLock(page))
+    report('lock-misuse', 'folio_lock is needed but not held', 'Only a locked folio can be split.');
+  if (folioPages(page) === 1 || mapcountOf(page) > 0 || zoneOf(page) === (Zone.hugetlb as number)) return -EINVAL;
+  splitMigrationTables(headOf(page));
+  return splitUnmapped(headOf(page));
+}
+
+/** Needs the folio's lock and one reference; both end up on `page`. */
+export function splitFolio(page: number, keepZeros: boolean = false): number {
+  const head = headOf(page);
+  if (zoneOf(head) === (Zone.hugetlb as number)) return -EBUSY;
+  if (refsOf(head) !== mapcountOf(head) + 1) return -EAGAIN;
+  const place = placementOf(head);
+  unmapForMigration(head, true);
+  const error = mapcountOf(head) > 0 ? -EAGAIN : splitUnmapped(head);
+  const mayDrop = error === 0 && !keepZeros && deviceOf(head) < 0;
+  // A piece that holds only zeros is not worth keeping.
+  remap(place, (piece) => (mayDrop && isZeroFilled(piece) ? Pfn.zero : piece));
+  for (let piece = head; error === 0 && piece < head + HPAGE_PAGES; piece++) {
+    if (piece === page) continue;
+    dropFolioLock(piece);
+    putPage(piece);
+  }
+  return error;
+}

@@ -1,0 +1,100 @@
+// Walking a range of an address space, table by table. Needs mmap_lock.
+import { i32 } from '../arena/arena.js';
+import { PAGE_SIZE, pmdEnd } from '../base/page.js';
+import { cpuMay, kindOf, pageOf, Pte } from '../frames/pte.js';
+import { entryAt, findLeaf, Shape, shapeOf } from '../frames/tables.js';
+import { assertUsable } from '../mm/refs.js';
+import { type Mm, VM_HUGETLB, type Vma } from '../mm/types.js';
+import { firstVma, vmaAt } from '../mm/vma.js';
+import { spinLockAt, spinUnlockAt } from '../sync/spinlock.js';
+import { readPte } from './page-table.js';
+
+/** Each step returns 0 to go on; anything else ends the walk and is its result. */
+export interface TableWalker {
+  unmapped(start: number, end: number): number;
+  /** May return 1 to pass over the VMA. */
+  enter(vma: Vma, start: number, end: number): number;
+  /** `leaf` is 0 where there is no table. A hugetlb VMA's lock is held for read. */
+  table(vma: Vma, leaf: number, start: number, end: number): number;
+}
+
+function walkVma(mm: Mm, vma: Vma, start: number, end: number, walker: TableWalker): number {
+  let result = walker.enter(vma, start, end);
+  if (result !== 0) return result === 1 ? 0 : result;
+  const hugetlb = (vma.flags & VM_HUGETLB) !== 0;
+  if (hugetlb) vma.hugetlbLock.downRead();
+  for (let from = start; from < end && result === 0;) {
+    const to = pmdEnd(from, end);
+    const leaf = findLeaf(mm.root, from);
+    result = walker.table(vma, leaf !== 0 && shapeOf(leaf) !== Shape.vacant ? leaf : 0, from, to);
+    from = to;
+  }
+  if (hugetlb) vma.hugetlbLock.upRead();
+  return result;
+}
+
+export function walkTables(mm: Mm, start: number, end: number, walker: TableWalker): number {
+  for (let from = start; from < end;) {
+    const vma = vmaAt(mm, from);
+    const to = vma ? Math.min(vma.end, end) : (firstVma(mm, from, end)?.start ?? end);
+    const result = vma ? walkVma(mm, vma, from, to, walker) : walker.unmapped(from, to);
+    if (result !== 0) return result;
+    from = to;
+  }
+  return 0;
+}
+
+/** What a page walk shows of one entry. It may change at once, unless a notifier sequence says otherwise. */
+export interface PageEntry {
+  kind: 'none' | 'present' | 'swap' | 'migration' | 'device-private' | 'device-exclusive';
+  /** 0 for none and swap. */
+  page: number;
+  write: boolean;
+  huge: boolean;
+}
+
+/** Each callback returns 0 to go on; anything else ends the walk and is its result. */
+export interface MmWalkOps {
+  /** A range with no page table, or with no VMA. */
+  pteHole?(start: number, end: number, vma: Vma | null): number;
+  pteEntry?(entry: PageEntry, address: number, vma: Vma): number;
+  /** Runs with the VMA's hugetlb lock held for read, which the walker drops afterwards. */
+  hugetlbEntry?(entry: PageEntry, start: number, end: number, vma: Vma): number;
+}
+
+const KINDS: PageEntry['kind'][] = ['none', 'present', 'swap', 'migration', 'device-private', 'device-exclusive'];
+
+function describe(pte: number, huge: boolean): PageEntry {
+  const kind = kindOf(pte);
+  const write = kind === Pte.present ? cpuMay(pte, true) : (pte & Pte.write) !== 0;
+  return { kind: KINDS[kind], page: kind === Pte.swap ? 0 : pageOf(pte), write, huge };
+}
+
+function readHuge(leaf: number, address: number): number {
+  spinLockAt(leaf);
+  const pte = i32[entryAt(leaf, address)];
+  spinUnlockAt(leaf);
+  return pte;
+}
+
+export function walkPageRange(mm: Mm, start: number, end: number, ops: MmWalkOps): number {
+  assertUsable(mm);
+  return walkTables(mm, start, end, {
+    unmapped: (from, to) => ops.pteHole?.(from, to, null) ?? 0,
+    enter: () => 0,
+    table(vma, leaf, from, to) {
+      if (vma.flags & VM_HUGETLB)
+        return ops.hugetlbEntry?.(describe(leaf && readHuge(leaf, from), true), from, to, vma) ?? 0;
+      if (leaf === 0) return ops.pteHole?.(from, to, vma) ?? 0;
+      let result = 0;
+      for (let address = from; address < to && result === 0 && ops.pteEntry; address += PAGE_SIZE) {
+        result = ops.pteEntry(
+          describe(readPte(entryAt(leaf, address), address), shapeOf(leaf) === Shape.huge),
+          address,
+          vma,
+        );
+      }
+      return result;
+    },
+  });
+}

@@ -1,0 +1,20 @@
+import { STRATEGY_NAMES, type StrategyName } from '../base/strategy-names.js';
+import { inOrder } from './in-order.js';
+import { pct } from './pct.js';
+import { pos } from './pos.js';
+import { randomWalk } from './random-walk.js';
+import type { Strategy } from './strategy.js';
+import { surw } from './surw.js';
+
+/** In the order of STRATEGY_NAMES, with the one that ends scripts in the portfolio's place. */
+const STRATEGIES: Strategy[] = [randomWalk, pct, pos, surw, inOrder];
+export const IN_ORDER = STRATEGIES.indexOf(inOrder);
+
+export function strategyAt(index: number): Strategy {
+  return STRATEGIES[index];
+}
+
+/** The portfolio gives each strategy every fourth run. */
+export function strategyIndex(name: StrategyName, run: number): number {
+  return name === 'portfolio' ? run % IN_ORDER : STRATEGY_NAMES.indexOf(name);
+}
