@@ -4,12 +4,12 @@ import { labelName } from '../arena/labels.js';
 import { Actor, actorAt, ActorState } from '../base/layout.js';
 import { cpu } from './cpu.js';
 
-export const field = (id: number, name: Actor): number => i32[actorAt(id) + name];
-export const modeOf = (id: number): WaitMode => field(id, Actor.waitMode);
-export const awaited = (id: number): string => labelName(field(id, Actor.waitLabel));
+export const fieldOf = (id: number, name: Actor): number => i32[actorAt(id) + name];
+export const modeOf = (id: number): WaitMode => fieldOf(id, Actor.waitMode);
+export const awaited = (id: number): string => labelName(fieldOf(id, Actor.waitLabel));
 
 export function isWaiting(id: number): boolean {
-  return field(id, Actor.state) >= (ActorState.parked as number);
+  return fieldOf(id, Actor.state) >= (ActorState.parked as number);
 }
 
 export function describeWait(id: number): string {

@@ -2,7 +2,7 @@
 import { actorCount } from '../actor/halt.js';
 import { describeHold, heldBy, Hold } from '../actor/holds.js';
 import { actorName } from '../actor/roles.js';
-import { awaited, describeWait, field, isWaiting, modeOf, WaitMode } from '../actor/waits.js';
+import { awaited, describeWait, fieldOf, isWaiting, modeOf, WaitMode } from '../actor/waits.js';
 import { i32 } from '../arena/arena.js';
 import { Actor } from '../base/layout.js';
 import { report } from '../log/report.js';
@@ -13,11 +13,11 @@ interface Blocker {
 }
 
 function blockersOf(id: number, waiters: number[]): Blocker[] {
-  if (field(id, Actor.waitOwner) !== 0) {
-    const owner = i32[field(id, Actor.waitOwner)] - 1;
+  if (fieldOf(id, Actor.waitOwner) !== 0) {
+    const owner = i32[fieldOf(id, Actor.waitOwner)] - 1;
     return owner < 0 ? [] : [{ id: owner, reason: `held by ${actorName(owner)}` }];
   }
-  const object = field(id, Actor.waitObject);
+  const object = fieldOf(id, Actor.waitObject);
   const reader = modeOf(id) === WaitMode.shared;
   const holders = waiters.flatMap((other) =>
     heldBy(other)
@@ -29,7 +29,7 @@ function blockersOf(id: number, waiters: number[]): Blocker[] {
   );
   if (holders.length > 0 || !reader) return holders;
   return waiters
-    .filter((other) => field(other, Actor.waitObject) === object && modeOf(other) === WaitMode.writer)
+    .filter((other) => fieldOf(other, Actor.waitObject) === object && modeOf(other) === WaitMode.writer)
     .map((other) => ({ id: other, reason: `behind the waiting writer ${actorName(other)}` }));
 }
 
@@ -54,7 +54,7 @@ function shortestCycle(waiters: number[]): Link[] | undefined {
 
 function describeLink(id: number, reason: string): string {
   const holds = heldBy(id).map(describeHold);
-  if (field(id, Actor.folioLocks) > 0) holds.push('a folio lock');
+  if (fieldOf(id, Actor.folioLocks) > 0) holds.push('a folio lock');
   return `${actorName(id)} ${holds.length > 0 ? `holds ${holds.join(', ')} and ` : ''}waits for ${describeWait(id)}, ${reason}`;
 }
 
