@@ -74,6 +74,7 @@ export {
 } from './fault/vm-fault.js';
 export { type MmWalkOps, type PageEntry, walkPageRange } from './pgtable/walk.js';
 
+export type { NotifierEvent } from './base/notifier-events.js';
 export { mmuNotifierRegister, mmuNotifierUnregister } from './notifier/classic.js';
 export { type IntervalNotifierOps, intervalNotifierOps, type NotifierOps, notifierOps } from './notifier/ops.js';
 export {
@@ -92,13 +93,7 @@ export {
   mmuIntervalNotifierSynchronize,
   mmuIntervalNotifierUpdate,
 } from './notifier/subscribe.js';
-export {
-  MmuIntervalNotifier,
-  MmuIntervalNotifierFinish,
-  MmuNotifier,
-  type NotifierEvent,
-  type NotifierRange,
-} from './notifier/types.js';
+export { MmuIntervalNotifier, MmuIntervalNotifierFinish, MmuNotifier, type NotifierRange } from './notifier/types.js';
 
 export type { DevicePageFault } from './fault/device-fault.js';
 export { makeDeviceExclusive, makeDeviceExclusiveRange } from './hmm/exclusive.js';

@@ -1,5 +1,6 @@
 // What the commands share: flags, Ctrl-C, and the way they end.
 import { type Command, InvalidArgumentError } from 'commander';
+import { KERNELS } from '../../shared/base/linux.js';
 import { Exit } from '../io/errors.js';
 import { clearProgress } from '../io/progress.js';
 import { print, printToStderr } from '../io/text.js';
@@ -43,6 +44,7 @@ export function withMachine(command: Command): Command {
     .option('--tlb-latency <us>', 'time for a TLB invalidation', integer)
     .option('--io-latency <us>', 'time for swap or file I/O', integer)
     .option('--uffd-latency <us>', 'time for the userfaultfd handler to answer', integer)
+    .option('--linux <version>', `the kernel to follow: ${Object.keys(KERNELS).join(' or ')} (default: latest)`)
     .option('--no-lockdep', 'do not report lock-order findings, so that a real deadlock can happen')
     .optionsGroup('Options:');
 }

@@ -46,6 +46,7 @@ const CPU_GAPS: Record<CpuOpName, string | null> = {
   compact: NOT_FOR_A_PROCESS,
   'oom-reap': NOT_FOR_A_PROCESS,
   'fail-alloc': NOT_FOR_A_PROCESS,
+  heard: 'test_hmm does not tell what its notifier heard',
   kill: 'a fatal signal would end the whole check',
   terminate: 'no thread outlives its address space',
 };

@@ -1,5 +1,6 @@
 // Options that the commands and the library functions share, and their checks.
 import parseDuration from 'parse-duration';
+import { KERNELS, type LinuxVersion } from '../../shared/base/linux.js';
 import {
   DEFAULT_SETTINGS,
   type MachineSettings,
@@ -25,6 +26,8 @@ export interface MachineOptions {
   ioLatency?: number;
   uffdLatency?: number;
   lockdep?: boolean;
+  /** The kernel to follow where versions differ: "6.12", or "latest", the default. */
+  linux?: string;
   /** Values for the options that the driver declares. */
   driverOptions?: Record<string, string>;
 }
@@ -53,6 +56,12 @@ export const CONTROLLED_LATENCIES = { tlbLatency: 10, ioLatency: 20, uffdLatency
 
 const flagOf = (key: string): string => `--${key.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`;
 
+function linuxOf(name: string): LinuxVersion {
+  const version = String(name).trim().toLowerCase();
+  if (Object.hasOwn(KERNELS, version)) return version as LinuxVersion;
+  throw new InputError(`--linux cannot be ${quote(String(name))}; use one of: ${Object.keys(KERNELS).join(', ')}`);
+}
+
 /** Only the settings that were given. */
 export function givenSettings(options: MachineOptions): Partial<MachineSettings> {
   const given: Partial<MachineSettings> = {};
@@ -60,17 +69,42 @@ export function givenSettings(options: MachineOptions): Partial<MachineSettings>
     if (options[key] !== undefined) given[key] = checkInteger(flagOf(key), options[key], least, most);
   }
   if (options.lockdep !== undefined) given.lockdep = options.lockdep;
+  if (options.linux !== undefined) given.linux = linuxOf(options.linux);
   if (options.driverOptions !== undefined) given.driverOptions = options.driverOptions;
   return given;
 }
 
 export function machineSettings(options: MachineOptions, defaults: Partial<MachineSettings> = {}): MachineSettings {
-  const { gpus, memory, deviceMemory, swap, tlbUnits, tlbLatency, ioLatency, uffdLatency, lockdep, driverOptions } = {
+  const {
+    gpus,
+    memory,
+    deviceMemory,
+    swap,
+    tlbUnits,
+    tlbLatency,
+    ioLatency,
+    uffdLatency,
+    lockdep,
+    linux,
+    driverOptions,
+  } = {
     ...DEFAULT_SETTINGS,
     ...defaults,
     ...givenSettings(options),
   };
-  return { gpus, memory, deviceMemory, swap, tlbUnits, tlbLatency, ioLatency, uffdLatency, lockdep, driverOptions };
+  return {
+    gpus,
+    memory,
+    deviceMemory,
+    swap,
+    tlbUnits,
+    tlbLatency,
+    ioLatency,
+    uffdLatency,
+    lockdep,
+    linux,
+    driverOptions,
+  };
 }
 
 export function checkDriverOptions(

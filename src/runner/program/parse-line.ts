@@ -1,5 +1,6 @@
 // One operation, or one result. A mistake is thrown as a Mistake, which the file's parser gives a line number.
 import * as errnos from '../../shared/base/errno.js';
+import { NOTIFIER_EVENTS, type NotifierEvent } from '../../shared/base/notifier-events.js';
 import { PAGE_SIZE, PROGRAM_BASE, TASK_SIZE } from '../../shared/base/page.js';
 import { MAX_GPUS } from '../../shared/base/settings.js';
 import { packWords, UNSUPPORTED } from '../../workers/program/format.js';
@@ -96,10 +97,22 @@ export function parseOp(words: string[]): Op {
   return op;
 }
 
+/** Events may be joined in any order. */
+function parseEvents(word: string): string {
+  const names = word.split('+');
+  const unknown = names.find((name) => !NOTIFIER_EVENTS.includes(name as NotifierEvent));
+  if (unknown !== undefined)
+    throw new Mistake(`${quote(unknown)} is no kind of event; ${suggest(unknown, NOTIFIER_EVENTS)}`);
+  return NOTIFIER_EVENTS.filter((event) => names.includes(event)).join('+');
+}
+
 function parseItem(word: string): string | number {
+  if (/^[a-z].*\+/.test(word) || NOTIFIER_EVENTS.includes(word as NotifierEvent)) return parseEvents(word);
   const item = STATES.includes(word) ? word : toNumber(word);
   if (Number.isNaN(item))
-    throw new Mistake(`${quote(word)} is neither a number nor a page state; ${suggest(word, STATES)}`);
+    throw new Mistake(
+      `${quote(word)} is neither a number nor a page state; ${suggest(word, [...STATES, ...NOTIFIER_EVENTS])}`,
+    );
   return item;
 }
 

@@ -1,4 +1,5 @@
 import { actorAt } from '../base/layout.js';
+import { type KernelRules, KERNELS } from '../base/linux.js';
 import { Random } from '../base/random.js';
 import { DEFAULT_SETTINGS, type Settings } from '../base/settings.js';
 
@@ -50,3 +51,8 @@ export function openWindow(): void {
 
 /** This thread's copy, refreshed whenever it joins a run. */
 export const settings: Settings = { ...DEFAULT_SETTINGS };
+
+/** The rules of the Linux that this run follows. */
+export function kernel(): KernelRules {
+  return KERNELS[settings.linux];
+}

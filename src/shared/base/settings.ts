@@ -1,3 +1,5 @@
+import type { LinuxVersion } from './linux.js';
+
 /** What a machine is built with. Sizes are in pages and latencies in microseconds. */
 export interface MachineSettings {
   gpus: number;
@@ -9,6 +11,7 @@ export interface MachineSettings {
   ioLatency: number;
   uffdLatency: number;
   lockdep: boolean;
+  linux: LinuxVersion;
   /** Values for the options that the driver declares. */
   driverOptions: Record<string, string>;
 }
@@ -37,6 +40,7 @@ export const DEFAULT_SETTINGS: Readonly<Settings> = {
   ioLatency: 0,
   uffdLatency: 0,
   lockdep: true,
+  linux: 'latest',
   driverOptions: {},
   controlled: false,
   tracing: false,

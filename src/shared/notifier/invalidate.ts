@@ -3,6 +3,7 @@ import * as atomic from '../actor/atomic.js';
 import { cpu } from '../actor/cpu.js';
 import { asDriver } from '../actor/running-driver.js';
 import { i32 } from '../arena/arena.js';
+import { NOTIFIER_EVENTS, type NotifierEvent } from '../base/notifier-events.js';
 import { TASK_SIZE } from '../base/page.js';
 import type { Device } from '../frames/pgmap.js';
 import { mightSleep } from '../lockdep/held.js';
@@ -19,14 +20,7 @@ import { enterClassic, leaveClassic, releaseClassic } from './classic.js';
 import { classicCallbacks, intervalCallbacks } from './ops.js';
 import { isFrozen, OPEN_INVALIDATION } from './sequence.js';
 import { applyDeferred, runReleases } from './subscribe.js';
-import {
-  type MmuIntervalNotifier,
-  MmuIntervalNotifierFinish,
-  type MmuNotifier,
-  NOTIFIER_EVENTS,
-  type NotifierEvent,
-  type NotifierRange,
-} from './types.js';
+import { type MmuIntervalNotifier, MmuIntervalNotifierFinish, type MmuNotifier, type NotifierRange } from './types.js';
 
 export interface Invalidation {
   readonly range: NotifierRange;

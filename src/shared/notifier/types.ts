@@ -1,22 +1,12 @@
 import { i32 } from '../arena/arena.js';
 import { labelName } from '../arena/labels.js';
+import type { NotifierEvent } from '../base/notifier-events.js';
 import type { Device } from '../frames/pgmap.js';
 import { report } from '../log/report.js';
 import { IntervalNode } from '../memory/interval-tree.js';
 import { ListNode } from '../memory/list.js';
 import { bool, coreStruct, Header, int, long, ref, words } from '../memory/struct.js';
 import type { Mm } from '../mm/types.js';
-
-export const NOTIFIER_EVENTS = [
-  'unmap',
-  'clear',
-  'protection-vma',
-  'protection-page',
-  'release',
-  'migrate',
-  'exclusive',
-] as const;
-export type NotifierEvent = (typeof NOTIFIER_EVENTS)[number];
 
 export interface NotifierRange {
   readonly mm: Mm;

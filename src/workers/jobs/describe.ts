@@ -5,12 +5,12 @@ import { labelName } from '../../shared/arena/labels.js';
 import { getText } from '../../shared/arena/text.js';
 import type { ActorReport, Finding, TraceEvent } from '../../shared/base/finding.js';
 import { Actor, actorAt } from '../../shared/base/layout.js';
+import { NOTIFIER_EVENTS } from '../../shared/base/notifier-events.js';
 import { describePage, describeRange } from '../../shared/base/page.js';
 import { Ev } from '../../shared/log/events.js';
 import type { Verdict } from '../../shared/log/report.js';
 import type { ActorSnapshot } from '../../shared/log/snapshot.js';
 import { type RawEvent, readTrace } from '../../shared/log/trace.js';
-import { NOTIFIER_EVENTS } from '../../shared/notifier/types.js';
 import { decodeOp } from '../operations/encode.js';
 import { formatOp } from '../program/format.js';
 

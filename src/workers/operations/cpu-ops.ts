@@ -34,6 +34,7 @@ import { mremap } from '../../shared/syscalls/mremap.js';
 import { registerUserfaults } from '../../shared/syscalls/uffd-register.js';
 import { okWith, status } from '../program/format.js';
 import { ADVICE, type CpuOpName, MAPPING_KINDS, type Op, UFFD_FILLS } from '../program/vocabulary.js';
+import { type Listener, takeHeard } from './listener.js';
 import { enterProcess, keepPins, mmOfProcess, type Process, programFile, terminate, unpinAll } from './process.js';
 import { fillWithZero, startUffdHandler } from './uffd-handler.js';
 
@@ -141,6 +142,7 @@ export const CPU_HANDLERS: Record<CpuOpName, Handler> = {
   write: inProcess((mm, op) => access(mm, op, Touch.store)),
   add: inProcess((mm, op) => access(mm, op, Touch.add)),
   pin: inProcess(pin),
+  heard: ({ listener }, op) => okWith(takeHeard(listener as Listener, startOf(op), endOf(op))),
   unpin: alwaysOk(unpinAll),
   reclaim: alwaysOk((_, op) => reclaim(op.count)),
   compact: alwaysOk((_, op) => compact(op.count)),

@@ -80,7 +80,7 @@ export function inChild(parent: Process, body: (child: Process) => void): string
   const result = status(typeof mm === 'number' ? mm : 0);
   end(result);
   if (typeof mm === 'number') return result;
-  const child = createProcess(mm);
+  const child = createProcess(mm, parent.listener !== null);
   body(child);
   begin(EXIT);
   exitProcess(child);

@@ -76,7 +76,8 @@ function runBlock(process: Process, program: Program, start: number, end: number
 }
 
 export function runProgram(program: Program, results?: string[]): void {
-  withFirstProcess((process) => runBlock(process, program, 0, program.ops.length, results));
+  const listens = program.ops.some(({ name }) => name === 'heard');
+  withFirstProcess((process) => runBlock(process, program, 0, program.ops.length, results), listens);
 }
 
 /** For operations with no threads among them. */

@@ -16,6 +16,7 @@ import { mmdrop, mmgetNotZero, mmgrab } from '../../shared/mm/refs.js';
 import type { File, Mm } from '../../shared/mm/types.js';
 import { drainWork } from '../../shared/sync/workqueue.js';
 import { createMm, mmput } from '../../shared/syscalls/lifetime.js';
+import { type Listener, startListening, stopListening } from './listener.js';
 import { stopUffdHandler } from './uffd-handler.js';
 
 const MAX_PINS = 1024;
@@ -24,6 +25,8 @@ export class Process extends coreStruct('process', {
   mm: ref<Mm>(),
   /** Set once the process has given up its own reference to the address space. */
   terminated: words(1),
+  /** Only in a program that asks what was heard, so that no other pays for it. */
+  listener: ref<Listener>(),
   lock: words(1),
   // Guarded by `lock`.
   mirrors: words(MAX_GPUS),
@@ -43,10 +46,11 @@ export function mmOfProcess(process: Process): Mm {
 }
 
 /** Takes over the caller's reference to the mm. */
-export function createProcess(mm: Mm): Process {
+export function createProcess(mm: Mm, listens: boolean): Process {
   const process = allocate(Process);
   mmgrab(mm);
   process.mm = mm;
+  if (listens) process.listener = startListening(mm);
   return process;
 }
 
@@ -114,14 +118,15 @@ export function exitProcess(process: Process): void {
   unpinAll(process);
   terminate(process);
   for (let dev = 0; dev < settings.gpus; dev++) closeDevice(process, dev);
+  if (process.listener) stopListening(process.listener);
   mmdrop(mmOfProcess(process));
   release(process);
 }
 
 /** Runs `body` in the machine's first process, and leaves nothing of it behind. */
-export function withFirstProcess(body: (process: Process) => void): void {
+export function withFirstProcess(body: (process: Process) => void, listens: boolean = false): void {
   i32[tmpfsFile] = (createFile(true) as File).$ref;
-  const process = createProcess(createMm() as Mm);
+  const process = createProcess(createMm() as Mm, listens);
   body(process);
   exitProcess(process);
   stopUffdHandler();

@@ -45,6 +45,7 @@ export const CPU_OPS = {
   kill: [],
   terminate: [],
   'fail-alloc': ['N'],
+  heard: ['P', 'N'],
 } as const satisfies Record<string, readonly Argument[]>;
 
 export const DEVICE_OPS = {
