@@ -10,7 +10,9 @@ import {
   EFAULT,
   EINVAL,
   ENOMEM,
+  FAULT_FLAG_WRITE,
   folioUnlock,
+  handleMmFault,
   HMM_PFN_VALID,
   hmmPfnToPage,
   type HmmRange,
@@ -35,6 +37,7 @@ import {
   pagesIn,
   putPage,
   VM_FAULT_OOM,
+  vmaLookup,
 } from '../shared/api.js';
 import {
   CHUNK_SIZE,
@@ -66,15 +69,17 @@ export default defineDriver({
   options: CURE_OPTION,
 
   invalidate(mirror: Mirror, range: NotifierRange, seq: number): boolean {
-    if (this.isOwnEvent(mirror, range)) return true;
+    const own = this.isOwnEvent(mirror, range);
+    // Our own conversion may reach past the pages that we asked for, so it still costs the entries.
+    if (own && range.event !== 'exclusive') return true;
     if (!lockForInvalidation(mirror.lock, range)) return false;
-    mmuIntervalSetSeq(mirror.notifier, seq);
+    if (!own) mmuIntervalSetSeq(mirror.notifier, seq);
     this.unmap(mirror, range.start, range.end);
     mirror.lock.unlock();
     return true;
   },
 
-  /** Taking a page exclusively invalidates it; heeding that would spoil the very attempt that caused it. */
+  /** Taking a page exclusively invalidates it; a new sequence for that would spoil the very attempt that caused it. */
   isOwnEvent(mirror: Mirror, range: NotifierRange): boolean {
     return range.event === 'exclusive' && range.owner === mirror.device;
   },
@@ -197,25 +202,41 @@ export default defineDriver({
   },
 
   /**
+   * Undoes a failed attempt before the next takes its sequence. Left to the conversion, the revocation would come
+   * after, with no owner, and spoil that attempt too. With `locked`, mmap_lock is already held.
+   */
+  giveBack({ mm }: Mirror, start: number, end: number, locked: boolean): void {
+    if (!locked) mmapReadLock(mm);
+    for (let address = start; address < end; address += PAGE_SIZE) {
+      const vma = vmaLookup(mm, address);
+      if (vma) handleMmFault(vma, address, FAULT_FLAG_WRITE);
+    }
+    if (!locked) mmapReadUnlock(mm);
+  },
+
+  /**
    * `convert` fills in locked pages and returns how many slots it got to. If it got to all, those that converted are
    * mapped, even when others did not and the answer is -EBUSY.
    */
   takeExclusive(mirror: Mirror, start: number, end: number, convert: (pages: number[]) => number): number {
     let complete = false;
+    let taken = 0;
     const err = retryWithCure(mirror.mm, (exclusive) => {
       const pages: number[] = [];
+      if (taken > 0) this.giveBack(mirror, start, start + taken * PAGE_SIZE, exclusive);
       const seq = this.readBegin(mirror);
       if (!exclusive) mmapReadLock(mirror.mm);
       const count = convert(pages);
       if (!exclusive) mmapReadUnlock(mirror.mm);
       if (count < 0) return count;
+      taken = count;
 
       const reached = count === pagesIn(start, end);
       complete = reached && !pages.includes(0);
       mirror.lock.lock();
-      // The callback passed over our own event, so the old entries are ours to remove.
+      // Our own event left the sequence alone, so a fault may have mapped the pages since.
       this.unmap(mirror, start, start + count * PAGE_SIZE);
-      let err = reached && mmuIntervalReadRetry(mirror.notifier, seq) ? -EBUSY : 0;
+      let err = reached && pages.some(Boolean) && mmuIntervalReadRetry(mirror.notifier, seq) ? -EBUSY : 0;
       for (let i = 0; i < count && reached && err === 0; i++)
         if (pages[i] !== 0) err = mirror.pageTable.mapPages(start + i * PAGE_SIZE, pages[i], 1, DEVICE_PTE_ATOMIC);
       mirror.lock.unlock();

@@ -37,7 +37,7 @@ import { allocAndCopy, migrateWith, systemAllocator, toSystemArgs } from './migr
 class Allocation extends struct('devmem_allocation', {
   /** One for each of its folios, and one while it is being filled. */
   users: int,
-  // Set before its pages are unlocked, and constant afterwards. A CPU fault reads them with its page locked.
+  // Constant once a page is mapped, which for a hole is before finalize: on 6.12 a CPU fault does not wait for that.
   size: long,
   start: long,
   expiry: long,
@@ -81,10 +81,10 @@ export function migrateToDevmem(device: Device, vma: Vma, start: number, end: nu
   if (err === 0) {
     if (!placement.partial && movablePages(args.src) < pagesIn(start, end)) err = -EBUSY;
     else if (!allocAndCopy(args.src, args.dst, allocate)) err = -ENOMEM;
-    migrateVmaPages(args);
     allocation.start = start;
     allocation.size = end - start;
     allocation.expiry = placement.timeslice > 0 ? jiffies() + placement.timeslice : 0;
+    migrateVmaPages(args);
     migrateVmaFinalize(args);
   }
   put(allocation);

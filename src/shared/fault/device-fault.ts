@@ -1,5 +1,6 @@
 // A CPU touch of device-private memory: the owning driver brings the page back.
-import { getPage, trylockFolio, unlockAndPut, waitForUnlock } from '../frames/folio.js';
+import { kernel } from '../actor/cpu.js';
+import { getPage, putPage, trylockFolio, unlockFolio, waitForUnlock } from '../frames/folio.js';
 import { deviceOf } from '../frames/frame.js';
 import { type Device, deviceById } from '../frames/pgmap.js';
 import { pageOf } from '../frames/pte.js';
@@ -10,7 +11,7 @@ import { lockIfSame } from '../pgtable/page-table.js';
 import { spinUnlockAt } from '../sync/spinlock.js';
 import { type Fault, VM_FAULT_SIGBUS } from './vm-fault.js';
 
-/** What `migrateToRam` is given. mmap_lock is held, and the page is locked and has one extra reference. */
+/** What `migrateToRam` is given. mmap_lock is held, and the page has one extra reference. After 6.12 it is locked too. */
 export interface DevicePageFault<D = Device> {
   readonly device: D;
   readonly vma: Vma;
@@ -29,16 +30,18 @@ export function devicePrivateFault({ vma, address, leaf, entry, pte }: Fault): n
   const page = pageOf(pte);
   if (!lockIfSame(leaf, entry, pte)) return 0;
   const huge = shapeOf(leaf) === Shape.huge;
-  const locked = trylockFolio(page);
-  if (locked) getPage(page);
+  const locks = kernel().faultLocksDevicePage;
+  const taken = !locks || trylockFolio(page);
+  if (taken) getPage(page);
   spinUnlockAt(leaf);
-  if (!locked) {
+  if (!taken) {
     // A reference held while waiting would look like a pin to the migration we wait for.
     waitForUnlock(page);
     return 0;
   }
   hit(Path.migrateToRam);
   const result = deviceFaultOps.migrateToRam({ device: deviceById(deviceOf(page)), vma, address, page, huge });
-  unlockAndPut(page);
+  if (locks) unlockFolio(page);
+  putPage(page);
   return result;
 }

@@ -1,16 +1,18 @@
 // get_user_pages for writing: faults a page in and takes a reference to it.
 import { i32 } from '../arena/arena.js';
-import { EFAULT, EINTR, ENOMEM } from '../base/errno.js';
+import { EFAULT, EINTR, ENOMEM, EOPNOTSUPP } from '../base/errno.js';
 import { PAGE_SIZE } from '../base/page.js';
-import { getPage, liveFolio, markDirty, putPage } from '../frames/folio.js';
+import { getPage, liveFolio, lockFolio, markDirty, putPage, unlockFolio } from '../frames/folio.js';
 import { folioAt, Frame } from '../frames/frame.js';
-import { cpuMay, pageOf } from '../frames/pte.js';
-import { entryAt, findLeaf } from '../frames/tables.js';
+import { cpuMay, kindOf, pageOf, Pte } from '../frames/pte.js';
+import { entryAt, findLeaf, Shape, shapeOf } from '../frames/tables.js';
+import { mightSleep } from '../lockdep/held.js';
 import { hit, Path } from '../log/paths.js';
 import { report } from '../log/report.js';
 import { assertUsable } from '../mm/refs.js';
-import { type Mm, VM_PFNMAP, VM_WRITE } from '../mm/types.js';
+import { type Mm, VM_HUGETLB, VM_IO, VM_PFNMAP, VM_WRITE } from '../mm/types.js';
 import { vmaAt } from '../mm/vma.js';
+import { splitHugePmd } from '../pgtable/huge.js';
 import { fatalSignalPending } from '../sched/wait.js';
 import { spinLockAt, spinUnlockAt } from '../sync/spinlock.js';
 import { handleFault } from './fault.js';
@@ -20,48 +22,69 @@ export function faultErrno(result: number): number {
   return result & VM_FAULT_OOM ? -ENOMEM : -EFAULT;
 }
 
-/** Faults until `take` accepts the entry; it runs under the table's lock. Returns the page or a negative errno. */
-export function followForWrite(mm: Mm, address: number, take: (pte: number) => boolean): number {
+/** Needs the table's lock. */
+function grab(page: number, pin: boolean): void {
+  getPage(page);
+  markDirty(page);
+  if (!pin) return;
+  hit(Path.pin);
+  Atomics.add(i32, folioAt(page) + Frame.pins, 1);
+}
+
+/**
+ * Faults until the CPU may write the page, and returns it, dirty and referenced, or a negative errno.
+ * Exclusive access needs an ordinary entry, so for that a huge mapping is split before each look.
+ */
+export function followForWrite(mm: Mm, address: number, purpose: 'pin' | 'exclusive'): number {
+  const pin = purpose === 'pin';
   const vma = vmaAt(mm, address);
-  if (!vma || (vma.flags & (VM_WRITE | VM_PFNMAP)) !== VM_WRITE) return -EFAULT;
+  if (!vma || vma.flags & (VM_IO | VM_PFNMAP)) return -EFAULT;
+  if (!pin && vma.flags & VM_HUGETLB) return -EOPNOTSUPP;
+  if (!(vma.flags & VM_WRITE)) return -EFAULT;
   for (;;) {
+    if (fatalSignalPending()) return -EINTR;
     const leaf = findLeaf(mm.root, address);
     if (leaf !== 0) {
       spinLockAt(leaf);
       const pte = i32[entryAt(leaf, address)];
-      const taken = take(pte);
-      if (taken) getPage(pageOf(pte));
+      const mustSplit = !pin && shapeOf(leaf) === Shape.huge && kindOf(pte) === Pte.present;
+      const taken = !mustSplit && cpuMay(pte, true);
+      if (taken) grab(pageOf(pte), pin);
       spinUnlockAt(leaf);
       if (taken) return pageOf(pte);
+      if (mustSplit) {
+        splitHugePmd(mm, address);
+        continue;
+      }
     }
-    if (fatalSignalPending()) return -EINTR;
     const result = handleFault(vma, address, FAULT_FLAG_WRITE);
     if (result & VM_FAULT_ERROR) return faultErrno(result);
   }
 }
 
-function pinIfWritable(pte: number): boolean {
-  if (!cpuMay(pte, true)) return false;
-  hit(Path.pin);
-  Atomics.add(i32, folioAt(pageOf(pte)) + Frame.pins, 1);
-  return true;
-}
-
 /** Pins the range for writing, appending to `pages`. Needs mmap_lock. Returns how many, or an errno if none. */
 export function pinUserPages(mm: Mm, start: number, end: number, pages: number[]): number {
+  mightSleep();
   assertUsable(mm);
   let pinned = 0;
   for (let address = start; address < end; address += PAGE_SIZE, pinned++) {
-    const page = followForWrite(mm, address, pinIfWritable);
+    const page = followForWrite(mm, address, 'pin');
     if (page < 0) return pinned || page;
     pages.push(page);
   }
   return pinned;
 }
 
+/** With `dirty` it may sleep: a folio that has been cleaned since the pin is dirtied under its lock. */
 export function unpinUserPage(page: number, dirty: boolean = false): void {
-  if (Atomics.sub(i32, liveFolio(page) + Frame.pins, 1) <= 0)
+  if (dirty) mightSleep();
+  const at = liveFolio(page);
+  if (dirty && i32[at + Frame.dirty] === 0) {
+    lockFolio(page);
+    markDirty(page);
+    unlockFolio(page);
+  }
+  if (Atomics.sub(i32, at + Frame.pins, 1) <= 0)
     report('api-misuse', 'a page was unpinned but not pinned', 'Each unpin needs a pin.');
-  if (dirty) markDirty(page);
   putPage(page);
 }

@@ -4,7 +4,7 @@ import { HPAGE_PAGES, PAGE_SIZE } from '../base/page.js';
 import { getPage, holdsFolioLock, liveFolio, unlockAndPut } from '../frames/folio.js';
 import { deviceOf, folioPages, Frame, frameAt, isCounted } from '../frames/frame.js';
 import { kindOf, makePte, pageOf, Pte } from '../frames/pte.js';
-import { ensureLeaf, entryAt, Shape, shapeOf } from '../frames/tables.js';
+import { ensureLeaf, entryAt, findLeaf, Shape, shapeOf } from '../frames/tables.js';
 import { mightSleep } from '../lockdep/held.js';
 import { hit, Path } from '../log/paths.js';
 import { report } from '../log/report.js';
@@ -18,6 +18,7 @@ import { adoptAnon, ownedBits } from '../pgtable/new-anon.js';
 import { populate, setPte } from '../pgtable/page-table.js';
 import { splitUnmapped } from '../pgtable/split.js';
 import { finishMigration, moveIdentity } from '../reclaim/migrate.js';
+import { maybeReclaim } from '../reclaim/page-alloc.js';
 import { spinLockAt, spinUnlockAt } from '../sync/spinlock.js';
 import { isFaultFolio, isMovable, releaseSource } from './migrate-setup.js';
 import {
@@ -32,7 +33,10 @@ import {
 /** Fills a hole, or replaces the zero page. */
 function insertPage(vma: Vma, address: number, page: number): boolean {
   const mm = mmOf(vma);
-  const leaf = vmaIsAnonymous(vma) ? ensureLeaf(mm.root, address, mm.$ref) : 0;
+  if (!vmaIsAnonymous(vma)) return false;
+  // A page table or an anon_vma has to be allocated.
+  if (!vma.anon || findLeaf(mm.root, address) === 0) maybeReclaim();
+  const leaf = ensureLeaf(mm.root, address, mm.$ref);
   if (leaf === 0) return false;
   prepareAnon(vma);
   const huge = folioPages(page) > 1;

@@ -1,8 +1,19 @@
 // Migration, step one: lock the pages that can move and replace their entries.
+import { kernel } from '../actor/cpu.js';
 import { i32 } from '../arena/arena.js';
 import { EINVAL } from '../base/errno.js';
-import { HPAGE_PAGES, isAligned, PAGE_SIZE, pagesIn, pmdEnd } from '../base/page.js';
-import { cacheRefs, getPage, mapcountOf, putPage, refsOf, trylockFolio, unlockAndPut } from '../frames/folio.js';
+import { alignDown, HPAGE_PAGES, PAGE_SIZE, pagesIn, pmdEnd } from '../base/page.js';
+import {
+  cacheRefs,
+  getPage,
+  isLocked,
+  mapcountOf,
+  putPage,
+  refsOf,
+  trylockFolio,
+  unlockAndPut,
+  unlockFolio,
+} from '../frames/folio.js';
 import { deviceOf, folioPages, Frame, frameAt, headOf, isCounted, Zone } from '../frames/frame.js';
 import type { Device } from '../frames/pgmap.js';
 import { isMapping, pageOf, Pte } from '../frames/pte.js';
@@ -37,6 +48,11 @@ export function isFaultFolio(page: number, faultPage: number): boolean {
   return faultPage !== 0 && headOf(faultPage) === headOf(page);
 }
 
+/** Such a folio's lock is not the migration's to take or to drop. */
+function isLockedByFault(page: number, faultPage: number): boolean {
+  return isFaultFolio(page, faultPage) && kernel().faultLocksDevicePage;
+}
+
 function isSelected({ flags, pgmapOwner }: MigrateVma, pte: number): boolean {
   if (!isMapping(pte)) return false;
   const device = deviceOf(pageOf(pte));
@@ -57,27 +73,40 @@ function collectEntry(args: MigrateVma, leaf: number, entry: number, count: numb
   if (!isSelected(args, pte)) return 0;
   const page = pageOf(pte);
   if (!isCounted(page)) return MIGRATE_PFN_MIGRATE | compound;
-  if (folioPages(page) !== count || !(isFaultFolio(page, args.faultPage) || trylockFolio(page))) return 0;
+  if (folioPages(page) !== count || !(isLockedByFault(page, args.faultPage) || trylockFolio(page))) return 0;
   getPage(page);
   setOwner(page, args.pgmapOwner);
   for (let i = 0; i < count; i++) freezeEntry(leaf, entry + i);
   return migratePfn(page) | MIGRATE_PFN_MIGRATE | compound | (pte & Pte.write ? MIGRATE_PFN_WRITE : 0);
 }
 
-/** Splits the selected huge folios that the entries map. One that will not split is left for collection to pass over. */
-function splitLargeFolios(args: MigrateVma, leaf: number, first: number, end: number): void {
+/** For an entry that maps part of a huge page. `whole` says that the migration could take a huge mapping as it is. */
+function mustSplit(args: MigrateVma, pte: number, hugeMapping: boolean, whole: boolean): boolean {
+  if (!isMapping(pte)) return false;
+  const system = deviceOf(pageOf(pte)) < 0;
+  if (!isSelected(args, pte)) return hugeMapping && system && kernel().migrationSplitsUnselected;
+  // Huge device pages came with the later rule, and could never come back without it.
+  return hugeMapping ? !whole : !system || kernel().migrationSplitsFolios;
+}
+
+/** One that will not split is left for collection to pass over. */
+function splitLargeFolios(args: MigrateVma, leaf: number, first: number, end: number, whole: boolean): void {
   spinLockAt(leaf);
   for (let entry = first, refused = 0; entry < end; entry++) {
     const page = pageOf(i32[entry]);
-    if (!isSelected(args, i32[entry]) || !isCounted(page) || folioPages(page) === 1 || headOf(page) === refused)
-      continue;
-    const faulted = isFaultFolio(page, args.faultPage);
+    if (!mustSplit(args, i32[entry], shapeOf(leaf) === Shape.huge, whole)) continue;
+    if (!isCounted(page) || folioPages(page) === 1 || headOf(page) === refused) continue;
     refused = headOf(page);
-    if (!faulted && !trylockFolio(page)) continue;
-    if (!faulted) getPage(page);
+    const mustLock = !isLockedByFault(page, args.faultPage);
+    if (mustLock && !trylockFolio(page)) continue;
+    // A split allows for one reference, so the fault's has to serve.
+    const faulted = isFaultFolio(page, args.faultPage);
+    const kept = faulted ? args.faultPage : page;
+    if (!faulted) getPage(kept);
     spinUnlockAt(leaf);
-    splitFolio(faulted ? args.faultPage : page);
-    if (!faulted) unlockAndPut(page);
+    splitFolio(kept);
+    if (mustLock) unlockFolio(kept);
+    if (!faulted) putPage(kept);
     spinLockAt(leaf);
   }
   spinUnlockAt(leaf);
@@ -98,10 +127,9 @@ function collectTable(args: MigrateVma, start: number, end: number): void {
   const slot = pagesIn(args.start, start);
   const whole = (args.flags & MIGRATE_VMA_SELECT_COMPOUND) !== 0 && pages === HPAGE_PAGES;
   if (leaf !== 0) {
-    if (!(whole && shapeOf(leaf) === Shape.huge) && mapsLargeFolio(first, first + pages))
-      splitLargeFolios(args, leaf, first, first + pages);
+    if (mapsLargeFolio(first, first + pages)) splitLargeFolios(args, leaf, first, first + pages, whole);
     const pte = i32[first];
-    if (!whole && isSelected(args, pte) && !isCounted(pageOf(pte))) splitHugePmd(mm, start);
+    if (!isCounted(pageOf(pte)) && mustSplit(args, pte, true, whole)) splitHugePmd(mm, start);
     spinLockAt(leaf);
   }
   const shape = leaf === 0 ? Shape.vacant : shapeOf(leaf);
@@ -118,7 +146,7 @@ export function isMovable(page: number, faultPage: number): boolean {
 
 export function releaseSource(page: number, faultPage: number): void {
   setOwner(page, null);
-  if (isFaultFolio(page, faultPage)) putPage(page);
+  if (isLockedByFault(page, faultPage)) putPage(page);
   else unlockAndPut(page);
 }
 
@@ -143,11 +171,13 @@ function unmapCollected(src: number[], faultPage: number): number {
 
 /** Needs mmap_lock. After 0, the caller must go on to `migrateVmaPages` and `migrateVmaFinalize`. */
 export function migrateVmaSetup(args: MigrateVma): number {
+  args.start = alignDown(args.start, PAGE_SIZE);
+  args.end = alignDown(args.end, PAGE_SIZE);
   const { vma, start, end, faultPage } = args;
   mightSleep();
   assertUsable(mmOf(vma));
   if (vma.flags & (VM_HUGETLB | VM_SPECIAL) || !(vma.start <= start && start < end && end <= vma.end)) return -EINVAL;
-  if (!isAligned(start, PAGE_SIZE) || !isAligned(end, PAGE_SIZE) || (faultPage !== 0 && deviceOf(faultPage) < 0))
+  if (faultPage !== 0 && (deviceOf(faultPage) < 0 || (kernel().faultLocksDevicePage && !isLocked(faultPage))))
     return -EINVAL;
   expectWorkOn(pagesIn(start, end));
   args.src.length = args.dst.length = 0;

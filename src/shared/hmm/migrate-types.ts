@@ -26,7 +26,7 @@ export interface MigrateVma {
   cpages: number;
   pgmapOwner: Device | null;
   flags: number;
-  /** The page of the CPU fault being served, or 0. The fault has it locked and referenced. */
+  /** The page of the CPU fault being served, or 0. The fault has a reference to it, and after 6.12 its lock. */
   faultPage: number;
 }
 

@@ -1,5 +1,5 @@
 // The three entry points of the range fault.
-import { cpu } from '../actor/cpu.js';
+import { cpu, kernel } from '../actor/cpu.js';
 import { EBUSY, EFAULT, EINTR, EPERM } from '../base/errno.js';
 import { PAGE_SIZE, pagesIn } from '../base/page.js';
 import { handleRemoteFault } from '../fault/fault.js';
@@ -35,7 +35,7 @@ function faultSpan(range: HmmRange, walk: Inspection, baseFlags: number): number
   for (let address = walk.cursor; address < walk.faultEnd; address += PAGE_SIZE) {
     const result = handleRemoteFault(vma, address, flags);
     if (result & (VM_FAULT_RETRY | VM_FAULT_COMPLETED)) return LOCK_DROPPED;
-    if (result & VM_FAULT_ERROR) return faultErrno(result);
+    if (result & VM_FAULT_ERROR) return kernel().rangeFaultTellsNoMemory ? faultErrno(result) : -EFAULT;
   }
   return 0;
 }
@@ -72,7 +72,8 @@ function rangeFault(range: HmmRange, faultFlags: number): number {
 
 /**
  * Needs mmap_lock and never drops it. Returns 0, -EBUSY if the sequence went stale, -EFAULT for a hole, a special
- * mapping or a page that userfaultfd has yet to supply, -EPERM for a write to read-only memory, or -ENOMEM.
+ * mapping or a page that userfaultfd has yet to supply, -EPERM for a write to read-only memory, or -ENOMEM,
+ * for which 6.12 gives -EFAULT.
  */
 export function hmmRangeFault(range: HmmRange): number {
   return rangeFault(range, 0);

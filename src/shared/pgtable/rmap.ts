@@ -34,7 +34,7 @@ export function placementOf(head: number): Placement {
   };
 }
 
-function forEachVma(place: Placement, visit: (vma: Vma, start: number, end: number) => void): void {
+export function forEachVma(place: Placement, visit: (vma: Vma, start: number, end: number) => void): void {
   if (place.mapping === 0) return;
   const anon = place.anonymous ? tryGetAnonVma(place.mapping) : null;
   const root = place.anonymous ? anon : deref<File>(place.mapping);
