@@ -1,12 +1,11 @@
 // The 2016 design: no sequence and no retry. A snapshot and an invalidation of the same addresses wait for each other,
 // so a snapshot is never thrown away, and reclaim may stall behind a device.
-// Lock order: mmap_lock, a range, mirror.lock (the device page table), mirror.queueLock.
+// Lock order: mmap_lock, a range, mirror.tableLock (the device page table), mirror.queueLock.
 import {
   bool,
   containerOf,
   defineDriver,
   type DeviceFault,
-  EAGAIN,
   EBUSY,
   EFAULT,
   EINVAL,
@@ -36,7 +35,6 @@ import {
   CHUNK_SIZE,
   faultRange,
   forEachChunk,
-  lockForInvalidation,
   snapshotRange,
   unmapAndFlush,
   walkRange,
@@ -49,6 +47,8 @@ const RangeLock = struct('range_lock', {
   end: long,
   invalidation: bool,
   held: bool,
+  /** A snapshot that an invalidation could not wait for. Its results must not be mapped. */
+  broken: bool,
   /** The start callback is done with it, so the end of any invalidation of the same range may take it. */
   started: bool,
   link: ListNode,
@@ -78,7 +78,16 @@ export default defineDriver({
   fields,
   ownNotifiers: true,
   open: registerMirror,
-  close: unregisterMirror,
+
+  close(mirror: RangeLockMirror): void {
+    unregisterMirror(mirror);
+    this.dropUnended(mirror);
+  },
+
+  /** An invalidation that was open when the notifier was unhooked never ends here, and has left its lock behind. */
+  dropUnended(mirror: RangeLockMirror): void {
+    for (const lock of queued(mirror)) this.unlockRange(mirror, () => lock);
+  },
 
   /**
    * Needs queueLock. Arrival order, with one exception: an invalidation passes a snapshot that is itself still waiting.
@@ -121,10 +130,19 @@ export default defineDriver({
 
   invalidateRangeStart(mirror: RangeLockMirror, range: NotifierRange): number {
     const lock = this.request(mirror, range, true);
-    const updated = lock.held ? this.update(mirror, range) : range.blockable && this.waitAndUpdate(mirror, range, lock);
-    if (updated) lock.started = true;
-    else this.unlockRange(mirror, () => lock);
-    return updated ? 0 : -EAGAIN;
+    if (!lock.held && !range.blockable) this.seize(mirror, lock);
+    if (lock.held) this.update(mirror, range);
+    else this.waitAndUpdate(mirror, range, lock);
+    lock.started = true;
+    return 0;
+  },
+
+  /** For an invalidation that can neither wait nor, having an end callback, refuse. */
+  seize(mirror: RangeLockMirror, lock: RangeLock): void {
+    mirror.queueLock.lock();
+    for (const other of queued(mirror)) if (other.held && conflicts(lock, other)) other.broken = true;
+    lock.held = true;
+    mirror.queueLock.unlock();
   },
 
   waitAndUpdate(mirror: RangeLockMirror, range: NotifierRange, lock: RangeLock): boolean {
@@ -133,9 +151,9 @@ export default defineDriver({
   },
 
   update(mirror: RangeLockMirror, range: NotifierRange): boolean {
-    if (!lockForInvalidation(mirror.lock, range)) return false;
+    mirror.tableLock.lock();
     unmapAndFlush(mirror, range.start, range.end);
-    mirror.lock.unlock();
+    mirror.tableLock.unlock();
     return true;
   },
 
@@ -158,12 +176,12 @@ export default defineDriver({
     return true;
   },
 
-  /** Fills in the range and runs `use` while nothing in it can be taken away. */
-  withSnapshot(mirror: RangeLockMirror, range: HmmRange, use: () => number): number {
+  /** Fills in the range and runs `use` while nothing in it can be taken away, unless the lock is broken. */
+  withSnapshot(mirror: RangeLockMirror, range: HmmRange, use: (lock: RangeLock) => number): number {
     const writeLocked = this.lockMm(range);
     const lock = this.request(mirror, range, false);
     mirror.granted.waitEvent(() => lock.held);
-    const err = hmmRangeFault(range) || use();
+    const err = hmmRangeFault(range) || use(lock);
     this.unlockRange(mirror, () => lock);
     if (writeLocked) mmapWriteUnlock(mirror.mm);
     else mmapReadUnlock(mirror.mm);
@@ -181,10 +199,10 @@ export default defineDriver({
 
         // A page that has gone again meanwhile is left out, and the device faults on it once more.
         const range = snapshotRange(mirror, null, from, to);
-        return this.withSnapshot(mirror, range, () => {
-          mirror.lock.lock();
-          const err = mirror.pageTable.map(range);
-          mirror.lock.unlock();
+        return this.withSnapshot(mirror, range, (lock) => {
+          mirror.tableLock.lock();
+          const err = lock.broken ? 0 : mirror.pageTable.map(range);
+          mirror.tableLock.unlock();
           return err;
         });
       }),

@@ -1,13 +1,12 @@
 // The design of 2018 and 2019: a range under way is on a list, and an invalidation clears its `valid` flag. The driver
 // waits for the flag, walks, and uses the result only if the flag is still set under its own lock.
-// Lock order: mmap_lock, mirror.lock (the device page table), mirror.rangesLock.
+// Lock order: mmap_lock, mirror.tableLock (the device page table), mirror.rangesLock.
 import {
   bool,
   containerOf,
   defineDriver,
   DEVICE_PTE_WRITE,
   type DeviceFault,
-  EAGAIN,
   EBUSY,
   EFAULT,
   EINVAL,
@@ -34,7 +33,6 @@ import {
   CURE_OPTION,
   faultRange,
   forEachChunk,
-  lockForInvalidation,
   retryWithCure,
   snapshotRange,
   unmapAndFlush,
@@ -68,7 +66,7 @@ export function registered(mirror: ValidFlagMirror): Registration[] {
   return mirror.ranges.nodes().map((link) => containerOf(link, Registration));
 }
 
-/** Needs mirror.lock. */
+/** Needs mirror.tableLock. */
 function writeEntries(mirror: ValidFlagMirror, start: number, entries: number[]): number {
   let err = 0;
   for (let i = 0; i < entries.length && err === 0; i++) {
@@ -89,13 +87,13 @@ export default defineDriver({
   close: unregisterMirror,
 
   invalidateRangeStart(mirror: ValidFlagMirror, range: NotifierRange): number {
-    if (!lockForInvalidation(mirror.lock, range)) return -EAGAIN;
+    mirror.tableLock.lock();
     mirror.rangesLock.lock();
     mirror.notifiers++;
     for (const registration of registered(mirror)) if (overlaps(registration, range)) registration.valid = false;
     mirror.rangesLock.unlock();
     unmapAndFlush(mirror, range.start, range.end);
-    mirror.lock.unlock();
+    mirror.tableLock.unlock();
     return 0;
   },
 
@@ -120,7 +118,7 @@ export default defineDriver({
     }, TIMEOUT_MS);
   },
 
-  /** Walks until a result stays valid, and runs `use` on it under mirror.lock. */
+  /** Walks until a result stays valid, and runs `use` on it under mirror.tableLock. */
   withValidRange(mirror: ValidFlagMirror, range: HmmRange, unlockable: boolean, use: () => number): number {
     const registration = kzalloc(Registration);
     if (!registration) return -ENOMEM;
@@ -134,9 +132,9 @@ export default defineDriver({
       if (!this.waitUntilValid(mirror, registration)) return -ETIME;
       let err = exclusive ? hmmRangeFault(range) : walkRange(range, unlockable);
       if (err < 0) return err;
-      mirror.lock.lock();
+      mirror.tableLock.lock();
       err = registration.valid ? use() : -EBUSY;
-      mirror.lock.unlock();
+      mirror.tableLock.unlock();
       return err;
     });
 

@@ -75,7 +75,12 @@ export {
 export { type MmWalkOps, type PageEntry, walkPageRange } from './pgtable/walk.js';
 
 export type { NotifierEvent } from './base/notifier-events.js';
-export { mmuNotifierRegister, mmuNotifierUnregister } from './notifier/classic.js';
+export {
+  mmuIntervalNotifierInsert,
+  mmuIntervalNotifierInsertLocked,
+  mmuNotifierRegister,
+} from './framework/notifiers.js';
+export { mmuNotifierUnregister } from './notifier/classic.js';
 export { type IntervalNotifierOps, intervalNotifierOps, type NotifierOps, notifierOps } from './notifier/ops.js';
 export {
   mmuIntervalCheckRetry,
@@ -85,8 +90,6 @@ export {
 } from './notifier/sequence.js';
 export {
   mmuIntervalNotifierFind,
-  mmuIntervalNotifierInsert,
-  mmuIntervalNotifierInsertLocked,
   mmuIntervalNotifierInsertSafe,
   mmuIntervalNotifierRemove,
   mmuIntervalNotifierRemoveDeferred,

@@ -2,6 +2,7 @@ import { describe, expect, test } from 'vitest';
 import {
   EAGAIN,
   EINVAL,
+  EINVAL,
   mmdrop,
   mmgrab,
   mmuIntervalNotifierFind,
@@ -200,22 +201,46 @@ describe('classic notifiers', () => {
   );
 
   test(
-    'after a refusal, only those that started get an end',
+    'after a refusal all still get their start, the newest first, and then their end',
     clean(({ process, watchAll, heard }) => {
       watchAll('a');
-      watchAll('b', () => -EAGAIN);
+      watchAll('b', () => -EAGAIN, false);
       watchAll('c');
       const calls = heard(() => expect(op(process, 'oom-reap')).toBe('EAGAIN'));
-      expect(calls).toEqual(['a start unmap 0-16 nonblocking', 'b start unmap 0-16 nonblocking', 'a end']);
+      expect(calls).toEqual([
+        ...['c', 'b', 'a'].map((name) => `${name} start unmap 0-16 nonblocking`),
+        'c end',
+        'a end',
+      ]);
+    }),
+  );
+
+  test.each([
+    [-EAGAIN, true, 'a notifier with an end callback refused a range'],
+    [-EINVAL, false, 'invalidateRangeStart returned the wrong thing'],
+  ])('a refusal with %d and an end callback (%s) is a misuse', (error, hasEnd, title) => {
+    const finding = withProbes(
+      ({ process, watchAll }) => (watchAll('a', () => error, hasEnd), op(process, 'oom-reap')),
+    );
+    expect(finding).toEqual({ kind: 'api-misuse', title });
+  });
+
+  test(
+    'get no end once they are unregistered',
+    clean(({ mm, watchAll, heard }) => {
+      const { classic } = watchAll('a');
+      const open = invalidateRangeStart(mm, 'clear', page(0), page(1));
+      mmuNotifierUnregister(classic);
+      expect(heard(() => invalidateRangeEnd(open))).toEqual([]);
     }),
   );
 
   test(
-    'are released once, by exit or by unregistering',
+    'are released by exit or by unregistering, and hear nothing after that',
     clean(({ watchAll, heard }) => {
       const [early, late] = [watchAll('early'), watchAll('late')];
       expect(heard(() => mmuNotifierUnregister(early.classic))).toEqual(['early released']);
-      expect(heard('terminate').filter((call) => call.endsWith('released'))).toEqual(['late released']);
+      expect(heard('terminate')).toEqual(['late released']);
       expect(heard(() => mmuNotifierUnregister(late.classic))).toEqual([]);
     }),
   );

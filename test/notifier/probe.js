@@ -37,7 +37,7 @@ function tell(member, what) {
 
 const pageOf = (address) => (address - page(0)) / PAGE_SIZE;
 const describe = ({ event, start, end, blockable }) =>
-  `${event} ${end === TASK_SIZE ? 'all' : `${pageOf(start)}-${pageOf(end)}`}${blockable ? '' : ' nonblocking'}`;
+  `${event} ${end >= TASK_SIZE ? 'all' : `${pageOf(start)}-${pageOf(end)}`}${blockable ? '' : ' nonblocking'}`;
 
 export const PROBE_OPS = intervalNotifierOps({
   invalidateStart(notifier, range, seq) {
@@ -49,11 +49,12 @@ export const PROBE_OPS = intervalNotifierOps({
   release: (notifier) => void tell(notifier, 'released'),
 });
 
-const CLASSIC_OPS = notifierOps({
+const startAndRelease = {
   invalidateRangeStart: (notifier, range) => tell(notifier, `start ${describe(range)}`).answer() ?? 0,
-  invalidateRangeEnd: (notifier) => void tell(notifier, 'end'),
   release: (notifier) => void tell(notifier, 'released'),
-});
+};
+const CLASSIC_OPS = notifierOps({ ...startAndRelease, invalidateRangeEnd: (notifier) => void tell(notifier, 'end') });
+const ENDLESS_OPS = notifierOps(startAndRelease);
 
 function newProbe(name, answer = () => {}) {
   const object = kzalloc(Probe, GFP_ATOMIC);
@@ -75,9 +76,9 @@ export function withProbes(body) {
         mmuIntervalNotifierInsertSafe(probe.notifier, mm, page(first), (end - first) * PAGE_SIZE, PROBE_OPS);
         return probe;
       },
-      watchAll(name, answer) {
+      watchAll(name, answer, hasEnd = true) {
         const probe = newProbe(name, answer);
-        mmuNotifierRegister(probe.classic, mm, CLASSIC_OPS);
+        mmuNotifierRegister(probe.classic, mm, hasEnd ? CLASSIC_OPS : ENDLESS_OPS);
         return probe;
       },
       /** The callbacks that a line of a program, or a function, causes. */

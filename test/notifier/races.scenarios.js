@@ -128,7 +128,6 @@ const registerBriefly = repeatedly((_, __, { mm }) => {
   assert.equal(mmuNotifierRegister(sub.classic, mm, CLASSIC_OPS), 0);
   cpuRelax();
   mmuNotifierUnregister(sub.classic);
-  assert.equal(sub.open, 0, 'a start had no end');
   kfree(sub);
 });
 

@@ -19,7 +19,7 @@ describe('among invalidations on other threads', () => {
     );
   });
 
-  test('a classic notifier gets starts and ends in pairs, and can be freed', () => expectClean('classic'));
+  test('a classic notifier gets no end without a start, and can be freed', () => expectClean('classic'));
 });
 
 describe('a range fault on userfaultfd memory', () => {

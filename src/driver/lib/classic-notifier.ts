@@ -7,15 +7,17 @@ import {
   mmuNotifierUnregister,
   notifierOps,
   type NotifierRange,
+  Spinlock,
   TASK_SIZE,
 } from '../../shared/api.js';
 import { unmapAndFlush } from './fault-loop.js';
 
-export const classicFields = { mmuNotifier: MmuNotifier };
+/** tableLock guards the device page table. It spins, as a notifier with an end callback may neither sleep nor refuse. */
+export const classicFields = { mmuNotifier: MmuNotifier, tableLock: Spinlock };
 type ClassicMirror = Mirror<typeof classicFields>;
 
 interface ClassicParts {
-  /** Returns 0, or -EAGAIN to refuse a range that is not blockable. */
+  /** Returns 0. */
   invalidateRangeStart(mirror: Mirror, range: NotifierRange): number;
   /** Must not sleep: it also ends ranges that are not blockable. */
   invalidateRangeEnd(mirror: Mirror, range: NotifierRange): void;
@@ -32,10 +34,10 @@ const OPS = notifierOps<ClassicParts>({
 
   // No fault can be under way, as each holds the address space and the open device.
   release(notifier) {
-    const mirror = mirrorOf(notifier);
-    mirror.lock.lock();
+    const mirror = mirrorOf<ClassicMirror>(notifier);
+    mirror.tableLock.lock();
     unmapAndFlush(mirror, 0, TASK_SIZE);
-    mirror.lock.unlock();
+    mirror.tableLock.unlock();
   },
 });
 

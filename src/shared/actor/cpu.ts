@@ -24,6 +24,11 @@ export const cpu = {
   /** Spinlocks, RCU sections and non-blockable callbacks that the actor is inside. */
   atomicDepth: 0,
   rcuDepth: 0,
+  /** Spinlocks too keep a grace period from ending. */
+  spinDepth: 0,
+  seqcountWrites: 0,
+  /** It is testing the condition of a wait that it has already prepared to sleep in. */
+  inWaitCondition: false,
   inReclaim: false,
   /** The next scheduling point is the first of an operation. */
   startsOperation: false,

@@ -13,5 +13,6 @@ export const ENODEV: number = 19;
 export const EINVAL: number = 22;
 export const ENOSPC: number = 28;
 export const ETIME: number = 62;
+export const EOVERFLOW: number = 75;
 export const EOPNOTSUPP: number = 95;
 export const ETIMEDOUT: number = 110;

@@ -116,6 +116,8 @@ export const enum Actor {
   /** The rwsem that it holds for read without being counted there, and the writers that wait for that to end. */
   readerSlot = 64,
   slotWatchers,
+  /** The process whose operation it is running. */
+  process,
   held = 80,
   WORDS = 512,
 }

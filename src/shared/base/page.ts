@@ -5,6 +5,8 @@ export const HPAGE_PAGES = 512;
 export const HPAGE_ORDER = 9;
 export const HPAGE_SIZE = PAGE_SIZE * HPAGE_PAGES;
 export const TASK_SIZE = 2 ** 47;
+/** Where the ranges of an exit end: the nearest number to Linux's ULONG_MAX. */
+export const END_OF_ADDRESSES = 2 ** 64;
 /** The address of page 0 in programs and reports. */
 export const PROGRAM_BASE = 0x200000000000;
 

@@ -1,15 +1,19 @@
 // A device page table, as its driver changes it. None of this sleeps, and none of it touches the TLB.
+import * as atomic from '../actor/atomic.js';
 import { settings } from '../actor/cpu.js';
 import { rawLock, rawUnlock } from '../actor/raw-lock.js';
 import { i32 } from '../arena/arena.js';
 import { ENOMEM } from '../base/errno.js';
-import { HPAGE_SIZE, PAGE_SIZE, pagesIn, pmdEnd } from '../base/page.js';
+import { HPAGE_SIZE, PAGE_SIZE, pagesIn, pmdEnd, TASK_SIZE } from '../base/page.js';
 import { liveFolio, markDirty } from '../frames/folio.js';
+import { pageOf } from '../frames/pte.js';
+import { entryAt, findLeaf } from '../frames/tables.js';
 import { assertPageRange, HMM_PFN_VALID, HMM_PFN_WRITE, hmmPfnToPage, type HmmRange } from '../hmm/range.js';
 import { Ev } from '../log/events.js';
 import { hit, Path } from '../log/paths.js';
 import { note } from '../log/trace.js';
 import { coreStruct, ref, type Struct, useAsView } from '../memory/struct.js';
+import type { Mm } from '../mm/types.js';
 import { outOfMemory } from '../reclaim/page-alloc.js';
 import { point } from '../sched/point.js';
 import { kfreeRcu } from '../sync/rcu.js';
@@ -76,8 +80,20 @@ function install(context: Context, start: number, end: number, entryFor: (index:
   return 0;
 }
 
+function isMappedAt(context: Context, address: number, page: number): boolean {
+  const leaf = findLeaf((context.mm as Mm).root, address);
+  return leaf !== 0 && pageOf(atomic.load(entryAt(leaf, address))) === page;
+}
+
 /** Keeps only the bits in `keep` of each entry in the range. Returns how many changed. */
-function restrict(context: Context, start: number, end: number, keep: number, hooks: UnmapHooks): number {
+function restrict(
+  context: Context,
+  start: number,
+  end: number,
+  keep: number,
+  hooks: UnmapHooks,
+  backedOnly: boolean = false,
+): number {
   const { dirtied = passDirtyBit, retire = kfreeRcu } = hooks;
   const hardware = hardwareOf(context);
   rawLock(hardware);
@@ -91,14 +107,17 @@ function restrict(context: Context, start: number, end: number, keep: number, ho
     const last = directory.slots + (Math.ceil(pagesIn(base, Math.min(end, base + HPAGE_SIZE))) | 0);
     for (let slot = slotIn(directory.$ref, from); slot < last; slot++) {
       if ((i32[slot] & ~keep) === 0) continue;
-      point(Ev.writeDevicePte, 0, base + (slot - directory.slots) * PAGE_SIZE);
+      const address = base + (slot - directory.slots) * PAGE_SIZE;
+      point(Ev.writeDevicePte, 0, address);
       rawLock(hardware);
       const old = i32[slot];
       i32[slot] = old & keep;
       if (keep === 0) directory.uses--;
       rawUnlock(hardware);
       changed++;
-      if (old & Dpte.dirty) dirtied(pageIn(old));
+      if (!(old & Dpte.dirty)) continue;
+      if (!backedOnly) dirtied(pageIn(old));
+      else if (isMappedAt(context, address, pageIn(old))) markDirty(pageIn(old));
     }
     directory.lock.unlock();
     if (hooks.keepDirectories) {
@@ -109,6 +128,11 @@ function restrict(context: Context, start: number, end: number, keep: number, ho
   }
   if (changed > 0) note(Ev.deviceUnmap, 0, start, end, (context.device as Hardware).id);
   return changed;
+}
+
+/** For a close. Under stopped queues an entry may outlive its page, so only pages that are still there are dirtied. */
+export function emptyPageTable(context: Context): void {
+  restrict(context, 0, TASK_SIZE, 0, NO_HOOKS, true);
 }
 
 export class DevicePageTable extends coreStruct('device_page_table', { context: ref<Context>() }) {

@@ -6,6 +6,7 @@ import { lockNewFolio } from '../frames/folio.js';
 import { Zone } from '../frames/frame.js';
 import type { Device } from '../frames/pgmap.js';
 import { allocateFrames, POISON } from '../frames/zones.js';
+import { mightSleep } from '../lockdep/held.js';
 import { Ev } from '../log/events.js';
 import { allocate, release, tryAllocate } from '../memory/slab.js';
 import { Header, Struct, type StructType } from '../memory/struct.js';
@@ -27,6 +28,12 @@ function mustFail(gfp: number): boolean {
   return fails;
 }
 
+/** What every allocation does first. Returns false if it must fail. */
+export function mayAllocate(gfp: number): boolean {
+  if (!(gfp & GFP_ATOMIC)) maybeReclaim();
+  return !mustFail(gfp);
+}
+
 function pagesOf(order: number): number {
   if (order !== 0 && order !== HPAGE_ORDER)
     throw new RangeError(`a folio's order is 0 or ${HPAGE_ORDER}, not ${order}`);
@@ -39,8 +46,7 @@ export function kzalloc<T>(type: StructType<T>, gfp: number = GFP_KERNEL): T | n
   if (type.layout.view !== (type as unknown) && Object.getOwnPropertyNames(type.prototype).length > 1) {
     throw new TypeError(`a subclass of struct ${type.layout.name} cannot have methods; use plain functions`);
   }
-  if (!(gfp & GFP_ATOMIC)) maybeReclaim();
-  if (mustFail(gfp)) return null;
+  if (!mayAllocate(gfp)) return null;
   const object = gfp & GFP_NOFAIL ? allocate(type) : tryAllocate(type);
   if (object === null) outOfMemory();
   return object;
@@ -57,14 +63,15 @@ export function kfree(object: Struct | null): void {
 /** A system folio of order 0 or 9 with one reference and junk in it, or 0. */
 export function allocPages(order: number, gfp: number = GFP_KERNEL): number {
   const pages = pagesOf(order);
-  if (mustFail(gfp)) return 0;
+  if (!mayAllocate(gfp)) return 0;
   if (pages === 1 && !(gfp & GFP_ATOMIC)) return allocateUserPage(POISON);
   return allocateFrames(Zone.system, pages, POISON) || outOfMemory();
 }
 
-/** A folio of the device's memory, locked, with one reference and junk in it; or 0. Never sleeps. */
+/** A folio of the device's memory, locked, with one reference and junk in it; or 0. Locking it may sleep. */
 export function allocDevicePages(device: Device, order: number): number {
   const pages = pagesOf(order);
+  mightSleep();
   const head = mustFail(GFP_ATOMIC) ? 0 : allocateFrames(Zone.firstDevice + device.id, pages, POISON) || outOfMemory();
   if (head !== 0) lockNewFolio(head);
   return head;

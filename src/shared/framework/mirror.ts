@@ -2,9 +2,8 @@
 import * as atomic from '../actor/atomic.js';
 import { asDriver } from '../actor/running-driver.js';
 import { i32 } from '../arena/arena.js';
-import { TASK_SIZE } from '../base/page.js';
 import { attachContext, detachContext } from '../device/devices.js';
-import { DevicePageTable } from '../device/page-table.js';
+import { DevicePageTable, emptyPageTable } from '../device/page-table.js';
 import { DeviceQueues, stopContext } from '../device/queues.js';
 import { DeviceTlb } from '../device/tlb.js';
 import { Context, type Hardware } from '../device/types.js';
@@ -13,10 +12,11 @@ import { allocate, release } from '../memory/slab.js';
 import { containerOf, coreStruct, type Struct, type StructType, words } from '../memory/struct.js';
 import type { Mm } from '../mm/types.js';
 import { intervalNotifierOps } from '../notifier/ops.js';
-import { mmuIntervalNotifierInsert, mmuIntervalNotifierRemove } from '../notifier/subscribe.js';
+import { mmuIntervalNotifierRemove } from '../notifier/subscribe.js';
 import { MmuIntervalNotifier } from '../notifier/types.js';
 import { Mutex } from '../sync/mutex.js';
 import type { AnyDriver } from './define.js';
+import { subscribeToAll } from './notifiers.js';
 
 export class BaseMirror extends coreStruct(
   'mirror',
@@ -63,8 +63,8 @@ const WHOLE_MM = intervalNotifierOps<AnyDriver>({
 
 function destroy(mirror: BaseMirror): void {
   if (mirror.notifier.mm) mmuIntervalNotifierRemove(mirror.notifier);
-  // The queues are stopped, so whatever was mapped since the first sweep is clean.
-  mirror.pageTable.unmap(0, TASK_SIZE);
+  // The driver's close may have mapped more.
+  emptyPageTable(mirror.$context);
   detachContext(mirror.$context);
   release(mirror);
 }
@@ -77,8 +77,8 @@ export function openMirror(type: StructType<BaseMirror>, mm: Mm, device: Hardwar
   mirror.pageTable.context = mirror.tlb.context = mirror.queues.context = context;
   i32[mirror.$opens] = 1;
   attachContext(context, mm, device);
-  let error = driver.ownNotifiers ? 0 : mmuIntervalNotifierInsert(mirror.notifier, mm, 0, TASK_SIZE, WHOLE_MM);
-  error ||= driver.open?.(mirror) ?? 0;
+  if (!driver.ownNotifiers) subscribeToAll(mirror.notifier, mm, WHOLE_MM);
+  const error = driver.open?.(mirror) ?? 0;
   if (error) destroy(mirror);
   return error || mirror;
 }
@@ -92,7 +92,7 @@ export function putMirror(mirror: BaseMirror): void {
   if (atomic.add(mirror.$opens, -1) !== 1) return;
   stopContext(mirror.$context);
   // While the notifiers are still there, the pages are still alive to take their dirty bits.
-  mirror.pageTable.unmap(0, TASK_SIZE);
+  emptyPageTable(mirror.$context);
   asDriver<AnyDriver>().close?.(mirror);
   destroy(mirror);
 }

@@ -1,4 +1,4 @@
-// VMAs and single faults as drivers see them. Each call needs mmap_lock and a reference from mmget.
+// VMAs and single faults as drivers see them. Each call needs mmap_lock, and a fault a reference from mmget.
 import { alignDown, PAGE_SIZE } from '../base/page.js';
 import { handleRemoteFault } from '../fault/fault.js';
 import { FAULT_FLAG_WRITE, VM_FAULT_SIGSEGV } from '../fault/vm-fault.js';
@@ -8,13 +8,13 @@ import { type Mm, VM_READ, VM_WRITE, type Vma } from '../mm/types.js';
 import { firstVma, mmOf, vmaAt } from '../mm/vma.js';
 
 export function vmaLookup(mm: Mm, address: number): Vma | null {
-  assertUsable(mm);
+  mm.mmapLock.assertHeld();
   return vmaAt(mm, address);
 }
 
 /** The first VMA that overlaps the range. */
 export function findVmaIntersection(mm: Mm, start: number, end: number): Vma | null {
-  assertUsable(mm);
+  mm.mmapLock.assertHeld();
   return firstVma(mm, start, end);
 }
 

@@ -67,20 +67,24 @@ export function assertHeld(object: number, label: number, forWrite: boolean): vo
 }
 
 export function assertNothingHeld(): void {
-  if (i32[cpu.at + Actor.depth] === 0 && i32[cpu.at + Actor.folioLocks] === 0 && cpu.rcuDepth === 0) return;
+  if (i32[cpu.at + Actor.depth] === 0 && i32[cpu.at + Actor.folioLocks] === 0 && cpu.atomicDepth === 0) return;
   const [lock] = heldBy(cpu.id);
-  const name = lock ? labelName(lock.label) : cpu.rcuDepth > 0 ? 'rcu_read_lock' : 'a folio lock';
+  let name = cpu.rcuDepth > 0 ? 'rcu_read_lock' : cpu.seqcountWrites > 0 ? "a seqcount's write side" : 'a folio lock';
+  if (lock) name = labelName(lock.label);
   report('lock-misuse', `${name} still held on return`, `An operation must release ${name} before it returns.`);
+}
+
+function atomicContext(): string {
+  const spinlock = heldBy(cpu.id).findLast(({ mode }) => mode === Hold.spinning);
+  if (spinlock) return `under the spinlock ${labelName(spinlock.label)}`;
+  if (cpu.rcuDepth > 0) return 'in an RCU read section';
+  if (cpu.seqcountWrites > 0) return "in a seqcount's write section";
+  return cpu.inWaitCondition ? 'in the condition of a wait' : 'in a non-blockable callback';
 }
 
 /** Every call that can sleep says so, whether or not it will this time. */
 export function mightSleep(): void {
   if (cpu.atomicDepth === 0 || !settings.checks) return;
-  const spinlock = heldBy(cpu.id).findLast(({ mode }) => mode === Hold.spinning);
-  const where = spinlock
-    ? `under the spinlock ${labelName(spinlock.label)}`
-    : cpu.rcuDepth > 0
-      ? 'in an RCU read section'
-      : 'in a non-blockable callback';
+  const where = atomicContext();
   report('sleep-in-atomic', `a call that may sleep ${where}`, `Nothing may sleep ${where}.`);
 }

@@ -2,6 +2,7 @@
 import { f64, i32 } from '../arena/arena.js';
 import { labelName } from '../arena/labels.js';
 import { report } from '../log/report.js';
+import { beginChange, endChange } from './changes.js';
 import { coreStruct, deref, Header, int, live, long, useAsView, words } from './struct.js';
 
 const enum Node {
@@ -118,27 +119,35 @@ function gather<T>(root: number, start: number, end: number, word: Header, found
   return found;
 }
 
-export class IntervalTree extends coreStruct('interval_tree', { root: int, size: int }, { shows: ['size'] }) {
+export class IntervalTree extends coreStruct(
+  'interval_tree',
+  { root: int, size: int, changing: words(1) },
+  { shows: ['size'] },
+) {
   static {
     useAsView(this);
   }
 
   insert(node: IntervalNode): void {
+    const change = beginChange(this, this.changing);
     const at = live(node);
     if (node.linked) report('api-misuse', 'an interval was inserted twice', 'The node is already in a tree.');
     i32[at + Node.left] = i32[at + Node.right] = 0;
     i32[at + Node.tree] = this.$at;
     this.root = insertBelow(this.root, at);
     this.size++;
+    endChange(change);
   }
 
   remove(node: IntervalNode): void {
+    const change = beginChange(this, this.changing);
     const at = live(node);
     if (i32[at + Node.tree] !== this.$at)
       report('api-misuse', 'an absent interval was removed', 'The node is not in this tree.');
     this.root = removeBelow(this.root, at);
     i32[at + Node.tree] = 0;
     this.size--;
+    endChange(change);
   }
 
   /** The lowest node that overlaps the range. */

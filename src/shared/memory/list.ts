@@ -2,7 +2,8 @@
 import { i32 } from '../arena/arena.js';
 import { labelName } from '../arena/labels.js';
 import { report } from '../log/report.js';
-import { coreStruct, Header, ref, useAsView } from './struct.js';
+import { beginChange, endChange } from './changes.js';
+import { coreStruct, Header, ref, useAsView, words } from './struct.js';
 
 function assertUnlinked(at: number): void {
   if (i32[at + Header.WORDS] === 0) return;
@@ -24,13 +25,18 @@ export class ListNode extends coreStruct(
   }
 }
 
-export class List extends coreStruct('list', { first: ref<ListNode>(), last: ref<ListNode>() }, { shows: ['first'] }) {
+export class List extends coreStruct(
+  'list',
+  { first: ref<ListNode>(), last: ref<ListNode>(), changing: words(1) },
+  { shows: ['first'] },
+) {
   static {
     useAsView(this);
   }
 
   /** Adds at the tail. */
   add(node: ListNode): void {
+    const change = beginChange(this, this.changing);
     if (node.linked) report('api-misuse', 'a list node was added twice', 'The node is already on a list.');
     node.list = this;
     node.previous = this.last;
@@ -38,9 +44,11 @@ export class List extends coreStruct('list', { first: ref<ListNode>(), last: ref
     if (this.last) this.last.next = node;
     else this.first = node;
     this.last = node;
+    endChange(change);
   }
 
   remove(node: ListNode): void {
+    const change = beginChange(this, this.changing);
     if (node.list !== this) report('api-misuse', 'an absent list node was removed', 'The node is not on this list.');
     const { previous, next } = node;
     if (previous) previous.next = next;
@@ -48,6 +56,7 @@ export class List extends coreStruct('list', { first: ref<ListNode>(), last: ref
     if (next) next.previous = previous;
     else this.last = previous;
     node.list = node.previous = node.next = null;
+    endChange(change);
   }
 
   /** The nodes in order. The list may be changed while going through the result. */

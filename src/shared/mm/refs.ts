@@ -1,5 +1,6 @@
 // Counting an mm's references.
 import * as atomic from '../actor/atomic.js';
+import { cpu } from '../actor/cpu.js';
 import { label } from '../arena/labels.js';
 import { freeRoot } from '../frames/tables.js';
 import { Ev } from '../log/events.js';
@@ -8,7 +9,7 @@ import { release } from '../memory/slab.js';
 import { live } from '../memory/struct.js';
 import { point } from '../sched/point.js';
 import { incrementUnlessZero } from '../sync/kref.js';
-import { Mm } from './types.js';
+import type { Mm } from './types.js';
 
 const MM_USERS = label('mm_users');
 
@@ -23,11 +24,16 @@ export function hasUsers(mm: Mm): boolean {
   return atomic.load(mm.users) > 0;
 }
 
-/** What any use of the VMAs or page tables needs. */
+/** What any use of the page tables needs. They last until the release callbacks have returned. */
 export function assertUsable(mm: Mm): void {
   mm.mmapLock.assertHeld();
   if (hasUsers(mm)) return;
-  report(
+  if (!mm.releasing) usedWithoutUsers();
+  mm.lateWalker = cpu.id + 1;
+}
+
+export function usedWithoutUsers(): never {
+  return report(
     'use-after-free',
     'an address space was used after its last mmput',
     'Walking or faulting an mm needs a reference from mmgetNotZero; a notifier keeps only the structure.',

@@ -1,6 +1,6 @@
 import { IntervalTree } from '../memory/interval-tree.js';
 import { List } from '../memory/list.js';
-import { coreStruct, int, named, words } from '../memory/struct.js';
+import { bool, coreStruct, int, named, words } from '../memory/struct.js';
 import { Spinlock } from '../sync/spinlock.js';
 
 /** An mm's notifiers. All is guarded by `lock`; the tree may also be read while `sequence` is odd, as it is frozen then. */
@@ -9,6 +9,11 @@ export class Subscriptions extends coreStruct('subscriptions', {
   /** Odd while an invalidation that hit a subscription is open. */
   sequence: int,
   open: int,
+  /** Those that are open, and those whose classic notifiers are still being told of the end. */
+  unended: int,
+  /** Set under mmap_lock held for write by the first registration of any kind, and by that of the first interval. */
+  allocated: bool,
+  hasTree: bool,
   /** Release callbacks that are due or running. */
   releasing: int,
   changed: words(1),

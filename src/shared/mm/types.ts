@@ -38,6 +38,9 @@ export class Mm extends coreStruct('mm', {
   contexts: words(MAX_GPUS),
   /** The OOM reaper has been here: private memory can no longer be trusted. */
   unstable: bool,
+  /** The release callbacks are running, and the last actor to walk the tables meanwhile, plus one. */
+  releasing: bool,
+  lateWalker: int,
   /** Counts changes of layout. Guarded by mmap_lock, as are the VMAs. */
   layoutStamp: int,
   vmas: IntervalTree,

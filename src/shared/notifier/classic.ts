@@ -1,75 +1,128 @@
-// Classic notifiers: range start, range end and release, for a whole mm.
+// Classic notifiers: range start, range end and release, for a whole mm. As in Linux, one SRCU domain keeps them all
+// alive while their callbacks run, and nothing pairs an end with its start once a notifier is unhooked.
 import { asDriver } from '../actor/running-driver.js';
-import { EINVAL } from '../base/errno.js';
+import { i32, staticWords } from '../arena/arena.js';
+import { lockLabel } from '../arena/labels.js';
+import { EAGAIN } from '../base/errno.js';
+import { Path } from '../base/path-names.js';
 import { mightSleep } from '../lockdep/held.js';
-import { mightLock, NOTIFIER_MAP } from '../lockdep/lockdep.js';
+import { Ev } from '../log/events.js';
+import { hit } from '../log/paths.js';
 import { report } from '../log/report.js';
-import { parentOf } from '../memory/struct.js';
-import { hasUsers, mmdrop, mmgrab } from '../mm/refs.js';
+import { note } from '../log/trace.js';
+import { Header, parentOf } from '../memory/struct.js';
+import { mmdrop, mmgrab } from '../mm/refs.js';
 import type { Subscriptions } from '../mm/subscriptions.js';
 import type { Mm } from '../mm/types.js';
-import { classicCallbacks, type NotifierOps } from './ops.js';
-import { waitForInvalidations } from './sequence.js';
-import type { MmuNotifier } from './types.js';
+import { point } from '../sched/point.js';
+import { Domain, enterDomain, leaveDomain, synchronizeDomain } from '../sync/sleepable-rcu.js';
+import { type ClassicCallbacks, classicCallbacks, type NotifierOps, refuse } from './ops.js';
+import { registeredMm, waitForInvalidations } from './sequence.js';
+import type { MmuNotifier, NotifierRange } from './types.js';
 
-/** Needs notifier_lock. Each notifier stays registered until it is given to `leaveClassic`. */
-export function enterClassic(subs: Subscriptions): MmuNotifier[] {
-  return subs.classic.nodes().map((link) => {
-    const notifier = parentOf<MmuNotifier>(link);
-    notifier.calls++;
-    return notifier;
-  });
-}
+const SRCU = lockLabel('mmu_notifier_srcu');
+const srcu = staticWords(Domain.WORDS);
 
-/** Needs notifier_lock; the caller wakes `subs.changed`. */
-export function leaveClassic(notifiers: readonly MmuNotifier[]): void {
-  for (const notifier of notifiers) notifier.calls--;
-}
-
-/** Calls the release callback, unless exit or unregistering already has. */
-export function releaseClassic(subs: Subscriptions, notifier: MmuNotifier): void {
+/** Visits the notifiers that are hooked, the newest first. One that is unhooked meanwhile may or may not be visited. */
+function forEachHooked(subs: Subscriptions, visit: (notifier: MmuNotifier) => void): void {
+  enterDomain(srcu, SRCU);
   subs.lock.lock();
-  const first = !notifier.released;
-  notifier.released = true;
+  const links = subs.classic.nodes().reverse();
   subs.lock.unlock();
-  if (first) classicCallbacks[notifier.ops].release?.call(asDriver(), notifier);
+  for (const link of links) {
+    if (!link.linked) continue;
+    point(Ev.call, i32[link.$at + Header.label], 0);
+    visit(parentOf<MmuNotifier>(link));
+  }
+  leaveDomain(srcu, SRCU);
 }
 
-/** Needs a reference from mmget, and takes mmap_lock for write. */
-export function mmuNotifierRegister(notifier: MmuNotifier, mm: Mm, ops: NotifierOps): number {
-  if (!classicCallbacks[ops?.classicOps]) throw new TypeError('a notifier needs the result of notifierOps()');
-  if (notifier.mm) report('api-misuse', 'a notifier was inserted twice', 'The notifier is already registered.');
-  if (!hasUsers(mm)) return -EINVAL;
+function checkRefusal(error: unknown, callbacks: ClassicCallbacks<never>): void {
+  if (error !== -EAGAIN)
+    report(
+      'api-misuse',
+      'invalidateRangeStart returned the wrong thing',
+      `It must return 0 or -EAGAIN, not ${String(error)}.`,
+    );
+  if (!callbacks.invalidateRangeEnd) return;
+  report(
+    'api-misuse',
+    'a notifier with an end callback refused a range',
+    'Linux warns of this, since every notifier gets the end and cannot tell that its start failed. Handle a range that is not blockable without sleeping, or do without invalidateRangeEnd.',
+  );
+}
+
+/** Every notifier is called, even after one has refused. Returns whether none did. */
+export function startClassic(range: NotifierRange): boolean {
+  let accepted = true;
+  forEachHooked(range.mm.subscriptions, (notifier) => {
+    const callbacks = classicCallbacks[notifier.ops];
+    hit(Path.classicNotifier);
+    hit(Path.callbacks);
+    note(Ev.passOne, i32[notifier.$at + Header.label]);
+    const error = callbacks.invalidateRangeStart?.call(asDriver(), notifier, range);
+    note(Ev.passDone, 0);
+    if (!error) return;
+    accepted = refuse(range);
+    checkRefusal(error, callbacks);
+  });
+  return accepted;
+}
+
+export function endClassic(range: NotifierRange): void {
+  forEachHooked(range.mm.subscriptions, (notifier) =>
+    classicCallbacks[notifier.ops].invalidateRangeEnd?.call(asDriver(), notifier, range),
+  );
+}
+
+function callRelease(notifier: MmuNotifier): void {
+  classicCallbacks[notifier.ops].release?.call(asDriver(), notifier);
+}
+
+/** At exit. Afterwards these notifiers hear nothing more, not even the unmapping that follows. */
+export function releaseClassic(subs: Subscriptions): void {
+  enterDomain(srcu, SRCU);
+  forEachHooked(subs, callRelease);
+  subs.lock.lock();
+  for (const link of subs.classic.nodes()) subs.classic.remove(link);
+  subs.lock.unlock();
+  leaveDomain(srcu, SRCU);
+  synchronizeDomain(srcu, SRCU);
+}
+
+/** Needs mmap_lock for write. */
+export function hookClassic(notifier: MmuNotifier, mm: Mm, ops: NotifierOps): void {
   const subs = mm.subscriptions;
-  mm.mmapLock.downWrite();
   mmgrab(mm);
   notifier.mm = mm;
   notifier.ops = ops.classicOps;
-  notifier.released = false;
-  // Reclaim holds no mmap_lock, and a notifier must not arrive in the middle of an invalidation.
+  // Reclaim holds no mmap_lock, and a notifier must not arrive between a start and its end.
   while (!notifier.link.linked) {
-    waitForInvalidations(subs, () => subs.open === 0);
+    waitForInvalidations(subs, () => subs.unended === 0);
     subs.lock.lock();
-    if (subs.open === 0) subs.classic.add(notifier.link);
+    if (subs.unended === 0) subs.classic.add(notifier.link);
     subs.lock.unlock();
   }
-  mm.mmapLock.upWrite();
-  return 0;
 }
 
-/** Calls `release` if the mm has not. On return no callback is running or will run. */
+/**
+ * Calls `release` unless exit has unhooked the notifier, so the two can both call it, even at once.
+ * On return no callback is running or will run: the end of an open invalidation never comes.
+ */
 export function mmuNotifierUnregister(notifier: MmuNotifier): void {
   mightSleep();
-  const mm =
-    notifier.mm ??
-    report('api-misuse', 'a notifier was used while not registered', 'It was never inserted, or has been removed.');
+  const mm = registeredMm(notifier);
   const subs = mm.subscriptions;
-  releaseClassic(subs, notifier);
-  subs.lock.lock();
-  subs.classic.remove(notifier.link);
-  subs.lock.unlock();
-  mightLock(NOTIFIER_MAP);
-  waitForInvalidations(subs, () => notifier.calls === 0);
+  point(Ev.read, i32[notifier.link.$at + Header.label], 0);
+  if (notifier.link.linked) {
+    enterDomain(srcu, SRCU);
+    callRelease(notifier);
+    leaveDomain(srcu, SRCU);
+    subs.lock.lock();
+    if (notifier.link.linked) subs.classic.remove(notifier.link);
+    subs.lock.unlock();
+  }
+  synchronizeDomain(srcu, SRCU);
   notifier.mm = null;
   mmdrop(mm);
 }

@@ -1,13 +1,13 @@
 // The mm's side: telling notifiers before page tables change, and closing the invalidation afterwards.
 import * as atomic from '../actor/atomic.js';
-import { cpu } from '../actor/cpu.js';
+import { cpu, settings } from '../actor/cpu.js';
 import { asDriver } from '../actor/running-driver.js';
 import { i32 } from '../arena/arena.js';
 import { NOTIFIER_EVENTS, type NotifierEvent } from '../base/notifier-events.js';
-import { TASK_SIZE } from '../base/page.js';
+import { END_OF_ADDRESSES } from '../base/page.js';
 import type { Device } from '../frames/pgmap.js';
 import { mightSleep } from '../lockdep/held.js';
-import { enterContext, leaveContext, NOTIFIER_MAP } from '../lockdep/lockdep.js';
+import { enterContext, leaveContext, mightLock, NOTIFIER_MAP } from '../lockdep/lockdep.js';
 import { Ev } from '../log/events.js';
 import { hit, Path } from '../log/paths.js';
 import { report } from '../log/report.js';
@@ -16,25 +16,22 @@ import { ownersIn } from '../memory/interval-tree.js';
 import { Header, live, Struct } from '../memory/struct.js';
 import type { Mm } from '../mm/types.js';
 import { wakeWaiters } from '../sync/wait-queue.js';
-import { enterClassic, leaveClassic, releaseClassic } from './classic.js';
-import { classicCallbacks, intervalCallbacks } from './ops.js';
+import { endClassic, releaseClassic, startClassic } from './classic.js';
+import { intervalCallbacks, refuse } from './ops.js';
 import { isFrozen, OPEN_INVALIDATION } from './sequence.js';
 import { applyDeferred, runReleases } from './subscribe.js';
-import { type MmuIntervalNotifier, MmuIntervalNotifierFinish, type MmuNotifier, type NotifierRange } from './types.js';
+import { type MmuIntervalNotifier, MmuIntervalNotifierFinish, type NotifierRange } from './types.js';
 
 export interface Invalidation {
   readonly range: NotifierRange;
   readonly seq: number;
   /** The tree stays frozen, so these are alive and complete until the end. */
   readonly hits: readonly MmuIntervalNotifier[];
-  readonly classic: readonly MmuNotifier[];
-  /** How many of `classic` have had their start callback succeed. */
-  started: number;
+  /** The mm had classic notifiers at the start. */
+  readonly classic: boolean;
 }
 
-const NO_NOTIFIERS: readonly MmuNotifier[] = [];
-
-const isHeard = ({ hits, classic }: Invalidation): boolean => hits.length > 0 || classic.length > 0;
+const isHeard = ({ hits, classic }: Invalidation): boolean => hits.length > 0 || classic;
 
 function open(range: NotifierRange): Invalidation {
   const subs = range.mm.subscriptions;
@@ -42,20 +39,21 @@ function open(range: NotifierRange): Invalidation {
   if (++subs.open > 1) hit(Path.overlappingInvalidation);
   const hits = ownersIn<MmuIntervalNotifier>(subs.tree, range.start, range.end);
   if (hits.length > 0) subs.sequence |= 1;
-  const classic = subs.classic.first ? enterClassic(subs) : NO_NOTIFIERS;
-  const invalidation = { range, seq: subs.sequence, hits, classic, started: 0 };
+  subs.unended++;
+  const invalidation = { range, seq: subs.sequence, hits, classic: subs.classic.first !== null };
   subs.lock.unlock();
   enterContext(OPEN_INVALIDATION, subs.$at);
   if (isHeard(invalidation)) note(Ev.invalidateStart, 0, range.start, range.end, NOTIFIER_EVENTS.indexOf(range.event));
   return invalidation;
 }
 
-function close(invalidation: Invalidation): void {
-  const { range, classic } = invalidation;
+/** `lingers` says that classic notifiers have yet to be told, which in Linux comes after this. */
+function close(invalidation: Invalidation, lingers: boolean): void {
+  const { range } = invalidation;
   const subs = range.mm.subscriptions;
   if (isHeard(invalidation)) note(Ev.invalidateEnd, 0, range.start, range.end);
   subs.lock.lock();
-  leaveClassic(classic);
+  if (!lingers) subs.unended--;
   let released: MmuIntervalNotifier[] | undefined;
   if (--subs.open === 0 && isFrozen(subs)) {
     subs.sequence = (subs.sequence + 1) | 0;
@@ -75,17 +73,6 @@ function asCallback<T>(range: NotifierRange, callbacks: () => T): T {
   if (!range.blockable) cpu.atomicDepth--;
   leaveContext(NOTIFIER_MAP);
   return result;
-}
-
-function refuse(range: NotifierRange): false {
-  if (range.blockable)
-    report(
-      'api-misuse',
-      'a callback refused a blockable invalidation',
-      'Only a range that is not blockable may be refused.',
-    );
-  hit(Path.nonBlockableRefused);
-  return false;
 }
 
 function claimFinish(result: unknown, ops: number): MmuIntervalNotifierFinish {
@@ -134,25 +121,21 @@ function callIntervals({ range, seq, hits }: Invalidation): boolean {
   return accepted;
 }
 
-function callClassic(invalidation: Invalidation): boolean {
-  for (const notifier of invalidation.classic) {
-    hit(Path.classicNotifier);
-    hit(Path.callbacks);
-    note(Ev.passOne, i32[notifier.$at + Header.label]);
-    const error = classicCallbacks[notifier.ops].invalidateRangeStart?.call(asDriver(), notifier, invalidation.range);
-    note(Ev.passDone, 0);
-    if (error) return refuse(invalidation.range);
-    invalidation.started++;
-  }
-  return true;
-}
-
 function start(range: NotifierRange): Invalidation | null {
   const invalidation = open(range);
-  if (!isHeard(invalidation)) return invalidation;
-  if (asCallback(range, () => callIntervals(invalidation) && callClassic(invalidation))) return invalidation;
-  invalidateRangeEnd(invalidation);
-  return null;
+  if (!isHeard(invalidation)) {
+    // Linux takes the pseudo-lock whether or not anyone listens.
+    if (settings.checks) mightLock(NOTIFIER_MAP);
+    return invalidation;
+  }
+  const accepted = asCallback(range, () => {
+    if (!callIntervals(invalidation)) return false;
+    if (!invalidation.classic || startClassic(range)) return true;
+    endClassic(range);
+    return false;
+  });
+  if (!accepted) close(invalidation, false);
+  return accepted ? invalidation : null;
 }
 
 /** On return no device reaches the range, and none can map it until `invalidateRangeEnd`. */
@@ -173,22 +156,22 @@ export function tryInvalidateRangeStart(mm: Mm, event: NotifierEvent, from: numb
 }
 
 export function invalidateRangeEnd(invalidation: Invalidation): void {
-  const { range, classic, started } = invalidation;
-  if (started > 0) {
-    asCallback(range, () => {
-      for (const notifier of classic.slice(0, started))
-        classicCallbacks[notifier.ops].invalidateRangeEnd?.call(asDriver(), notifier, range);
-    });
-  }
-  close(invalidation);
+  const { range, classic } = invalidation;
+  close(invalidation, classic);
+  if (!classic) return;
+  asCallback(range, () => endClassic(range));
+  const subs = range.mm.subscriptions;
+  subs.lock.lock();
+  subs.unended--;
+  subs.lock.unlock();
+  wakeWaiters(subs.changed);
 }
 
-/** The address space is going away. */
+/** The address space is going away. As in Linux, release callbacks run outside the notifier pseudo-lock. */
 export function releaseNotifiers(mm: Mm): void {
-  const invalidation = open({ mm, event: 'release', start: 0, end: TASK_SIZE, owner: null, blockable: true });
+  const invalidation = open({ mm, event: 'release', start: 0, end: END_OF_ADDRESSES, owner: null, blockable: true });
   if (isHeard(invalidation)) hit(Path.notifierRelease);
-  // As in Linux, release callbacks run outside the notifier pseudo-lock.
   callIntervals(invalidation);
-  for (const notifier of invalidation.classic) releaseClassic(mm.subscriptions, notifier);
-  close(invalidation);
+  close(invalidation, false);
+  if (invalidation.classic) releaseClassic(mm.subscriptions);
 }

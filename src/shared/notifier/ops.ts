@@ -1,6 +1,9 @@
 // Tables of callbacks. Shared memory names one by its index, which is the same on every thread.
 import { assertSynchronous } from '../actor/running-driver.js';
 import { assertLoading } from '../arena/labels.js';
+import { Path } from '../base/path-names.js';
+import { hit } from '../log/paths.js';
+import { report } from '../log/report.js';
 import type { Carries } from '../memory/visibility.js';
 import type { MmuIntervalNotifier, MmuIntervalNotifierFinish, MmuNotifier, NotifierRange } from './types.js';
 
@@ -27,9 +30,9 @@ export interface IntervalCallbacks<Driver> {
 
 /** `this` is the running driver. */
 export interface ClassicCallbacks<Driver> {
-  /** Returns 0, or -EAGAIN to refuse a range that is not blockable. */
+  /** Returns 0. A notifier with no end callback may refuse a range that is not blockable, with -EAGAIN. */
   invalidateRangeStart?(this: Driver, notifier: MmuNotifier, range: NotifierRange): number;
-  /** Follows each start that returned 0. */
+  /** Follows each start, unless the notifier is unregistered or released in between. */
   invalidateRangeEnd?(this: Driver, notifier: MmuNotifier, range: NotifierRange): void;
   release?(this: Driver, notifier: MmuNotifier): void;
 }
@@ -65,4 +68,16 @@ export function intervalNotifierOps<Driver = unknown>(callbacks: IntervalCallbac
 export function notifierOps<Driver = unknown>(callbacks: ClassicCallbacks<Driver>): NotifierOps {
   validate('notifierOps', callbacks, ['invalidateRangeStart', 'invalidateRangeEnd', 'release']);
   return { classicOps: classicCallbacks.push(callbacks) - 1 } as NotifierOps;
+}
+
+/** For a callback that has refused the range. */
+export function refuse(range: NotifierRange): false {
+  if (range.blockable)
+    report(
+      'api-misuse',
+      'a callback refused a blockable invalidation',
+      'Only a range that is not blockable may be refused.',
+    );
+  hit(Path.nonBlockableRefused);
+  return false;
 }

@@ -12,7 +12,7 @@ import type { Subscriptions } from '../mm/subscriptions.js';
 import type { Mm } from '../mm/types.js';
 import { point } from '../sched/point.js';
 import { waitUntil } from '../sync/wait-queue.js';
-import type { MmuIntervalNotifier } from './types.js';
+import type { MmuIntervalNotifier, MmuNotifier } from './types.js';
 
 /** Listed as held by an actor between the start and the end of its invalidation. */
 export const OPEN_INVALIDATION = label('an open invalidation');
@@ -26,7 +26,7 @@ export function waitForInvalidations(subs: Subscriptions, done: () => boolean): 
   waitUntil(subs.changed, OPEN_INVALIDATION, done, { object: subs.$at });
 }
 
-export function registeredMm(notifier: MmuIntervalNotifier): Mm {
+export function registeredMm(notifier: MmuIntervalNotifier | MmuNotifier): Mm {
   return (
     notifier.mm ??
     report('api-misuse', 'a notifier was used while not registered', 'It was never inserted, or has been removed.')

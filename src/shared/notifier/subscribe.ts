@@ -1,8 +1,7 @@
 // Adding, changing and removing interval notifiers. While the tree is frozen a change waits on the deferred list.
 import * as atomic from '../actor/atomic.js';
 import { asDriver } from '../actor/running-driver.js';
-import { i32 } from '../arena/arena.js';
-import { EINVAL } from '../base/errno.js';
+import { EINVAL, EOVERFLOW } from '../base/errno.js';
 import { mightSleep } from '../lockdep/held.js';
 import { mightLock, NOTIFIER_MAP } from '../lockdep/lockdep.js';
 import { hit, Path } from '../log/paths.js';
@@ -11,11 +10,10 @@ import { parentOf } from '../memory/struct.js';
 import { hasUsers, mmdrop, mmgrab } from '../mm/refs.js';
 import type { Subscriptions } from '../mm/subscriptions.js';
 import type { Mm } from '../mm/types.js';
-import { Lock } from '../sync/lock.js';
 import { wakeWaiters } from '../sync/wait-queue.js';
 import { intervalCallbacks, type IntervalNotifierOps } from './ops.js';
 import { isFrozen, registeredMm, waitForInvalidations } from './sequence.js';
-import { Change, type MmuIntervalNotifier } from './types.js';
+import { Change, type MmuIntervalNotifier, type MmuNotifier } from './types.js';
 
 /** Needs notifier_lock and a tree that is not frozen. */
 function applyChange(subs: Subscriptions, notifier: MmuIntervalNotifier): void {
@@ -58,6 +56,19 @@ function cover(
 
 const isInterval = (start: number, length: number): boolean => start >= 0 && length > 0;
 
+export function assertUnused(notifier: MmuIntervalNotifier | MmuNotifier): void {
+  if (notifier.mm) report('api-misuse', 'a notifier was inserted twice', 'The notifier is already registered.');
+}
+
+export function assertSubscribable(mm: Mm): void {
+  if (hasUsers(mm)) return;
+  report(
+    'api-misuse',
+    'a notifier was inserted on an mm with no users',
+    'Linux warns or dies here, as the notifier would miss the release. Hold a reference from mmgetNotZero.',
+  );
+}
+
 /** Needs a reference from mmget, or a callback of the mm to be running. Takes no mmap_lock and never sleeps. */
 export function mmuIntervalNotifierInsertSafe(
   notifier: MmuIntervalNotifier,
@@ -67,43 +78,17 @@ export function mmuIntervalNotifierInsertSafe(
   ops: IntervalNotifierOps,
 ): number {
   if (!intervalCallbacks[ops?.intervalOps]) throw new TypeError('a notifier needs the result of intervalNotifierOps()');
-  if (notifier.mm) report('api-misuse', 'a notifier was inserted twice', 'The notifier is already registered.');
-  if (!isInterval(start, length)) return -EINVAL;
+  assertUnused(notifier);
+  if (!isInterval(start, length)) return -EOVERFLOW;
   const subs = mm.subscriptions;
   subs.lock.lock();
-  const allowed = hasUsers(mm) || subs.open > 0;
-  if (allowed) {
-    mmgrab(mm);
-    notifier.mm = mm;
-    notifier.ops = ops.intervalOps;
-    cover(subs, notifier, start, length, Change.insert);
-  }
+  if (subs.open === 0) assertSubscribable(mm);
+  mmgrab(mm);
+  notifier.mm = mm;
+  notifier.ops = ops.intervalOps;
+  cover(subs, notifier, start, length, Change.insert);
   subs.lock.unlock();
-  return allowed ? 0 : -EINVAL;
-}
-
-/** Needs a reference from mmget. May take mmap_lock, so that must not be held. */
-export function mmuIntervalNotifierInsert(
-  notifier: MmuIntervalNotifier,
-  mm: Mm,
-  start: number,
-  length: number,
-  ops: IntervalNotifierOps,
-): number {
-  mightSleep();
-  mightLock(i32[mm.mmapLock.$at + Lock.label]);
-  return hasUsers(mm) ? mmuIntervalNotifierInsertSafe(notifier, mm, start, length, ops) : -EINVAL;
-}
-
-export function mmuIntervalNotifierInsertLocked(
-  notifier: MmuIntervalNotifier,
-  mm: Mm,
-  start: number,
-  length: number,
-  ops: IntervalNotifierOps,
-): number {
-  mm.mmapLock.assertHeldWrite();
-  return hasUsers(mm) ? mmuIntervalNotifierInsertSafe(notifier, mm, start, length, ops) : -EINVAL;
+  return 0;
 }
 
 function lockForChange(notifier: MmuIntervalNotifier): Subscriptions {
@@ -135,11 +120,17 @@ function forget(notifier: MmuIntervalNotifier): Mm {
   return mm;
 }
 
+/** Needs notifier_lock. An insertion that is still deferred has had no callback, so there is nothing to wait for. */
+function withdraw(subs: Subscriptions, notifier: MmuIntervalNotifier): false {
+  subs.deferred.remove(notifier.link);
+  return false;
+}
+
 /** On return no callback is running or will run. Sleeps, so a callback must not call it. */
 export function mmuIntervalNotifierRemove(notifier: MmuIntervalNotifier): void {
   mightSleep();
   const subs = lockForChange(notifier);
-  const deferred = requestChange(subs, notifier, Change.remove);
+  const deferred = notifier.node.linked ? requestChange(subs, notifier, Change.remove) : withdraw(subs, notifier);
   const { sequence } = subs;
   subs.lock.unlock();
   mightLock(NOTIFIER_MAP);

@@ -5,7 +5,7 @@ import type { Device } from '../frames/pgmap.js';
 import { report } from '../log/report.js';
 import { IntervalNode } from '../memory/interval-tree.js';
 import { ListNode } from '../memory/list.js';
-import { bool, coreStruct, Header, int, long, ref, words } from '../memory/struct.js';
+import { coreStruct, Header, int, long, ref, words } from '../memory/struct.js';
 import type { Mm } from '../mm/types.js';
 
 export interface NotifierRange {
@@ -72,6 +72,6 @@ export class MmuIntervalNotifierFinish extends coreStruct(
 export class MmuNotifier extends coreStruct(
   'mmu_notifier',
   // Guarded by the mm's notifier_lock.
-  { mm: ref<Mm>(), ops: int, calls: int, released: bool, link: ListNode },
+  { mm: ref<Mm>(), ops: int, link: ListNode },
   { beforeFree: assertUnregistered },
 ) {}

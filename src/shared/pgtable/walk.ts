@@ -1,13 +1,14 @@
 // Walking a range of an address space, table by table. Needs mmap_lock.
 import { i32 } from '../arena/arena.js';
+import { EINVAL } from '../base/errno.js';
 import { PAGE_SIZE, pmdEnd } from '../base/page.js';
 import { cpuMay, kindOf, pageOf, Pte } from '../frames/pte.js';
 import { entryAt, findLeaf, Shape, shapeOf } from '../frames/tables.js';
 import { assertUsable } from '../mm/refs.js';
-import { type Mm, VM_HUGETLB, type Vma } from '../mm/types.js';
-import { firstVma, vmaAt } from '../mm/vma.js';
+import { type Mm, VM_HUGETLB, VM_PFNMAP, type Vma } from '../mm/types.js';
+import { firstVma, mmOf, vmaAt } from '../mm/vma.js';
 import { spinLockAt, spinUnlockAt } from '../sync/spinlock.js';
-import { readPte } from './page-table.js';
+import { splitHugePmd } from './huge.js';
 
 /** Each step returns 0 to go on; anything else ends the walk and is its result. */
 export interface TableWalker {
@@ -55,8 +56,9 @@ export interface PageEntry {
 
 /** Each callback returns 0 to go on; anything else ends the walk and is its result. */
 export interface MmWalkOps {
-  /** A range with no page table, or with no VMA. */
+  /** A range with no page table, with no VMA, or with no pages behind it. */
   pteHole?(start: number, end: number, vma: Vma | null): number;
+  /** Runs under the page table's spinlock. Huge mappings are split for it, which notifiers hear of. */
   pteEntry?(entry: PageEntry, address: number, vma: Vma): number;
   /** Runs with the VMA's hugetlb lock held for read, which the walker drops afterwards. */
   hugetlbEntry?(entry: PageEntry, start: number, end: number, vma: Vma): number;
@@ -77,24 +79,38 @@ function readHuge(leaf: number, address: number): number {
   return pte;
 }
 
+/** As in Linux, a huge mapping is split first, and the callback runs under the table's lock. */
+function walkEntries(vma: Vma, leaf: number, start: number, end: number, ops: MmWalkOps): number {
+  for (;;) {
+    splitHugePmd(mmOf(vma), start);
+    spinLockAt(leaf);
+    if (shapeOf(leaf) === Shape.ptes) break;
+    const vacant = shapeOf(leaf) === Shape.vacant;
+    spinUnlockAt(leaf);
+    if (vacant) return ops.pteHole?.(start, end, vma) ?? 0;
+  }
+  let result = 0;
+  for (let address = start; address < end && result === 0; address += PAGE_SIZE)
+    result = ops.pteEntry?.(describe(i32[entryAt(leaf, address)], false), address, vma) ?? 0;
+  spinUnlockAt(leaf);
+  return result;
+}
+
 export function walkPageRange(mm: Mm, start: number, end: number, ops: MmWalkOps): number {
+  if (start >= end) return -EINVAL;
   assertUsable(mm);
+  const hole = (from: number, to: number, vma: Vma | null): number => ops.pteHole?.(from, to, vma) ?? 0;
   return walkTables(mm, start, end, {
-    unmapped: (from, to) => ops.pteHole?.(from, to, null) ?? 0,
-    enter: () => 0,
+    unmapped: (from, to) => hole(from, to, null),
+    enter(vma, from, to) {
+      if (vma.flags & VM_PFNMAP) return Math.min(hole(from, to, vma), 0) || 1;
+      return vma.flags & VM_HUGETLB && !ops.hugetlbEntry ? 1 : 0;
+    },
     table(vma, leaf, from, to) {
       if (vma.flags & VM_HUGETLB)
         return ops.hugetlbEntry?.(describe(leaf && readHuge(leaf, from), true), from, to, vma) ?? 0;
-      if (leaf === 0) return ops.pteHole?.(from, to, vma) ?? 0;
-      let result = 0;
-      for (let address = from; address < to && result === 0 && ops.pteEntry; address += PAGE_SIZE) {
-        result = ops.pteEntry(
-          describe(readPte(entryAt(leaf, address), address), shapeOf(leaf) === Shape.huge),
-          address,
-          vma,
-        );
-      }
-      return result;
+      if (leaf === 0) return hole(from, to, vma);
+      return ops.pteEntry ? walkEntries(vma, leaf, from, to, ops) : 0;
     },
   });
 }

@@ -85,9 +85,24 @@ export function enterRun(): void {
     cpu.random.reseed(deriveSeed(i32[runSeed], cpu.id));
   }
   cpu.alone = settings.controlled || actorCount() === 1;
-  cpu.fuel = cpu.tank = cpu.atomicDepth = cpu.rcuDepth = cpu.failAllocation = cpu.reclaims = 0;
+  cpu.fuel =
+    cpu.tank =
+    cpu.atomicDepth =
+    cpu.rcuDepth =
+    cpu.spinDepth =
+    cpu.seqcountWrites =
+    cpu.failAllocation =
+    cpu.reclaims =
+      0;
   cpu.furthestFault = -Infinity;
-  cpu.inReclaim = cpu.excused = cpu.startsOperation = cpu.hasResults = cpu.inWindow = cpu.userfaultFailed = false;
+  cpu.inWaitCondition =
+    cpu.inReclaim =
+    cpu.excused =
+    cpu.startsOperation =
+    cpu.hasResults =
+    cpu.inWindow =
+    cpu.userfaultFailed =
+      false;
 }
 
 function act(): void {

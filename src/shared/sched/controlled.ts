@@ -16,6 +16,7 @@ import { countEvent, keyOf } from '../strategy/profile.js';
 import { choices, isReady, ready } from '../strategy/strategy.js';
 import { allowance, reportLivelock, totalProgress } from './progress.js';
 import { hasScript, nextScripted, recordDecision, scheduleIsFull } from './schedule.js';
+import { stallWatch } from './stall.js';
 import { reportDeadlock } from './wait-graph.js';
 
 const enum Turn {
@@ -69,6 +70,7 @@ function watchProgress(steps: number): void {
   }
   const stalled = steps - i32[turn + Turn.progressStep];
   if (stalled > allowance() || scheduleIsFull()) i32[turn + Turn.inTail] = 1;
+  if (stalled > allowance()) stallWatch.rescue();
   if (stalled > TAIL_ALLOWANCES * allowance()) reportLivelock();
 }
 
@@ -108,7 +110,7 @@ function choose(count: number, grain: Grain, mayGoOn: boolean): number {
 function decide(grain: Grain): number {
   const steps = countStep();
   if ((steps & PROGRESS_CHECK_MASK) === 0) watchProgress(steps);
-  const count = collectReady();
+  const count = collectReady() || (stallWatch.rescue() ? collectReady() : 0);
   if (count === 0) reportDeadlock();
   advanceClock(inFairTail() ? TAIL_STEP_MICROSECONDS : STEP_MICROSECONDS);
   const mayGoOn = i32[cpu.at + Actor.state] === (ActorState.runnable as number);

@@ -6,6 +6,7 @@ import { actorCount, throwIfHalted } from '../actor/halt.js';
 import { f64, i32 } from '../arena/arena.js';
 import { Actor, actorAt, ActorState } from '../base/layout.js';
 import { allowance, reportLivelock, totalProgress } from './progress.js';
+import { stallWatch } from './stall.js';
 import { reportDeadlock } from './wait-graph.js';
 
 const QUIET_TANK = 2048;
@@ -38,7 +39,7 @@ function burn(points: number): void {
     i32[cpu.at + Actor.burnt] = 0;
     return;
   }
-  if (!settings.checks || realNow() - stalledSince < LIVELOCK_MIN_MICROSECONDS) return;
+  if (stallWatch.rescue() || !settings.checks || realNow() - stalledSince < LIVELOCK_MIN_MICROSECONDS) return;
   const limit = Math.min(LIVELOCK_ALLOWANCES * allowance(), 2 ** 31 - 1);
   for (let id = actorCount() - 1; id >= 0; id--) {
     if (!isBlocked(actorAt(id)) && i32[actorAt(id) + Actor.burnt] < limit) return;
@@ -92,7 +93,8 @@ export function freePark(word: number, expected: number, deadline: number): void
     if (left <= 0) break;
     if (awaitGate(Math.min(left, DEADLOCK_POLL_MS), spins)) continue;
     const before = parkedFingerprint();
-    if (before !== 0 && before === parkedFingerprint()) reportDeadlock();
+    if (before !== 0 && before === parkedFingerprint() && !stallWatch.rescue() && before === parkedFingerprint())
+      reportDeadlock();
   }
   Atomics.store(i32, state, ActorState.runnable);
   if (deadline !== Infinity) burn(POINTS_PER_SLEEP);

@@ -47,19 +47,37 @@ function freeExpired(): void {
   rawUnlock(listLock);
 }
 
+function afterReading(): void {
+  freeExpired();
+  wakeWaiters(waiters);
+}
+
 export function rcuReadLock(): void {
   cpu.atomicDepth++;
-  if (cpu.rcuDepth++ === 0) atomic.store(cpu.at + Actor.rcuEpoch, atomic.load(epoch) + 1);
+  if (cpu.rcuDepth++ + cpu.spinDepth === 0) atomic.store(cpu.at + Actor.rcuEpoch, atomic.load(epoch) + 1);
 }
 
 export function rcuReadUnlock(): void {
   if (cpu.rcuDepth === 0) report('lock-misuse', 'rcu_read_lock unlocked but not held', 'No RCU read section is open.');
   cpu.atomicDepth--;
-  if (--cpu.rcuDepth > 0) return;
+  if (--cpu.rcuDepth + cpu.spinDepth > 0) return;
   atomic.store(cpu.at + Actor.rcuEpoch, 0);
-  if (atomic.load(pending) === 0) return;
-  freeExpired();
-  wakeWaiters(waiters);
+  if (atomic.load(pending) !== 0) afterReading();
+}
+
+// As in Linux, whoever holds a spinlock is a reader too. Taking and giving the lock's word, which follow these two,
+// are their barriers.
+
+export function beforeSpinLock(): void {
+  if (cpu.spinDepth++ + cpu.rcuDepth === 0) i32[cpu.at + Actor.rcuEpoch] = i32[epoch] + 1;
+}
+
+export function beforeSpinUnlock(): void {
+  if (--cpu.spinDepth + cpu.rcuDepth === 0) i32[cpu.at + Actor.rcuEpoch] = 0;
+}
+
+export function afterSpinUnlock(): void {
+  if (i32[pending] !== 0 && cpu.spinDepth + cpu.rcuDepth === 0) afterReading();
 }
 
 export function synchronizeRcu(): void {

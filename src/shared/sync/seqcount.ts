@@ -1,3 +1,4 @@
+import { cpu } from '../actor/cpu.js';
 import { i32 } from '../arena/arena.js';
 import { Ev } from '../log/events.js';
 import { report } from '../log/report.js';
@@ -25,7 +26,7 @@ function step(seqcount: Seqcount, parityBefore: number): void {
   );
 }
 
-/** Odd while a writer is inside. Writers need a lock of their own. */
+/** Odd while a writer is inside. Writers need a lock of their own, and must not sleep: readers spin for them. */
 export class Seqcount extends coreStruct('seqcount', { state: words(2) }) {
   static {
     useAsView(this);
@@ -45,10 +46,14 @@ export class Seqcount extends coreStruct('seqcount', { state: words(2) }) {
 
   writeBegin(): void {
     step(this, 0);
+    cpu.atomicDepth++;
+    cpu.seqcountWrites++;
   }
 
   writeEnd(): void {
     step(this, 1);
+    cpu.atomicDepth--;
+    cpu.seqcountWrites--;
     // The step above was a full barrier, so a plain look is enough to skip the wake-up.
     if (i32[this.$at + Slot.waiters] & 1) wakeWaiters(this.$at + Slot.waiters);
   }

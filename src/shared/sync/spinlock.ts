@@ -1,4 +1,5 @@
 // A waiter spins briefly and then parks, since the host may have fewer cores than the machine has actors.
+import * as atomic from '../actor/atomic.js';
 import { cpu, settings } from '../actor/cpu.js';
 import { Hold } from '../actor/holds.js';
 import { i32 } from '../arena/arena.js';
@@ -9,6 +10,7 @@ import { coreStruct, live, useAsView, words } from '../memory/struct.js';
 import { point } from '../sched/point.js';
 import { give, takeSlowly, tryTake } from './lock-word.js';
 import { assertUnlocked, checkedSubclass, Lock } from './lock.js';
+import { afterSpinUnlock, beforeSpinLock, beforeSpinUnlock } from './rcu.js';
 
 function acquire(at: number, label: number): void {
   if (settings.checks) mightLock(label);
@@ -42,6 +44,7 @@ export class Spinlock extends coreStruct('spinlock', { word: words(1) }, { isLoc
   lock(): void {
     const label = i32[this.$at + Lock.label];
     point(Ev.spinLock, label, 0);
+    beforeSpinLock();
     acquire(live(this), label);
   }
 
@@ -49,6 +52,7 @@ export class Spinlock extends coreStruct('spinlock', { word: words(1) }, { isLoc
   lockNested(subclass: number): void {
     const label = i32[this.$at + Lock.label];
     point(Ev.spinLock, label, 0);
+    beforeSpinLock();
     acquire(live(this), label + checkedSubclass(subclass));
   }
 
@@ -56,6 +60,9 @@ export class Spinlock extends coreStruct('spinlock', { word: words(1) }, { isLoc
     const label = i32[this.$at + Lock.label];
     point(Ev.trylock, label, 0);
     if (!tryTake(live(this) + Lock.state)) return false;
+    beforeSpinLock();
+    // The barrier that `beforeSpinLock` needs after it.
+    atomic.add(this.$at + Lock.state, 0);
     cpu.atomicDepth++;
     if (settings.checks) pushHeld(this.$at, label, Hold.spinning);
     return true;
@@ -63,7 +70,10 @@ export class Spinlock extends coreStruct('spinlock', { word: words(1) }, { isLoc
 
   unlock(): void {
     point(Ev.spinUnlock, i32[this.$at + Lock.label], 0);
-    release(live(this));
+    const at = live(this);
+    beforeSpinUnlock();
+    release(at);
+    afterSpinUnlock();
   }
 
   assertHeld(): void {

@@ -26,8 +26,11 @@ export interface WaitOptions {
 
 /** Sleeps until the condition holds; false if a signal or the deadline came first. */
 export function waitUntil(word: number, name: number, condition: () => boolean, options: WaitOptions = {}): boolean {
+  return condition() || sleepUntil(word, name, condition, options);
+}
+
+function sleepUntil(word: number, name: number, condition: () => boolean, options: WaitOptions): boolean {
   const { killable = false, deadline = Infinity, mode = WaitMode.event, object = word, owner = 0 } = options;
-  if (condition()) return true;
   for (;;) {
     // Announce first, then test: a waker makes the condition true first, then looks for the announcement.
     const seen = Atomics.or(i32, word, Word.awaited) | Word.awaited;
@@ -58,7 +61,17 @@ function wait(queue: WaitQueue, condition: () => boolean, options: WaitOptions):
   mightSleep();
   const name = i32[queue.$at + Header.label];
   point(Ev.read, name, 0);
-  return waitUntil(queue.word, name, () => live(queue) !== 0 && condition(), options);
+  if (live(queue) !== 0 && condition()) return true;
+  // From here the task is no longer TASK_RUNNING, and a nested sleep would lose that.
+  const prepared = (): boolean => {
+    cpu.atomicDepth++;
+    cpu.inWaitCondition = true;
+    const met = live(queue) !== 0 && condition();
+    cpu.inWaitCondition = false;
+    cpu.atomicDepth--;
+    return met;
+  };
+  return sleepUntil(queue.word, name, prepared, options);
 }
 
 export class WaitQueue extends coreStruct('wait_queue', { word: words(1) }) {

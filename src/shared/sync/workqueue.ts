@@ -149,6 +149,11 @@ function enter(work: Work): number {
   return id;
 }
 
+/** As in Linux, lockdep hears of a wait only if the item is queued or running. */
+function mightWaitFor(work: Work, id: number): void {
+  if (locked(() => i32[work.$at + Item.pending] !== 0 || runnerOf(work.$ref) !== 0)) mightLock(id);
+}
+
 export class Work extends coreStruct('work', { state: words(5) }, { beforeFree: assertNotQueued }) {
   static {
     useAsView(this);
@@ -157,7 +162,13 @@ export class Work extends coreStruct('work', { state: words(5) }, { beforeFree: 
   init(run: WorkFunction): void {
     const { id } = run;
     if (!functions.has(id)) throw new TypeError('Work.init needs the result of workFunction()');
-    i32[live(this) + Item.function] = id;
+    if (i32[live(this) + Item.pending] !== 0)
+      report(
+        'api-misuse',
+        'work was initialised while queued',
+        "That corrupts the queue's list. Cancel or flush it first.",
+      );
+    i32[this.$at + Item.function] = id;
   }
 
   /** Returns false if it was already pending, or is being cancelled. */
@@ -183,7 +194,7 @@ export class Work extends coreStruct('work', { state: words(5) }, { beforeFree: 
   flush(): void {
     mightSleep();
     const id = enter(this);
-    mightLock(id);
+    mightWaitFor(this, id);
     const { $at: at, $ref: reference } = this;
     const turn = locked(() => i32[at + Item.turn]);
     const finished = (): boolean => {
@@ -206,12 +217,12 @@ export class Work extends coreStruct('work', { state: words(5) }, { beforeFree: 
   cancelSync(): boolean {
     mightSleep();
     const id = enter(this);
-    mightLock(id);
     const pending = locked(() => {
       i32[live(this) + Item.cancellers]++;
       return dequeue(this.$ref);
     });
     if (pending) wakeWaiters(pool + Pool.changed);
+    mightWaitFor(this, id);
     waitUntil(pool + Pool.changed, id, () => locked(() => runnerOf(this.$ref) === 0), { object: this.$at });
     locked(() => i32[live(this) + Item.cancellers]--);
     return pending;

@@ -1,9 +1,6 @@
 // What a thread of the process, or the kernel around it, can do.
 import { cpu } from '../../shared/actor/cpu.js';
-import { actorCount } from '../../shared/actor/halt.js';
-import { i32 } from '../../shared/arena/arena.js';
 import { EFAULT, EINTR, ENOMEM, ESRCH } from '../../shared/base/errno.js';
-import { Actor, actorAt } from '../../shared/base/layout.js';
 import { PAGE_SIZE, PROGRAM_BASE } from '../../shared/base/page.js';
 import { checkFailure } from '../../shared/check/failures.js';
 import { accessed, cpuAccess } from '../../shared/fault/access.js';
@@ -24,7 +21,6 @@ import { compact } from '../../shared/reclaim/migrate.js';
 import { oomReap } from '../../shared/reclaim/oom.js';
 import { reclaim } from '../../shared/reclaim/reclaim.js';
 import { madeProgress } from '../../shared/sched/progress.js';
-import { sendFatalSignal } from '../../shared/sched/wait.js';
 import { cpuRelax } from '../../shared/sync/time.js';
 import { mmput } from '../../shared/syscalls/lifetime.js';
 import { madvise } from '../../shared/syscalls/madvise.js';
@@ -35,6 +31,7 @@ import { registerUserfaults } from '../../shared/syscalls/uffd-register.js';
 import { okWith, status } from '../program/format.js';
 import { ADVICE, type CpuOpName, MAPPING_KINDS, type Op, UFFD_FILLS } from '../program/vocabulary.js';
 import { type Listener, takeHeard } from './listener.js';
+import { killForMemory, signalOthers } from './oom-victim.js';
 import { enterProcess, keepPins, mmOfProcess, type Process, programFile, terminate, unpinAll } from './process.js';
 import { fillWithZero, startUffdHandler } from './uffd-handler.js';
 
@@ -102,8 +99,12 @@ function pin(mm: Mm, op: Op, process: Process): number {
 
 function killOthers(): void {
   cpuRelax();
-  for (let id = actorCount() - 1; id >= 0; id--)
-    if (id !== cpu.id && i32[actorAt(id) + Actor.busy] !== 0) sendFatalSignal(id);
+  signalOthers(null);
+}
+
+function reap(mm: Mm, _op: Op, process: Process): number {
+  killForMemory(process);
+  return oomReap(mm);
 }
 
 type Handler = (process: Process, op: Op) => string;
@@ -146,7 +147,7 @@ export const CPU_HANDLERS: Record<CpuOpName, Handler> = {
   unpin: alwaysOk(unpinAll),
   reclaim: alwaysOk((_, op) => reclaim(op.count)),
   compact: alwaysOk((_, op) => compact(op.count)),
-  'oom-reap': inProcess(oomReap),
+  'oom-reap': inProcess(reap),
   kill: alwaysOk(killOthers),
   terminate: alwaysOk(terminate),
   'fail-alloc': alwaysOk((_, op) => (cpu.failAllocation = op.count)),

@@ -5,9 +5,10 @@ import { PAGE_SIZE } from '../../shared/base/page.js';
 import { checkFailure } from '../../shared/check/failures.js';
 import { deviceAccess } from '../../shared/device/access.js';
 import { accessed } from '../../shared/fault/access.js';
-import { deviceOf, Pfn } from '../../shared/frames/frame.js';
+import { deviceOf, Pfn, Zone } from '../../shared/frames/frame.js';
 import { deviceById } from '../../shared/frames/pgmap.js';
 import { Touch } from '../../shared/frames/values.js';
+import { freeFrames } from '../../shared/frames/zones.js';
 import type { AnyDriver } from '../../shared/framework/define.js';
 import { type BaseMirror, putMirror } from '../../shared/framework/mirror.js';
 import { HMM_PFN_ERROR, HMM_PFN_VALID, HMM_PFN_WRITE, hmmPfnToMapOrder, hmmPfnToPage } from '../../shared/hmm/range.js';
@@ -24,8 +25,9 @@ import { closeDevice, type Process, useMirror } from './process.js';
 
 /** A driver may give up after a timeout or some tries, or decline memory of a kind it does not handle. */
 const ALWAYS_LEGAL = [-EBUSY, -EAGAIN, -ETIME, -ETIMEDOUT, -EOPNOTSUPP];
-/** After this many misses at one page, ask for fewer pages from then on: the whole request may not fit in memory. */
+/** After this many misses at one page, ask for fewer pages from then on if the request hardly fits in free memory. */
 const PATIENT_MISSES = 3;
+const SPARE_FRAMES = 64;
 
 /** The callback that a driver needs for an operation, where `fault` is not enough. */
 const NEEDS: Partial<Record<DeviceOpName, keyof AnyDriver>> = {
@@ -72,10 +74,10 @@ function access(mirror: BaseMirror, op: Op, touch: Touch, unlockable: boolean): 
       i++;
       continue;
     }
-    // Work that outlives its process is ended in the end, whatever the driver says.
-    if (++misses > PATIENT_MISSES && !hasUsers(mm)) return status(-EFAULT);
+    // Queues that the process's exit has left stopped raise no fault.
+    if (context.stops > 0 && !hasUsers(mm)) return status(-EFAULT);
     hit(Path.deviceFault);
-    if (misses > PATIENT_MISSES) reach = Math.ceil(reach / 8);
+    if (++misses > PATIENT_MISSES && freeFrames(Zone.system) < reach + SPARE_FRAMES) reach = Math.ceil(reach / 8);
     const end = Math.min(start + reach * PAGE_SIZE, endOf(op));
     const stamp = mm.layoutStamp;
     const error =

@@ -1,4 +1,5 @@
 // Running one operation, with the bookkeeping that reports and checkers need around it.
+import * as atomic from '../../shared/actor/atomic.js';
 import { cpu, settings } from '../../shared/actor/cpu.js';
 import { f64, i32, staticWords } from '../../shared/arena/arena.js';
 import { putText } from '../../shared/arena/text.js';
@@ -40,7 +41,7 @@ function widenFootprint({ page, count }: Op): void {
   expectWorkOn(Math.min((f64[footprint + Footprint.total] += count), span));
 }
 
-function begin(op: Op): void {
+function begin(process: Process, op: Op): void {
   const { at } = cpu;
   const code = opCode(op);
   const slot = (at + Actor.operation) >> 1;
@@ -50,6 +51,9 @@ function begin(op: Op): void {
   f64[slot + 3] = op.value;
   i32[at + Actor.signal] = 0;
   i32[at + Actor.busy] = 1;
+  i32[at + Actor.process] = process.$ref;
+  // A barrier: the killer sets the flag first, then looks for busy actors.
+  if (atomic.add(process.killed, 0) !== 0) i32[at + Actor.signal] = 1;
   cpu.excused = cpu.userfaultFailed = false;
   cpu.startsOperation = true;
   note(Ev.operation, code, op.page, op.count, op.value);
@@ -65,7 +69,7 @@ function end(result: string): void {
 }
 
 export function execute(process: Process, op: Op): string {
-  begin(op);
+  begin(process, op);
   const result = op.dev === CPU ? CPU_HANDLERS[op.name as CpuOpName](process, op) : runDeviceOp(process, op);
   end(result);
   return result;
@@ -73,7 +77,7 @@ export function execute(process: Process, op: Op): string {
 
 /** Forks, runs `body` in the child, and waits for its exit. Returns "ok" or why there was no child. */
 export function inChild(parent: Process, body: (child: Process) => void): string {
-  begin(FORK);
+  begin(parent, FORK);
   const alive = enterProcess(parent);
   const mm = alive ? forkMm(mmOfProcess(parent)) : -ESRCH;
   if (alive) mmput(mmOfProcess(parent));
@@ -82,7 +86,7 @@ export function inChild(parent: Process, body: (child: Process) => void): string
   if (typeof mm === 'number') return result;
   const child = createProcess(mm, parent.listener !== null);
   body(child);
-  begin(EXIT);
+  begin(child, EXIT);
   exitProcess(child);
   end(result);
   return result;

@@ -17,6 +17,7 @@ import type { File, Mm } from '../../shared/mm/types.js';
 import { drainWork } from '../../shared/sync/workqueue.js';
 import { createMm, mmput } from '../../shared/syscalls/lifetime.js';
 import { type Listener, startListening, stopListening } from './listener.js';
+import { awaitVictims, forgetVictim } from './oom-victim.js';
 import { stopUffdHandler } from './uffd-handler.js';
 
 const MAX_PINS = 1024;
@@ -25,6 +26,9 @@ export class Process extends coreStruct('process', {
   mm: ref<Mm>(),
   /** Set once the process has given up its own reference to the address space. */
   terminated: words(1),
+  /** By the OOM killer. */
+  killed: words(1),
+  nextVictim: ref<Process>(),
   /** Only in a program that asks what was heard, so that no other pays for it. */
   listener: ref<Listener>(),
   lock: words(1),
@@ -118,6 +122,7 @@ export function exitProcess(process: Process): void {
   unpinAll(process);
   terminate(process);
   for (let dev = 0; dev < settings.gpus; dev++) closeDevice(process, dev);
+  forgetVictim(process);
   if (process.listener) stopListening(process.listener);
   mmdrop(mmOfProcess(process));
   release(process);
@@ -130,6 +135,7 @@ export function withFirstProcess(body: (process: Process) => void, listens: bool
   body(process);
   exitProcess(process);
   stopUffdHandler();
+  awaitVictims();
   drainWork();
   putFile(programFile());
 }

@@ -1,0 +1,80 @@
+// Registering notifiers. The first on an mm allocates and locks every VMA, so it can fail.
+import { i32 } from '../arena/arena.js';
+import { EINTR, ENOMEM } from '../base/errno.js';
+import { TASK_SIZE } from '../base/page.js';
+import { mightSleep } from '../lockdep/held.js';
+import { mightLock } from '../lockdep/lockdep.js';
+import type { Mm } from '../mm/types.js';
+import { hookClassic } from '../notifier/classic.js';
+import { classicCallbacks, type IntervalNotifierOps, type NotifierOps } from '../notifier/ops.js';
+import { assertSubscribable, assertUnused, mmuIntervalNotifierInsertSafe } from '../notifier/subscribe.js';
+import type { MmuIntervalNotifier, MmuNotifier } from '../notifier/types.js';
+import { fatalSignalPending } from '../sched/wait.js';
+import { Lock } from '../sync/lock.js';
+import { GFP_KERNEL, mayAllocate } from './alloc.js';
+
+/** Needs mmap_lock for write. Returns 0, -ENOMEM or -EINTR. */
+function prepare(mm: Mm): number {
+  mm.mmapLock.assertHeldWrite();
+  assertSubscribable(mm);
+  const subs = mm.subscriptions;
+  if (!subs.allocated && !mayAllocate(GFP_KERNEL)) return -ENOMEM;
+  if (mm.vmas.size > 0 && fatalSignalPending()) return -EINTR;
+  subs.allocated = true;
+  return 0;
+}
+
+function prepareTree(mm: Mm): number {
+  const error = mm.subscriptions.hasTree ? 0 : prepare(mm);
+  if (error === 0) mm.subscriptions.hasTree = true;
+  return error;
+}
+
+/** Needs a reference from mmget. May take mmap_lock for write, so that must not be held. */
+export function mmuIntervalNotifierInsert(
+  notifier: MmuIntervalNotifier,
+  mm: Mm,
+  start: number,
+  length: number,
+  ops: IntervalNotifierOps,
+): number {
+  mightSleep();
+  mightLock(i32[mm.mmapLock.$at + Lock.label]);
+  assertSubscribable(mm);
+  if (!mm.subscriptions.hasTree) {
+    mm.mmapLock.downWrite();
+    const error = prepareTree(mm);
+    mm.mmapLock.upWrite();
+    if (error) return error;
+  }
+  return mmuIntervalNotifierInsertSafe(notifier, mm, start, length, ops);
+}
+
+export function mmuIntervalNotifierInsertLocked(
+  notifier: MmuIntervalNotifier,
+  mm: Mm,
+  start: number,
+  length: number,
+  ops: IntervalNotifierOps,
+): number {
+  mm.mmapLock.assertHeldWrite();
+  assertSubscribable(mm);
+  return prepareTree(mm) || mmuIntervalNotifierInsertSafe(notifier, mm, start, length, ops);
+}
+
+/** For the mirror's own notifier. No driver code could handle a failure of this, so none is injected. */
+export function subscribeToAll(notifier: MmuIntervalNotifier, mm: Mm, ops: IntervalNotifierOps): void {
+  mm.subscriptions.allocated = mm.subscriptions.hasTree = true;
+  mmuIntervalNotifierInsertSafe(notifier, mm, 0, TASK_SIZE, ops);
+}
+
+/** Needs a reference from mmget, and takes mmap_lock for write. */
+export function mmuNotifierRegister(notifier: MmuNotifier, mm: Mm, ops: NotifierOps): number {
+  if (!classicCallbacks[ops?.classicOps]) throw new TypeError('a notifier needs the result of notifierOps()');
+  assertUnused(notifier);
+  mm.mmapLock.downWrite();
+  const error = prepare(mm);
+  if (error === 0) hookClassic(notifier, mm, ops);
+  mm.mmapLock.upWrite();
+  return error;
+}
