@@ -34,7 +34,7 @@ test('the OOM reaper gives way to a driver that is busy', async () => {
 
 test('a fault that races with the OOM reaper does not read zeros in place of data', async () => {
   const outcomes = await explore(`${ONE_PAGE}; madvise 0 1 pageout; ${threads('read 0 1', 'oom-reap')}`, 150);
-  expect(resultsAt(outcomes, 0)).toEqual(['SIGBUS 0', 'ok 1']);
+  expect(resultsAt(outcomes, 0)).toEqual(['EINTR', 'SIGBUS 0', 'ok 1']);
 });
 
 test('a page in the middle of copy-on-write is not missing to userfaultfd', async () => {

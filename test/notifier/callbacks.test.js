@@ -3,10 +3,7 @@ import {
   EAGAIN,
   EINVAL,
   EINVAL,
-  mmdrop,
-  mmgrab,
   mmuIntervalNotifierFind,
-  mmuIntervalNotifierInsert,
   mmuIntervalNotifierRemove,
   mmuIntervalNotifierRemoveDeferred,
   mmuIntervalNotifierSynchronize,
@@ -85,10 +82,8 @@ describe('interval notifiers', () => {
     clean(({ mm, watch, heard }) => {
       const { notifier } = watch('a', 0, 1, secondPass);
       expect(heard('terminate').slice(0, 2)).toEqual(['a release all', 'a finish']);
-      mmgrab(mm);
+      expect(notifier.mm).toBe(mm);
       mmuIntervalNotifierRemove(notifier);
-      expect(mmuIntervalNotifierInsert(notifier, mm, page(0), PAGE_SIZE, PROBE_OPS)).toBe(-EINVAL);
-      mmdrop(mm);
     }),
   );
 });

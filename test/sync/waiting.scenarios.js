@@ -313,10 +313,18 @@ export const selfFreeing = together(
   },
 );
 
-export const waitUnderLock = withJob('locking', (job) => under(job.lock, () => job.runs++), [
-  (job, { wait }) => {
+function lockThenLinger(job) {
+  under(job.lock, () => job.runs++);
+  while (job.runs < 2) usleep(20);
+}
+
+export const waitUnderLock = withJob('locking', lockThenLinger, [
+  (job, { wait, idle }) => {
     job.work.queue();
-    job.work.flush();
+    while (job.runs === 0) usleep(20);
+    const finish = () => (job.runs++, job.work.flush());
+    if (idle) finish();
     under(job.lock, () => job.work[wait]());
+    finish();
   },
 ]);

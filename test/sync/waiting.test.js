@@ -51,5 +51,6 @@ describe('the work queue', () => {
     expect(await controlled('waitUnderLock', { wait }, { schedules: 1 })).toMatchObject(finding);
   });
 
-  test('but not to cancel, which does not wait', () => expectClean('waitUnderLock', { wait: 'cancel' }, FEW));
+  test('but not while the item is idle', () => expectClean('waitUnderLock', { wait: 'flush', idle: true }, FEW));
+  test('nor to cancel, which does not wait', () => expectClean('waitUnderLock', { wait: 'cancel' }, FEW));
 });
