@@ -21,6 +21,7 @@ import {
   struct,
   synchronizeRcu,
   WaitQueue,
+  usleep,
   Work,
   workFunction,
   xchg,
