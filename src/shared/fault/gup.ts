@@ -1,7 +1,7 @@
 // get_user_pages for writing: faults a page in and takes a reference to it.
 import { i32 } from '../arena/arena.js';
 import { EFAULT, EINTR, ENOMEM, EOPNOTSUPP } from '../base/errno.js';
-import { PAGE_SIZE } from '../base/page.js';
+import { alignDown, PAGE_SIZE } from '../base/page.js';
 import { getPage, liveFolio, lockFolio, markDirty, putPage, unlockFolio } from '../frames/folio.js';
 import { folioAt, Frame } from '../frames/frame.js';
 import { cpuMay, kindOf, pageOf, Pte } from '../frames/pte.js';
@@ -68,7 +68,7 @@ export function pinUserPages(mm: Mm, start: number, end: number, pages: number[]
   assertUsable(mm);
   let pinned = 0;
   for (let address = start; address < end; address += PAGE_SIZE, pinned++) {
-    const page = followForWrite(mm, address, 'pin');
+    const page = followForWrite(mm, alignDown(address, PAGE_SIZE), 'pin');
     if (page < 0) return pinned || page;
     pages.push(page);
   }
