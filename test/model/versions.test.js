@@ -134,6 +134,20 @@ test('migrateVmaSetup rounds its range down to pages', () =>
     });
   }));
 
+test('a pin and exclusive access take the page that an address lies in', () =>
+  onMachine((process, mm) => {
+    ops(process, 'mmap 0 2 rw private', 'dev0 read 0 2');
+    const mirror = mirrorOn(process);
+    const frames = [];
+    locked(mm, () => k.pinUserPages(mm, page(0) + 8, page(1), frames));
+    expect(mirror.pageTable.count(page(0), page(2))).toBe(1);
+    const frame = locked(mm, () => k.makeDeviceExclusive(mm, page(0) + 8, mirror.device));
+    expect(frame).toBe(frames[0]);
+    k.folioUnlock(frame);
+    k.putPage(frame);
+    k.unpinUserPage(frame);
+  }));
+
 test.each([
   ['a pin that needs no fault', 'sleep-in-atomic', (mm, frames) => k.pinUserPages(mm, page(0), page(1), frames)],
   ['an unpin that dirties', 'sleep-in-atomic', (_, frames) => k.unpinUserPage(frames.pop(), true)],

@@ -2,7 +2,7 @@
 import { kernel } from '../actor/cpu.js';
 import { i32 } from '../arena/arena.js';
 import { EINTR, EOPNOTSUPP } from '../base/errno.js';
-import { PAGE_SIZE } from '../base/page.js';
+import { alignDown, PAGE_SIZE } from '../base/page.js';
 import { followForWrite } from '../fault/gup.js';
 import { lockFolio, mapcountOf, putPage, trylockFolio, unlockAndPut } from '../frames/folio.js';
 import { folioAt, folioPages, Frame, frameAt, headOf, isAnon } from '../frames/frame.js';
@@ -78,6 +78,7 @@ function convertFolio(mm: Mm, address: number, head: number, owner: Device): boo
  * first, even the caller's own, with an event that has no owner.
  */
 export function makeDeviceExclusive(mm: Mm, address: number, owner: Device): number {
+  address = alignDown(address, PAGE_SIZE);
   mightSleep();
   assertUsable(mm);
   assertPageRange(address, address + PAGE_SIZE);
