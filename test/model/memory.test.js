@@ -94,8 +94,8 @@ describe('pinning', () => {
     checkPages(`${SMALL}; pin 0 2; fork; read 0 4 => ok 1..4; write 0 1 9; exit
       dev0 snapshot 0 4 => ok w*2 r*2; read 0 4 => ok 1..4`));
 
-  test('makes fork copy a huge page', () =>
-    checkPages(`${THP}; pin 7 1; fork; read 0 512 => ok 1..512; exit; dev0 snapshot 0 1 => ok huge-w`));
+  test('makes fork split a huge mapping, and copy its pages', () =>
+    checkPages(`${THP}; pin 7 1; fork; read 0 512 => ok 1..512; exit; dev0 snapshot 0 512 => ok w*512`));
 
   test.each([
     [64, 'ok 1..4'],
@@ -153,7 +153,7 @@ describe('collapse', () => {
   test('refuses a pinned page, and pages that userfaultfd has yet to fill', () =>
     checkWords(`
       mmap 0 512 rw private; write 0 1 1; pin 0 1; madvise 0 512 collapse => EAGAIN
-      unpin; uffd 0 512; madvise 0 512 collapse => EINVAL; read 0 2 => ok 1 900001`));
+      unpin; uffd 0 512; madvise 0 512 collapse => EBUSY; read 0 2 => ok 1 900001`));
 });
 
 describe('migration', () => {

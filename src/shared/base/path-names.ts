@@ -44,6 +44,7 @@ export enum Path {
   swapIn,
   swapCacheHit,
   fileEvicted,
+  lazyFreeDropped,
   directReclaim,
   outOfMemory,
   compaction,

@@ -4,7 +4,7 @@ import { rawLock, rawUnlock } from '../actor/raw-lock.js';
 import { i32 } from '../arena/arena.js';
 import { alignDown, PAGE_SIZE, TASK_SIZE } from '../base/page.js';
 import { readBytes, valueOf, writeBytes } from '../frames/contents.js';
-import { markDirty } from '../frames/folio.js';
+import { markEntryDirty } from '../frames/folio.js';
 import { Frame, frameAt } from '../frames/frame.js';
 import { cpuMay, pageOf } from '../frames/pte.js';
 import { baseOf, entryAt, findLeaf, Leaf } from '../frames/tables.js';
@@ -77,7 +77,7 @@ export function cpuAccess(mm: Mm, address: number, touch: Touch, operand: number
   if (entry < 0) return -entry;
   const { page } = accessed;
   accessed.value = touchPage(page, entry, address, touch, operand);
-  if (touch !== Touch.load) markDirty(page);
+  if (touch !== Touch.load) markEntryDirty(page);
   rawUnlock(frameAt(page) + Frame.dataLock);
   return 0;
 }
@@ -102,7 +102,7 @@ function copyUser(mm: Mm, address: number, data: Uint8Array, write: boolean): nu
       const after = valueOf(page);
       i32[frameAt(page) + Frame.value] = before;
       touchPage(page, entry, base, Touch.store, after);
-      markDirty(page);
+      markEntryDirty(page);
     } else {
       readBytes(page, offset, piece);
     }

@@ -1,7 +1,7 @@
 // A write to a present, read-only entry: reuse the page, or copy it.
 import { i32 } from '../arena/arena.js';
 import { PAGE_SIZE } from '../base/page.js';
-import { cacheRefs, getPage, putPage, refsOf, trylockFolio, unlockFolio } from '../frames/folio.js';
+import { cacheRefs, getPage, markEntryDirty, putPage, refsOf, trylockFolio, unlockFolio } from '../frames/folio.js';
 import { folioPages, isAnon } from '../frames/frame.js';
 import { pageOf, Pte } from '../frames/pte.js';
 import { freeSwap } from '../frames/swap-cache.js';
@@ -9,10 +9,10 @@ import { Leaf } from '../frames/tables.js';
 import { copyChecked } from '../frames/values.js';
 import { hit, Path } from '../log/paths.js';
 import { prepareAnon } from '../mm/anon-prepare.js';
-import { VM_SHARED } from '../mm/types.js';
+import { VM_SHARED, type Vma } from '../mm/types.js';
 import { mmOf } from '../mm/vma.js';
 import { invalidateRangeEnd, invalidateRangeStart } from '../notifier/invalidate.js';
-import { installAnon } from '../pgtable/new-anon.js';
+import { claimAnon, installAnon } from '../pgtable/new-anon.js';
 import { lockIfSame, setPte } from '../pgtable/page-table.js';
 import { releaseEntry } from '../pgtable/zap.js';
 import { allocateUserPage } from '../reclaim/page-alloc.js';
@@ -20,10 +20,11 @@ import { spinUnlockAt } from '../sync/spinlock.js';
 import { type Fault, VM_FAULT_OOM } from './vm-fault.js';
 
 /** Needs the table's lock, which keeps our own mapping's reference in place. */
-function isLastUser(page: number): boolean {
+function isLastUser(vma: Vma, page: number): boolean {
   if (folioPages(page) > 1 || refsOf(page) > 1 + cacheRefs(page) || !trylockFolio(page)) return false;
   freeSwap(page);
   const alone = refsOf(page) === 1;
+  if (alone) claimAnon(vma, page);
   unlockFolio(page);
   return alone;
 }
@@ -53,8 +54,9 @@ export function writeProtectFault(fault: Fault): number {
   if (!lockIfSame(leaf, entry, pte)) return 0;
   const page = pageOf(pte);
   const shared = (vma.flags & VM_SHARED) !== 0;
-  if (shared || (isAnon(page) && (pte & Pte.anonExclusive || isLastUser(page)))) {
+  if (shared || (isAnon(page) && (pte & Pte.anonExclusive || isLastUser(vma, page)))) {
     hit(Path.cowReuse);
+    markEntryDirty(page);
     setPte(leaf, entry, pte | (shared ? Pte.write : Pte.RIGHTS));
     spinUnlockAt(leaf);
     return 0;

@@ -1,8 +1,9 @@
 // Sends a page fault to its handler. A handler that finds the entry changed returns 0, and the access tries again.
 import { cpu } from '../actor/cpu.js';
 import { i32 } from '../arena/arena.js';
+import { markEntryDirty } from '../frames/folio.js';
 import { Pfn } from '../frames/frame.js';
-import { kindOf, makePte, Pte } from '../frames/pte.js';
+import { kindOf, makePte, pageOf, Pte } from '../frames/pte.js';
 import { ensureLeaf, entryAt, Shape, shapeOf } from '../frames/tables.js';
 import { Ev } from '../log/events.js';
 import { hit, Path } from '../log/paths.js';
@@ -39,9 +40,22 @@ function ioFault({ vma, leaf, entry }: Fault): number {
   return 0;
 }
 
+/** The entry allows the write already, and the fault only dirties it. */
+function needlessWriteFault({ leaf, entry, pte }: Fault): number {
+  if (!lockIfSame(leaf, entry, pte)) return 0;
+  markEntryDirty(pageOf(pte));
+  spinUnlockAt(leaf);
+  return 0;
+}
+
 function dispatch(fault: Fault): number {
   const { vma, leaf, entry } = fault;
   if (vma.flags & VM_HUGETLB) return hugetlbFault(fault);
+  if (isReaped(vma) && lockIfSame(leaf, entry, 0)) {
+    spinUnlockAt(leaf);
+    cpu.excused = true;
+    return VM_FAULT_SIGBUS;
+  }
   if (shapeOf(leaf) === Shape.vacant) {
     const result = hugeAnonymousFault(fault);
     if (result !== VM_FAULT_FALLBACK) return result;
@@ -57,7 +71,8 @@ function dispatch(fault: Fault): number {
       if (huge) return 0;
       return vma.flags & VM_PFNMAP ? ioFault(fault) : vma.file ? fileFault(fault) : anonymousFault(fault);
     case Pte.present:
-      if (!(fault.flags & FAULT_FLAG_WRITE) || fault.pte & Pte.write) return 0;
+      if (!(fault.flags & FAULT_FLAG_WRITE)) return 0;
+      if (fault.pte & Pte.write) return needlessWriteFault(fault);
       if (huge && reuseOrSplitHuge(fault)) return 0;
       fault.pte = i32[entry];
       return kindOf(fault.pte) === Pte.present && !(fault.pte & Pte.write) ? writeProtectFault(fault) : 0;
@@ -76,14 +91,10 @@ function dispatch(fault: Fault): number {
 /** Needs mmap_lock, and a VMA that allows the access. Returns VM_FAULT bits. */
 export function handleFault(vma: Vma, address: number, flags: number): number {
   const mm = mmOf(vma);
-  let result = VM_FAULT_SIGBUS;
-  if (!isReaped(vma)) {
-    const leaf = ensureLeaf(mm.root, address, mm.$ref);
-    result = leaf === 0 ? VM_FAULT_OOM : dispatch({ vma, address, flags, leaf, entry: entryAt(leaf, address), pte: 0 });
-    if (leaf !== 0) return result;
-  }
+  const leaf = ensureLeaf(mm.root, address, mm.$ref);
+  if (leaf !== 0) return dispatch({ vma, address, flags, leaf, entry: entryAt(leaf, address), pte: 0 });
   cpu.excused = true;
-  return result;
+  return VM_FAULT_OOM;
 }
 
 /** A fault on a driver's behalf, where a dropped lock is worth noting. */

@@ -56,6 +56,7 @@ function copyOnWrite(vma: Vma, leaf: number, pte: number): number {
 }
 
 function populateHuge(vma: Vma, leaf: number, write: boolean): number {
+  prepareAnon(vma);
   const head = allocateHugetlb();
   if (head === 0) return VM_FAULT_SIGBUS;
   if (!lockIfSame(leaf, leaf + Leaf.entries, 0)) {
@@ -72,11 +73,10 @@ function populateHuge(vma: Vma, leaf: number, write: boolean): number {
 export function hugetlbFault(fault: Fault): number {
   const { vma, leaf } = fault;
   const write = (fault.flags & FAULT_FLAG_WRITE) !== 0;
-  prepareAnon(vma);
   vma.hugetlbLock.downRead();
   spinLockAt(leaf);
   const pte = i32[leaf + Leaf.entries];
-  const done = pte !== 0 && (!write || (pte & Pte.write) !== 0 || reuseHuge(leaf));
+  const done = pte !== 0 && (!write || (pte & Pte.write) !== 0 || reuseHuge(vma, leaf));
   spinUnlockAt(leaf);
   const missing = pte === 0 && (vma.flags & VM_UFFD_MISSING) !== 0;
   const result = done || missing ? 0 : pte === 0 ? populateHuge(vma, leaf, write) : copyOnWrite(vma, leaf, pte);

@@ -8,6 +8,7 @@ import {
   getPage,
   lockNewFolio,
   mapcountOf,
+  markEntryDirty,
   putPage,
   refsOf,
   unlockAndPut,
@@ -17,6 +18,7 @@ import { makePte, pageOf, Pte } from '../frames/pte.js';
 import { addToSwapCache, cachedPage, freeSwap, swapPartner } from '../frames/swap-cache.js';
 import { freeFrames, usedFrames } from '../frames/zones.js';
 import { hit, Path } from '../log/paths.js';
+import { rootOf } from '../mm/anon-vma.js';
 import { type AnonVma, offsetIn } from '../mm/types.js';
 import { ownedBits } from '../pgtable/new-anon.js';
 import { lockIfSame, setPte } from '../pgtable/page-table.js';
@@ -69,7 +71,10 @@ function mapSwappedIn({ vma, address, flags, leaf, entry, pte }: Fault, page: nu
   const swapIsFull = freeFrames(Zone.swap) < usedFrames(Zone.swap);
   if (alone || swapIsFull || (flags & FAULT_FLAG_WRITE && refsOf(page) === 2)) freeSwap(page);
   const exclusive = alone || (pte & Pte.anonExclusive) !== 0 || refsOf(page) === 1;
-  if (i32[at + Frame.mapping] === 0) setMapping(page, (vma.anon as AnonVma).$ref, offsetIn(vma, address));
+  const anon = vma.anon as AnonVma;
+  // Any process of the family may have an entry for a shared slot.
+  if (i32[at + Frame.mapping] === 0) setMapping(page, (exclusive ? anon : rootOf(anon)).$ref, offsetIn(vma, address));
+  if (exclusive && flags & FAULT_FLAG_WRITE) markEntryDirty(page);
   addMappings(page);
   const mapped = makePte(page, exclusive ? ownedBits(vma) | Pte.anonExclusive : ownedBits(vma) & ~Pte.write);
   setPte(leaf, entry, mapped);

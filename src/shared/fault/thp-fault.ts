@@ -1,5 +1,5 @@
 // Faults on transparent huge pages.
-import { alignDown, HPAGE_PAGES, HPAGE_SIZE } from '../base/page.js';
+import { HPAGE_PAGES } from '../base/page.js';
 import { putPage } from '../frames/folio.js';
 import { Pfn, Zone } from '../frames/frame.js';
 import { Pte } from '../frames/pte.js';
@@ -7,7 +7,7 @@ import { baseOf, Shape, shapeOf } from '../frames/tables.js';
 import { allocateFrames } from '../frames/zones.js';
 import { hit, Path } from '../log/paths.js';
 import { prepareAnon } from '../mm/anon-prepare.js';
-import { VM_HUGEPAGE, VM_UFFD_MISSING, type Vma, vmaIsAnonymous } from '../mm/types.js';
+import { coversTable, VM_HUGEPAGE, VM_UFFD_MISSING, vmaIsAnonymous } from '../mm/types.js';
 import { mmOf } from '../mm/vma.js';
 import { reuseHuge, setHuge, splitHugePmd } from '../pgtable/huge.js';
 import { adoptAnon, ownedBits } from '../pgtable/new-anon.js';
@@ -15,11 +15,6 @@ import { lockIfSame } from '../pgtable/page-table.js';
 import { spinLockAt, spinUnlockAt } from '../sync/spinlock.js';
 import { handleUserfault } from './userfaultfd.js';
 import { type Fault, FAULT_FLAG_WRITE, isReaped, VM_FAULT_FALLBACK } from './vm-fault.js';
-
-export function coversTable(vma: Vma, address: number): boolean {
-  const base = alignDown(address, HPAGE_SIZE);
-  return base >= vma.start && base + HPAGE_SIZE <= vma.end;
-}
 
 export function hugeAnonymousFault(fault: Fault): number {
   const { vma, address, leaf } = fault;
@@ -44,7 +39,7 @@ export function hugeAnonymousFault(fault: Fault): number {
 /** Handles a write to a read-only huge mapping. False means that it is now ordinary entries, for the caller to copy one. */
 export function reuseOrSplitHuge({ vma, address, leaf, entry, pte }: Fault): boolean {
   if (!lockIfSame(leaf, entry, pte)) return true;
-  const reused = shapeOf(leaf) === Shape.huge && reuseHuge(leaf);
+  const reused = shapeOf(leaf) === Shape.huge && reuseHuge(vma, leaf);
   spinUnlockAt(leaf);
   if (!reused) splitHugePmd(mmOf(vma), address);
   return reused || shapeOf(leaf) !== Shape.ptes;

@@ -15,7 +15,7 @@ import { point } from '../sched/point.js';
 import { waitOn, wakeAll } from '../sched/wait.js';
 import { incrementUnlessZero } from '../sync/kref.js';
 import { LockWord, takeSlowly, tryTake } from '../sync/lock-word.js';
-import { deviceOf, folioAt, Frame, frameAt, headOf, isCounted } from './frame.js';
+import { deviceOf, Dirty, folioAt, Frame, frameAt, headOf, isCounted } from './frame.js';
 import { pgmapOps } from './pgmap.js';
 import { releaseFrames } from './zones.js';
 
@@ -95,7 +95,16 @@ export function dropMappings(page: number, count: number = 1): void {
 }
 
 export function markDirty(page: number): void {
-  if (isCounted(page)) i32[folioAt(page) + Frame.dirty] = 1;
+  if (isCounted(page)) i32[folioAt(page) + Frame.dirty] = Dirty.folio;
+}
+
+/** For a CPU store, or a write fault. */
+export function markEntryDirty(page: number): void {
+  if (isCounted(page)) i32[folioAt(page) + Frame.dirty] ||= Dirty.entry;
+}
+
+export function isDirty(page: number): boolean {
+  return i32[folioAt(page) + Frame.dirty] !== (Dirty.no as number);
 }
 
 export function isLocked(page: number): boolean {

@@ -27,7 +27,7 @@ export const enum Frame {
   // On a folio's head, guarded by the folio lock once it is visible.
   /** The AnonVma or File that can find its mappings. */
   mapping,
-  /** Its byte offset in that mapping; two words. */
+  /** Its byte offset in that mapping; two words, from an even one. */
   offset,
   /** For a page-cache page, its entry there. */
   cacheEntry = offset + 2,
@@ -35,6 +35,8 @@ export const enum Frame {
   swap,
   /** Read from swap for the slot's only user. */
   soleReader,
+  /** Given up with MADV_FREE: while it stays clean, reclaim drops it. */
+  lazyFree,
   /** The driver's struct for a device page. */
   deviceData,
 
@@ -43,11 +45,20 @@ export const enum Frame {
   owner,
   /** Where a migration in progress has put the contents. */
   target,
+  /** Stored to since MADV_FREE, whatever any dirty bit says. For the value checker; guarded by dataLock. */
+  rewritten,
 
   // The allocator's.
   nextFree,
   blockInUse,
   WORDS = 32,
+}
+
+/** Where Linux would keep a folio's dirty bit. Only MADV_FREE tells the two apart. */
+export const enum Dirty {
+  no,
+  entry,
+  folio,
 }
 
 export const enum Zone {

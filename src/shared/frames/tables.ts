@@ -137,14 +137,25 @@ export function ensureLeaf(root: number, address: number, owner: number): number
   return findLeaf(root, address) || buildPath(root, address, owner);
 }
 
-function collect(table: number, level: number, base: number, start: number, end: number, leaves: number[]): void {
+type Visit = (table: number, base: number) => void;
+
+/** Visits the tables of level `goal` that overlap the range, in order. */
+function descend(
+  table: number,
+  level: number,
+  base: number,
+  start: number,
+  end: number,
+  goal: number,
+  visit: Visit,
+): void {
   const span = SLOT_SPAN[level];
   const last = Math.min(SLOTS, Math.ceil((end - base) / span));
   for (let i = Math.max(0, Math.floor((start - base) / span)); i < last; i++) {
     const child = i32[table + i];
     if (child === 0) continue;
-    if (level === 1) leaves.push(child);
-    else collect(child, level - 1, base + i * span, start, end, leaves);
+    if (level === goal + 1) visit(child, base + i * span);
+    else descend(child, level - 1, base + i * span, start, end, goal, visit);
   }
 }
 
@@ -155,8 +166,19 @@ export function leavesIn(root: number, start: number, end: number): number[] {
     return leaf === 0 ? [] : [leaf];
   }
   const leaves: number[] = [];
-  collect(root, ROOT_LEVEL, 0, start, end, leaves);
+  descend(root, ROOT_LEVEL, 0, start, end, 0, (leaf) => leaves.push(leaf));
   return leaves;
+}
+
+/** The range's first address in each GiB that has a table of PMDs. Where there is none, Linux often tells no notifier. */
+export function pmdTablesIn(root: number, start: number, end: number): number[] {
+  const addresses: number[] = [];
+  descend(root, ROOT_LEVEL, 0, start, end, 1, (_, base) => addresses.push(Math.max(base, start)));
+  return addresses;
+}
+
+export function hasPmdTable(root: number, address: number): boolean {
+  return pmdTablesIn(root, address, address + 1).length > 0;
 }
 
 type InUse = (start: number, end: number) => boolean;

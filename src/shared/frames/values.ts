@@ -43,7 +43,23 @@ export function touchPage(
   const value = touch === Touch.store ? operand | 0 : (found + operand) | 0;
   if (touch === Touch.splitAdd && loaded !== found) wrongValue(address, loaded + operand, value);
   i32[at + Frame.value] = i32[expected] = value;
+  i32[at + Frame.rewritten] = 1;
   return found;
+}
+
+/** MADV_FREE: what the page holds now may be lost. */
+export function abandonValue(page: number): void {
+  const at = frameAt(page);
+  rawLock(at + Frame.dataLock);
+  i32[at + Frame.rewritten] = 0;
+  rawUnlock(at + Frame.dataLock);
+}
+
+/** Reclaim has dropped a lazily freed page from `entry`, which loses any write since that left it clean. */
+export function dropValue(page: number, entry: number, address: number): void {
+  const expected = i32[entry + Leaf.EXPECTED];
+  if (settings.checks && expected !== 0 && i32[frameAt(page) + Frame.rewritten] !== 0) wrongValue(address, 0, expected);
+  i32[entry + Leaf.EXPECTED] = 0;
 }
 
 /** Copies a page that `entry` maps or would map, and returns the value copied. */

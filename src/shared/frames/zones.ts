@@ -172,6 +172,7 @@ export function releaseFrames(head: number): void {
   i32[frame + Frame.mapping] =
     i32[frame + Frame.dirty] =
     i32[frame + Frame.soleReader] =
+    i32[frame + Frame.lazyFree] =
     i32[frame + Frame.deviceData] =
       0;
   for (let page = head; page < head + pages; page++) fillPage(page, POISON);

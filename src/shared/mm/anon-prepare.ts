@@ -1,24 +1,22 @@
 // Giving a VMA its AnonVma.
-import { allocate } from '../memory/slab.js';
-import { getAnonVma, newAnonId } from './anon-vma.js';
-import { AnonVma, VM_ACCESS, type Vma } from './types.js';
+import { getAnonVma, newAnonVma } from './anon-vma.js';
+import { type AnonVma, VM_ACCESS, type Vma } from './types.js';
 import { continues, firstVma, insertNode, mmOf } from './vma.js';
 
 /** A neighbour that differs only in its rights lends its AnonVma, so that the two can merge later. */
 function findLender(vma: Vma): Vma | null {
   const next = firstVma(mmOf(vma), vma.end, vma.end + 1);
-  if (next?.anon && !next.inherited && continues(vma, next, VM_ACCESS)) return next;
+  if (next?.anon && !next.anon.parent && continues(vma, next, VM_ACCESS)) return next;
   const previous = firstVma(mmOf(vma), vma.start - 1, vma.start);
-  return previous?.anon && !previous.inherited && continues(previous, vma, VM_ACCESS) ? previous : null;
+  return previous?.anon && !previous.anon.parent && continues(previous, vma, VM_ACCESS) ? previous : null;
 }
 
 function attach(vma: Vma): void {
   const lender = findLender(vma);
-  const anon = getAnonVma(lender?.anon ?? allocate(AnonVma));
+  const anon = lender?.anon ? getAnonVma(lender.anon) : newAnonVma(null);
   anon.rwsem.downWrite();
   insertNode(anon.vmas, vma.anonNode, vma.offset, vma.end - vma.start);
   anon.rwsem.upWrite();
-  vma.anonId = lender?.anonId ?? newAnonId();
   // Last, after the unlock's barrier: other faults test it without a lock.
   vma.anon = anon;
 }

@@ -1,15 +1,29 @@
 import { rawLock, rawUnlock } from '../actor/raw-lock.js';
 import { i32, staticWords } from '../arena/arena.js';
-import { release } from '../memory/slab.js';
+import { allocate, release } from '../memory/slab.js';
 import { addressOf, deref, Header } from '../memory/struct.js';
 import { AnonVma } from './types.js';
 
 /** Guards every AnonVma's `users`, so that a page's uncounted reference can be turned into a counted one. */
-const usersLock = staticWords(2);
-const lastId = usersLock + 1;
+const usersLock = staticWords(1);
 
-export function newAnonId(): number {
-  return Atomics.add(i32, lastId, 1) + 1;
+export function rootOf(anon: AnonVma): AnonVma {
+  let root = anon;
+  while (root.parent) root = root.parent;
+  return root;
+}
+
+export function descendsFrom(anon: AnonVma | null, ancestor: AnonVma): boolean {
+  let at = anon;
+  while (at && at !== ancestor) at = at.parent;
+  return at !== null;
+}
+
+/** With one user. */
+export function newAnonVma(parent: AnonVma | null): AnonVma {
+  const anon = allocate(AnonVma);
+  anon.parent = parent && getAnonVma(parent);
+  return getAnonVma(anon);
 }
 
 export function getAnonVma(anon: AnonVma): AnonVma {
@@ -31,6 +45,10 @@ export function tryGetAnonVma(reference: number): AnonVma | null {
 
 export function putAnonVma(anon: AnonVma): void {
   rawLock(usersLock);
-  if (--anon.users === 0) release(anon);
+  for (let at: AnonVma | null = anon; at && --at.users === 0;) {
+    const parent: AnonVma | null = at.parent;
+    release(at);
+    at = parent;
+  }
   rawUnlock(usersLock);
 }

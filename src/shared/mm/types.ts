@@ -8,6 +8,7 @@
 //           notifier callbacks, and the driver locks they take
 //             page_table_lock
 //               swap_lock, xa_lock
+import { alignDown, HPAGE_SIZE } from '../base/page.js';
 import { MAX_GPUS } from '../base/settings.js';
 import { IntervalNode, IntervalTree } from '../memory/interval-tree.js';
 import { bool, coreStruct, int, long, named, ref, words } from '../memory/struct.js';
@@ -55,9 +56,12 @@ export class Mm extends coreStruct('mm', {
   asyncPut: Work,
 }) {}
 
-/** Finds the VMAs that may map an anonymous page. A family of forked processes shares one. */
+/** Finds the VMAs that may map an anonymous page: those that have this AnonVma, or one descended from it. */
 export class AnonVma extends coreStruct('anon_vma', {
   users: int,
+  /** The AnonVma that this one was forked from, which it keeps alive. */
+  parent: ref<AnonVma>(),
+  // Only a family's root uses these two.
   rwsem: named('anon_vma_rwsem', Rwsem),
   /** By offset. Guarded by rwsem. */
   vmas: IntervalTree,
@@ -87,9 +91,8 @@ export class Vma extends coreStruct(
     mm: ref<Mm>(),
     file: ref<File>(),
     anon: ref<AnonVma>(),
-    /** Stands for the anon_vma that Linux would give it, which decides what may merge. */
-    anonId: int,
-    inherited: bool,
+    /** Rises with each linking. A reverse-map walk takes VMAs of equal offset in this order. */
+    linkOrder: int,
     /** The mm's layoutStamp when its rights last changed. */
     stamp: int,
     /** The same, but for changes that only gave or took the right to write. */
@@ -104,6 +107,12 @@ export class Vma extends coreStruct(
 
 export function vmaIsAnonymous(vma: Vma): boolean {
   return vma.file === null && (vma.flags & (VM_HUGETLB | VM_SPECIAL)) === 0;
+}
+
+/** Whether the VMA holds the whole 2 MiB around `address`. */
+export function coversTable(vma: Vma, address: number): boolean {
+  const base = alignDown(address, HPAGE_SIZE);
+  return base >= vma.start && base + HPAGE_SIZE <= vma.end;
 }
 
 export function offsetIn(vma: Vma, address: number): number {

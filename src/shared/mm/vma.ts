@@ -1,15 +1,17 @@
 // Finding, making and linking VMAs. Changes need mmap_lock held for write.
 import { cpu } from '../actor/cpu.js';
-import { i32 } from '../arena/arena.js';
+import { i32, staticWords } from '../arena/arena.js';
 import { Actor } from '../base/layout.js';
 import { firstOwner, type IntervalNode, type IntervalTree, ownersIn } from '../memory/interval-tree.js';
 import { allocate, heapIsLow, release } from '../memory/slab.js';
 import { addressOf, deref } from '../memory/struct.js';
-import { getAnonVma, putAnonVma } from './anon-vma.js';
+import { getAnonVma, putAnonVma, rootOf } from './anon-vma.js';
 import { getFile, putFile } from './page-cache.js';
-import { type Mm, offsetIn, Vma } from './types.js';
+import { type AnonVma, type Mm, offsetIn, Vma } from './types.js';
 
 export const MAX_MAP_COUNT = 65530;
+
+const links = staticWords(1);
 
 /** The first VMA that overlaps the range. */
 export function firstVma(mm: Mm, start: number, end: number): Vma | null {
@@ -48,14 +50,16 @@ export function hasRoomForVmas(mm: Mm): boolean {
   return mm.vmas.size + 2 < MAX_MAP_COUNT && !heapIsLow();
 }
 
+const familyOf = ({ anon }: Vma): AnonVma | null => anon && rootOf(anon);
+
 /** Keeps reverse-map walks away from the VMA and from those that share its pages. */
 export function lockRmap(vma: Vma): void {
   vma.file?.rwsem.downWrite();
-  vma.anon?.rwsem.downWrite();
+  familyOf(vma)?.rwsem.downWrite();
 }
 
 export function unlockRmap(vma: Vma): void {
-  vma.anon?.rwsem.upWrite();
+  familyOf(vma)?.rwsem.upWrite();
   vma.file?.rwsem.upWrite();
 }
 
@@ -69,8 +73,9 @@ export function insertNode(tree: IntervalTree, node: IntervalNode, start: number
 export function link(vma: Vma): void {
   const { start, offset, anon, file } = vma;
   const length = vma.end - start;
+  vma.linkOrder = Atomics.add(i32, links, 1);
   insertNode(mmOf(vma).vmas, vma.node, start, length);
-  if (anon) insertNode(anon.vmas, vma.anonNode, offset, length);
+  if (anon) insertNode(rootOf(anon).vmas, vma.anonNode, offset, length);
   if (file) insertNode(file.vmas, vma.fileNode, offset, length);
 }
 
@@ -83,7 +88,7 @@ export function detach(vma: Vma): void {
 /** Needs lockRmap. */
 export function unlink(vma: Vma): void {
   if (vma.node.linked) detach(vma);
-  vma.anon?.vmas.remove(vma.anonNode);
+  familyOf(vma)?.vmas.remove(vma.anonNode);
   vma.file?.vmas.remove(vma.fileNode);
 }
 
@@ -104,8 +109,6 @@ export function newVma(mm: Mm, start: number, end: number, offset: number, flags
 
 export function shareAnon(vma: Vma, model: Vma): void {
   vma.anon = model.anon && getAnonVma(model.anon);
-  vma.anonId = model.anonId;
-  vma.inherited = model.inherited;
 }
 
 /** An unlinked VMA over the same memory as `model`. */

@@ -1,17 +1,19 @@
 // Migration entries hold a page's place while it is unmapped. They hold no reference; the migrator has the folio locked.
 import { i32 } from '../arena/arena.js';
 import { label } from '../arena/labels.js';
-import { addMappings, dropMappings } from '../frames/folio.js';
+import { addMappings, dropMappings, isDirty, markDirty } from '../frames/folio.js';
 import { deviceOf, folioAt, Frame, isCounted } from '../frames/frame.js';
 import { kindOf, makePte, pageOf, Pte } from '../frames/pte.js';
 import { Leaf, Shape, SLOTS } from '../frames/tables.js';
 import { mightSleep } from '../lockdep/held.js';
 import { hit, Path } from '../log/paths.js';
 import { VM_READ } from '../mm/types.js';
+import { mmOf } from '../mm/vma.js';
 import { spinLockAt, spinUnlockAt } from '../sync/spinlock.js';
 import { waitUntil } from '../sync/wait-queue.js';
+import { splitHugePmd } from './huge.js';
 import { setPte } from './page-table.js';
-import { forEachEntry, type Placement, placementOf } from './rmap.js';
+import { forEachEntry, forEachVma, isPinnedAnon, type Placement, placementOf, unmapFolio } from './rmap.js';
 
 const MIGRATION = label('a page under migration');
 
@@ -31,28 +33,33 @@ export function waitForMigration(leaf: number, entry: number): void {
 export function freezeEntry(leaf: number, entry: number): void {
   const pte = i32[entry];
   setPte(leaf, entry, makePte(pageOf(pte), Pte.migration | (pte & Pte.RIGHTS)));
+  if (isDirty(pageOf(pte))) markDirty(pageOf(pte));
   dropMappings(pageOf(pte));
+}
+
+function freezeUnlessPinned(leaf: number, entry: number): boolean {
+  if (isPinnedAnon(pageOf(i32[entry]))) return false;
+  freezeEntry(leaf, entry);
+  return true;
 }
 
 /** Replaces every mapping of a locked folio. `toPtes` also splits its huge mappings. */
 export function unmapForMigration(head: number, toPtes: boolean): void {
-  forEachEntry(placementOf(head), {
-    notify: true,
-    visit(leaf, entry) {
-      freezeEntry(leaf, entry);
-      // After the last entry, so that the table changes in one step.
-      if (toPtes && entry === leaf + Leaf.entries + SLOTS - 1) i32[leaf + Leaf.shape] = Shape.ptes;
-    },
+  unmapFolio(head, (leaf, entry) => {
+    if (!freezeUnlessPinned(leaf, entry)) return false;
+    // After the last entry, so that the table changes in one step.
+    if (toPtes && entry === leaf + Leaf.entries + SLOTS - 1) i32[leaf + Leaf.shape] = Shape.ptes;
+    return true;
   });
+}
+
+export function unmapForSplit(head: number): void {
+  unmapFolio(head, freezeUnlessPinned, true);
 }
 
 /** Turns a locked huge folio's migration entries into ordinary ones, as a split needs. Notifiers hear of it. */
 export function splitMigrationTables(head: number): void {
-  forEachEntry(placementOf(head), {
-    migrating: true,
-    notify: true,
-    visit: (leaf) => void (i32[leaf + Leaf.shape] = Shape.ptes),
-  });
+  forEachVma(placementOf(head), (vma, start) => splitHugePmd(mmOf(vma), start, head));
 }
 
 /** Points the migration entries of `place` at the pages that `choose` gives. */

@@ -1,17 +1,18 @@
 // From a folio to the entries that map it. Everything here needs the folio's lock.
 import { i32 } from '../arena/arena.js';
 import { PAGE_SIZE } from '../base/page.js';
-import { isPinned } from '../frames/folio.js';
-import { folioPages, Frame, frameAt, offsetOfFolio } from '../frames/frame.js';
+import { isPinned, mapcountOf } from '../frames/folio.js';
+import { folioPages, Frame, frameAt, isAnon, offsetOfFolio } from '../frames/frame.js';
 import { isMapping, kindOf, pageOf, Pte } from '../frames/pte.js';
 import { addressAt, endEntry, firstEntry, leavesIn } from '../frames/tables.js';
 import { ownersIn } from '../memory/interval-tree.js';
 import { deref } from '../memory/struct.js';
-import { putAnonVma, tryGetAnonVma } from '../mm/anon-vma.js';
+import { descendsFrom, putAnonVma, rootOf, tryGetAnonVma } from '../mm/anon-vma.js';
 import type { File, Vma } from '../mm/types.js';
 import { mmOf } from '../mm/vma.js';
 import { invalidateRangeEnd, invalidateRangeStart } from '../notifier/invalidate.js';
 import { spinLockAt, spinUnlockAt } from '../sync/spinlock.js';
+import { invalidateAndSplitPmd } from './huge.js';
 
 /** A run of pages, and how to find the VMAs that may map them. It outlives a split or a move of the folio. */
 export interface Placement {
@@ -34,60 +35,81 @@ export function placementOf(head: number): Placement {
   };
 }
 
-export function forEachVma(place: Placement, visit: (vma: Vma, start: number, end: number) => void): void {
+export const inWalkOrder = (a: Vma, b: Vma): number => a.offset - b.offset || (a.linkOrder - b.linkOrder) | 0;
+
+/** Visits each VMA that might map the pages, with their addresses there, until `visit` returns false. */
+export function forEachVma(
+  place: Placement,
+  visit: (vma: Vma, start: number, end: number) => unknown,
+  lockForWrite: boolean = false,
+): void {
   if (place.mapping === 0) return;
   const anon = place.anonymous ? tryGetAnonVma(place.mapping) : null;
-  const root = place.anonymous ? anon : deref<File>(place.mapping);
+  const root = place.anonymous ? anon && rootOf(anon) : deref<File>(place.mapping);
   if (!root) return;
   const from = place.offset;
   const to = from + place.pages * PAGE_SIZE;
-  root.rwsem.downRead();
-  for (const vma of ownersIn<Vma>(root.vmas, from, to)) {
+  if (lockForWrite) root.rwsem.downWrite();
+  else root.rwsem.downRead();
+  for (const vma of ownersIn<Vma>(root.vmas, from, to).sort(inWalkOrder)) {
+    // A VMA that is just getting its AnonVma has no pages yet.
+    if (anon && !descendsFrom(vma.anon, anon)) continue;
     const shift = vma.start - vma.offset;
-    visit(vma, Math.max(from + shift, vma.start), Math.min(to + shift, vma.end));
+    if (visit(vma, Math.max(from + shift, vma.start), Math.min(to + shift, vma.end)) === false) break;
   }
-  root.rwsem.upRead();
+  if (lockForWrite) root.rwsem.upWrite();
+  else root.rwsem.upRead();
   if (anon) putAnonVma(anon);
 }
 
 export interface EntryVisitor {
   /** Visit the pages' migration entries, instead of their mappings. */
   migrating?: boolean;
-  /** Tell the notifiers of each VMA that has such entries, which are about to change. A pinned folio's are left. */
-  notify?: boolean;
-  /** Runs under the table's lock. */
-  visit(leaf: number, entry: number, vma: Vma, address: number): void;
+  /** Runs under the table's lock. Returning false ends the walk. */
+  visit(leaf: number, entry: number, vma: Vma, address: number): unknown;
 }
 
-export function forEachEntry(place: Placement, visitor: EntryVisitor): void {
+function visitEntries(place: Placement, visitor: EntryVisitor, vma: Vma, start: number, end: number): boolean {
   const matches = (pte: number): boolean =>
     (visitor.migrating ? kindOf(pte) === Pte.migration : isMapping(pte)) &&
     pageOf(pte) >= place.first &&
     pageOf(pte) < place.first + place.pages;
 
-  forEachVma(place, (vma, start, end) => {
-    for (const leaf of leavesIn(mmOf(vma).root, start, end)) {
-      const first = firstEntry(leaf, start);
-      const last = endEntry(leaf, end);
-      if (visitor.notify) {
-        // Under the lock, because a mapping is absent for a moment while it is being changed.
-        spinLockAt(leaf);
-        let found = false;
-        for (let entry = first; entry < last && !found; entry++) found = matches(i32[entry]);
-        spinUnlockAt(leaf);
-        if (!found) continue;
-      }
-      const range = visitor.notify
-        ? invalidateRangeStart(mmOf(vma), 'clear', addressAt(leaf, first), addressAt(leaf, last))
-        : null;
-      spinLockAt(leaf);
-      // Pins are taken under this lock. Were a pinned page unmapped, a fork could share it and a write replace it.
-      const pinned = range !== null && !visitor.migrating && isPinned(place.first);
-      for (let entry = first; entry < last && !pinned; entry++) {
-        if (matches(i32[entry])) visitor.visit(leaf, entry, vma, addressAt(leaf, entry));
-      }
-      spinUnlockAt(leaf);
-      if (range) invalidateRangeEnd(range);
+  return leavesIn(mmOf(vma).root, start, end).every((leaf) => {
+    let more = true;
+    spinLockAt(leaf);
+    for (let entry = firstEntry(leaf, start), last = endEntry(leaf, end); entry < last && more; entry++) {
+      if (matches(i32[entry])) more = visitor.visit(leaf, entry, vma, addressAt(leaf, entry)) !== false;
     }
+    spinUnlockAt(leaf);
+    return more;
   });
+}
+
+export function forEachEntry(place: Placement, visitor: EntryVisitor): void {
+  forEachVma(place, (vma, start, end) => visitEntries(place, visitor, vma, start, end));
+}
+
+/**
+ * Lets `visit` take away a folio's mappings. Until the last is gone, notifiers hear of every VMA that might have one.
+ * A walk for a split has the reverse map to itself, and first invalidates each VMA's whole 2 MiB.
+ */
+export function unmapFolio(head: number, visit: EntryVisitor['visit'], forSplit: boolean = false): void {
+  const place = placementOf(head);
+  const unmapIn = (vma: Vma, start: number, end: number): boolean => {
+    if (forSplit) invalidateAndSplitPmd(mmOf(vma), start, head);
+    const range = invalidateRangeStart(mmOf(vma), 'clear', start, end);
+    const more = visitEntries(place, { visit }, vma, start, end);
+    invalidateRangeEnd(range);
+    return more && mapcountOf(head) > 0;
+  };
+  forEachVma(place, unmapIn, forSplit);
+}
+
+/**
+ * Whether a walk must leave the page mapped: a fork could otherwise share it, and a write replace it.
+ * Needs the lock of a table that maps it, as pins are taken under that.
+ */
+export function isPinnedAnon(page: number): boolean {
+  return isPinned(page) && isAnon(page);
 }

@@ -27,7 +27,7 @@ import {
 import { pgmapOps } from '../frames/pgmap.js';
 import { hit, Path } from '../log/paths.js';
 import { report } from '../log/report.js';
-import { remap, splitMigrationTables, unmapForMigration } from './migration-entries.js';
+import { remap, splitMigrationTables, unmapForSplit } from './migration-entries.js';
 import { placementOf } from './rmap.js';
 
 /**
@@ -45,6 +45,7 @@ export function splitUnmapped(head: number, extra: number = 0, extraPage: number
     i32[piece + Frame.pages] = 1;
     if (page !== head) {
       i32[piece + Frame.dirty] = i32[at + Frame.dirty];
+      i32[piece + Frame.lazyFree] = i32[at + Frame.lazyFree];
       i32[piece + Frame.deviceData] = i32[at + Frame.deviceData];
       setMapping(page, i32[at + Frame.mapping], offsetOfFolio(head) + (page - head) * PAGE_SIZE);
       lockNewFolio(page);
@@ -69,14 +70,14 @@ export function folioSplitUnmapped(page: number): number {
 }
 
 /** Needs the folio's lock and one reference; both end up on `page`. */
-export function splitFolio(page: number, keepZeros: boolean = false): number {
+export function splitFolio(page: number): number {
   const head = headOf(page);
   if (zoneOf(head) === (Zone.hugetlb as number)) return -EBUSY;
   if (refsOf(head) !== mapcountOf(head) + 1) return -EAGAIN;
   const place = placementOf(head);
-  unmapForMigration(head, true);
+  unmapForSplit(head);
   const error = mapcountOf(head) > 0 ? -EAGAIN : splitUnmapped(head);
-  const mayDrop = error === 0 && !keepZeros && deviceOf(head) < 0;
+  const mayDrop = error === 0 && deviceOf(head) < 0;
   // A piece that holds only zeros is not worth keeping.
   remap(place, (piece) => (mayDrop && isZeroFilled(piece) ? Pfn.zero : piece));
   for (let piece = head; error === 0 && piece < head + HPAGE_PAGES; piece++) {

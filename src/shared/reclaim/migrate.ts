@@ -18,7 +18,8 @@ import { hit, Path } from '../log/paths.js';
 import { replaceInCache } from '../mm/page-cache.js';
 import { remap, unmapForMigration } from '../pgtable/migration-entries.js';
 import { placementOf } from '../pgtable/rmap.js';
-import { isUnused, scanFrames } from './reclaim.js';
+import { isUnused } from './evict.js';
+import { scanFrames } from './reclaim.js';
 
 /** After this `to` stands for the memory, though no entry points to it yet. Both must be locked. */
 export function moveIdentity(from: number, to: number): boolean {
@@ -39,8 +40,12 @@ export function moveIdentity(from: number, to: number): boolean {
     }
   }
   i32[target + Frame.dirty] = i32[source + Frame.dirty];
+  i32[target + Frame.lazyFree] = i32[source + Frame.lazyFree];
   setMapping(to, mapping, offsetOfFolio(from));
-  for (let i = folioPages(from) - 1; i >= 0; i--) i32[frameAt(from + i) + Frame.target] = to + i;
+  for (let i = folioPages(from) - 1; i >= 0; i--) {
+    i32[frameAt(from + i) + Frame.target] = to + i;
+    i32[frameAt(to + i) + Frame.rewritten] = i32[frameAt(from + i) + Frame.rewritten];
+  }
   return true;
 }
 
@@ -50,11 +55,13 @@ export function finishMigration(from: number, to: number): void {
 }
 
 function compactLocked(page: number): boolean {
-  if (folioPages(page) > 1 || i32[frameAt(page) + Frame.mapping] === 0 || !isUnused(page)) return false;
+  if (folioPages(page) > 1 || i32[frameAt(page) + Frame.mapping] === 0) return false;
+  // Extra references to a file page show only after it has been unmapped.
+  if (isAnon(page) && !isUnused(page)) return false;
   const copy = allocateFrames(Zone.system, 1, POISON);
   if (copy === 0) return false;
   lockNewFolio(copy);
-  unmapForMigration(page, false);
+  if (mapcountOf(page) > 0) unmapForMigration(page, false);
   let moved = mapcountOf(page) === 0 && isUnused(page);
   if (moved) {
     copyContents(copy, page);

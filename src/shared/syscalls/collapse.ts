@@ -1,32 +1,87 @@
-// MADV_COLLAPSE: gathers a table's pages into one huge page. Needs mmap_lock for write.
+// MADV_COLLAPSE: gathers a table's pages into one huge page.
+// It is called and returns with mmap_lock held for read, but drops it, and takes it for write, for each table that it replaces.
 import { i32 } from '../arena/arena.js';
-import { EAGAIN, EINVAL, ENOMEM } from '../base/errno.js';
-import { alignDown, alignUp, HPAGE_PAGES, HPAGE_SIZE } from '../base/page.js';
+import { EAGAIN, EBUSY, EINVAL, ENOMEM } from '../base/errno.js';
+import { alignDown, alignUp, HPAGE_PAGES, HPAGE_SIZE, isAligned, PAGE_SIZE } from '../base/page.js';
 import { handleFault } from '../fault/fault.js';
-import { isPinned, putPage } from '../frames/folio.js';
+import { FAULT_FLAG_ALLOW_RETRY, VM_FAULT_ERROR, VM_FAULT_RETRY } from '../fault/vm-fault.js';
+import { cacheRefs, getPage, isLocked, mapcountOf, putPage, refsOf } from '../frames/folio.js';
 import { isCounted, Zone } from '../frames/frame.js';
-import { kindOf, pageOf, Pte } from '../frames/pte.js';
-import { addressAt, baseOf, Leaf, leavesIn, Shape, shapeOf, SLOTS } from '../frames/tables.js';
+import { cpuMay, kindOf, pageOf, Pte } from '../frames/pte.js';
+import {
+  addressAt,
+  baseOf,
+  findLeaf,
+  hasPmdTable,
+  Leaf,
+  pmdTablesIn,
+  Shape,
+  shapeOf,
+  SLOTS,
+} from '../frames/tables.js';
 import { copyChecked } from '../frames/values.js';
 import { allocateFrames } from '../frames/zones.js';
 import { hit, Path } from '../log/paths.js';
-import { VM_READ, VM_UFFD_MISSING, type Vma, vmaIsAnonymous } from '../mm/types.js';
-import { lockRmap, mmOf, unlockRmap } from '../mm/vma.js';
+import {
+  coversTable,
+  type Mm,
+  VM_HUGETLB,
+  VM_SPECIAL,
+  VM_UFFD_MISSING,
+  type Vma,
+  vmaIsAnonymous,
+} from '../mm/types.js';
+import { lockRmap, mmOf, unlockRmap, vmaAt } from '../mm/vma.js';
 import { invalidateRangeEnd, invalidateRangeStart } from '../notifier/invalidate.js';
 import { setHuge } from '../pgtable/huge.js';
 import { adoptAnon, ownedBits } from '../pgtable/new-anon.js';
 import { setPte } from '../pgtable/page-table.js';
 import { releaseEntry } from '../pgtable/zap.js';
+import { madeBoundedProgress } from '../sched/progress.js';
 import { spinLockAt, spinUnlockAt } from '../sync/spinlock.js';
 
 const entriesOf = (leaf: number): Int32Array => i32.subarray(leaf + Leaf.entries, leaf + Leaf.entries + SLOTS);
 const hasPage = (pte: number): boolean => kindOf(pte) === Pte.present && isCounted(pageOf(pte));
 const isAbsent = (pte: number): boolean => pte !== 0 && kindOf(pte) !== Pte.present;
 
-function obstacle(vma: Vma, leaf: number): number {
+/** Each failure's errno, and whether the tables after it are still tried. */
+const OUTCOMES = {
+  done: { error: 0, goesOn: true },
+  unfit: { error: -EINVAL, goesOn: true },
+  inUse: { error: -EAGAIN, goesOn: true },
+  invalid: { error: -EINVAL, goesOn: false },
+  unfilled: { error: -EBUSY, goesOn: false },
+  noMemory: { error: -ENOMEM, goesOn: false },
+};
+type Outcome = keyof typeof OUTCOMES;
+
+/** Linux would make huge pages of shared memory too. */
+const mayCollapse = (vma: Vma | null, address: number): boolean =>
+  vma !== null && vmaIsAnonymous(vma) && vma.anon !== null && coversTable(vma, address);
+
+/** The ordinary table at `address`, or else how its collapse ends. */
+function findTable(mm: Mm, address: number): number | Outcome {
+  if (!mayCollapse(vmaAt(mm, address), address)) return 'invalid';
+  if (!hasPmdTable(mm.root, address)) return 'unfit';
+  const leaf = findLeaf(mm.root, address);
+  if (leaf === 0 || shapeOf(leaf) === Shape.vacant) return 'invalid';
+  if (shapeOf(leaf) === Shape.ptes) return leaf;
+  return kindOf(i32[leaf + Leaf.entries]) === Pte.present ? 'done' : 'unfit';
+}
+
+/** Needs the table's lock. The first entry in the way decides. */
+function obstacle(vma: Vma, leaf: number, mayBeAbsent: boolean): Outcome | null {
   const ptes = entriesOf(leaf);
-  if (!ptes.some(hasPage) || (vma.flags & VM_UFFD_MISSING && !ptes.every(hasPage))) return -EINVAL;
-  return ptes.some((pte) => (hasPage(pte) ? isPinned(pageOf(pte)) : isAbsent(pte))) ? -EAGAIN : 0;
+  for (const pte of ptes) {
+    if (isAbsent(pte)) {
+      if (!mayBeAbsent) return 'unfit';
+    } else if (!hasPage(pte)) {
+      if (vma.flags & VM_UFFD_MISSING) return 'unfilled';
+    } else if (isLocked(pageOf(pte)) || refsOf(pageOf(pte)) !== mapcountOf(pageOf(pte)) + cacheRefs(pageOf(pte))) {
+      return 'inUse';
+    }
+  }
+  return ptes.some((pte) => cpuMay(pte, true)) ? null : 'unfit';
 }
 
 function gather(vma: Vma, leaf: number, head: number): void {
@@ -43,34 +98,85 @@ function gather(vma: Vma, leaf: number, head: number): void {
   setHuge(leaf, head, ownedBits(vma) | Pte.anonExclusive);
 }
 
-function collapseTable(vma: Vma, leaf: number): number {
-  if (shapeOf(leaf) === Shape.huge) return 0;
-  entriesOf(leaf).forEach((pte, i) => {
-    if (isAbsent(pte) && vma.flags & VM_READ) handleFault(vma, addressAt(leaf, leaf + Leaf.entries + i), 0);
-  });
-  let error = obstacle(vma, leaf);
-  if (error) return error;
-  const head = allocateFrames(Zone.system, HPAGE_PAGES, 0);
-  if (head === 0) return -ENOMEM;
+/** Faults in what is in swap or with a device. Takes mmap_lock for read, and drops it. */
+function bringBack(mm: Mm, address: number): Outcome | null {
+  mm.mmapLock.downRead();
+  const leaf = findTable(mm, address);
+  let outcome = typeof leaf === 'number' ? null : leaf;
+  for (let i = 0; typeof leaf === 'number' && i < SLOTS && !outcome; i++) {
+    if (!isAbsent(i32[leaf + Leaf.entries + i])) continue;
+    const result = handleFault(vmaAt(mm, address) as Vma, address + i * PAGE_SIZE, FAULT_FLAG_ALLOW_RETRY);
+    if (result & VM_FAULT_RETRY) return 'inUse';
+    if (result & VM_FAULT_ERROR) outcome = 'invalid';
+    madeBoundedProgress();
+  }
+  mm.mmapLock.upRead();
+  return outcome;
+}
+
+/** Needs mmap_lock for write. Takes a reference to `head` of its own if it maps it. */
+function replaceTable(mm: Mm, address: number, head: number): Outcome {
+  const leaf = findTable(mm, address);
+  if (typeof leaf !== 'number') return leaf;
+  const vma = vmaAt(mm, address) as Vma;
   lockRmap(vma);
-  const range = invalidateRangeStart(mmOf(vma), 'clear', baseOf(leaf), baseOf(leaf) + HPAGE_SIZE);
+  const range = invalidateRangeStart(mm, 'clear', address, address + HPAGE_SIZE);
   spinLockAt(leaf);
-  error = obstacle(vma, leaf);
-  if (error) putPage(head);
-  else gather(vma, leaf, head);
+  const outcome = obstacle(vma, leaf, false);
+  if (!outcome) {
+    getPage(head);
+    gather(vma, leaf, head);
+  }
   spinUnlockAt(leaf);
   invalidateRangeEnd(range);
   unlockRmap(vma);
-  return error;
+  return outcome ?? 'done';
+}
+
+/** Needs mmap_lock not to be held. */
+function collapseUnlocked(mm: Mm, address: number): Outcome {
+  const head = allocateFrames(Zone.system, HPAGE_PAGES, 0);
+  if (head === 0) return 'noMemory';
+  let outcome = bringBack(mm, address);
+  if (!outcome) {
+    mm.mmapLock.downWrite();
+    outcome = replaceTable(mm, address, head);
+    mm.mmapLock.upWrite();
+  }
+  putPage(head);
+  return outcome;
+}
+
+function collapseTable(mm: Mm, address: number): Outcome {
+  const leaf = findTable(mm, address);
+  if (typeof leaf !== 'number') return leaf;
+  spinLockAt(leaf);
+  const refusal = obstacle(vmaAt(mm, address) as Vma, leaf, true);
+  spinUnlockAt(leaf);
+  if (refusal) return refusal;
+  mm.mmapLock.upRead();
+  const outcome = collapseUnlocked(mm, address);
+  mm.mmapLock.downRead();
+  return outcome;
+}
+
+function couldBeHuge(vma: Vma): boolean {
+  if (vma.flags & (VM_HUGETLB | VM_SPECIAL) || !coversTable(vma, vma.end - HPAGE_SIZE)) return false;
+  return vma.file ? isAligned(vma.start - vma.offset, HPAGE_SIZE) : vma.anon !== null;
 }
 
 export function collapse(vma: Vma, start: number, end: number): number {
-  if (!vmaIsAnonymous(vma) || !vma.anon) return -EINVAL;
+  const mm = mmOf(vma);
   const from = alignUp(start, HPAGE_SIZE);
   const to = alignDown(end, HPAGE_SIZE);
-  if (from >= to) return 0;
-  const leaves = leavesIn(mmOf(vma).root, from, to);
-  let error = leaves.length * HPAGE_SIZE < to - from ? -EINVAL : 0;
-  for (const leaf of leaves) error = collapseTable(vma, leaf) || error;
-  return error;
+  if (!couldBeHuge(vma) || from > to) return -EINVAL;
+  let lastError = 0;
+  for (let address = from; address < to; address += HPAGE_SIZE) {
+    const { error, goesOn } = OUTCOMES[collapseTable(mm, address)];
+    lastError = error || lastError;
+    if (!goesOn) break;
+    // Nothing in a GiB with no tables can differ from its first 2 MiB.
+    if (!hasPmdTable(mm.root, address)) address = (pmdTablesIn(mm.root, address, to).at(0) ?? to) - HPAGE_SIZE;
+  }
+  return lastError;
 }

@@ -1,6 +1,6 @@
 // Copying an address space.
 import { i32 } from '../arena/arena.js';
-import { EBUSY, EINTR, ENOMEM } from '../base/errno.js';
+import { EAGAIN, EBUSY, EINTR, ENOMEM } from '../base/errno.js';
 import { HPAGE_PAGES, TASK_SIZE } from '../base/page.js';
 import { restoreExclusive } from '../fault/exclusive-fault.js';
 import { copyHuge } from '../fault/hugetlb.js';
@@ -15,6 +15,7 @@ import {
   firstEntry,
   Leaf,
   leavesIn,
+  pmdTablesIn,
   Shape,
   shapeOf,
 } from '../frames/tables.js';
@@ -22,11 +23,11 @@ import { copyChecked } from '../frames/values.js';
 import { allocateFrames } from '../frames/zones.js';
 import { hit, Path } from '../log/paths.js';
 import { heapIsLow } from '../memory/slab.js';
-import { newAnonId } from '../mm/anon-vma.js';
-import { type Mm, VM_UFFD_MISSING, type Vma } from '../mm/types.js';
+import { newAnonVma, putAnonVma } from '../mm/anon-vma.js';
+import { type Mm, VM_HUGETLB, VM_SHARED, VM_SPECIAL, VM_UFFD_MISSING, type Vma } from '../mm/types.js';
 import { cloneVma, insertVma, lockRmap, mmOf, unlockRmap, vmasIn } from '../mm/vma.js';
 import { invalidateRangeEnd, invalidateRangeStart } from '../notifier/invalidate.js';
-import { setHuge } from '../pgtable/huge.js';
+import { setHuge, splitHugePmd } from '../pgtable/huge.js';
 import { adoptAnon, installAnon, ownedBits } from '../pgtable/new-anon.js';
 import { setPte } from '../pgtable/page-table.js';
 import { outOfMemory, reclaimForAllocation } from '../reclaim/page-alloc.js';
@@ -68,7 +69,7 @@ function copyEntry(parent: Vma, child: Vma, source: number, entry: number, targe
     installAnon(child, addressAt(source, entry), target, twin, copy);
     return 0;
   }
-  const shared = pte & ~Pte.RIGHTS;
+  const shared = parent.flags & VM_SHARED ? pte : pte & ~Pte.RIGHTS;
   if (shared !== pte) setPte(source, entry, shared);
   if (kindOf(pte) !== Pte.migration) addMappings(pageOf(pte));
   i32[twin + Leaf.EXPECTED] = i32[entry + Leaf.EXPECTED];
@@ -76,10 +77,10 @@ function copyEntry(parent: Vma, child: Vma, source: number, entry: number, targe
   return 0;
 }
 
-/** Needs both tables' locks. Skips what an earlier attempt copied. */
+/** Needs both tables' locks. Skips what an earlier attempt copied. -EAGAIN asks for the mapping to be split. */
 function copyTable(parent: Vma, child: Vma, source: number, target: number): number {
   if (shapeOf(source) === Shape.huge && isPinnedPrivate(i32[source + Leaf.entries]))
-    return copyPinnedHuge(child, source, target);
+    return parent.flags & VM_HUGETLB ? copyPinnedHuge(child, source, target) : -EAGAIN;
   i32[target + Leaf.shape] = shapeOf(source);
   for (let entry = firstEntry(source, parent.start), end = endEntry(source, parent.end); entry < end; entry++) {
     const error =
@@ -101,8 +102,9 @@ function copyLeaf(parent: Vma, child: Vma, source: number): number {
     spinUnlockAt(source);
     spinUnlockAt(target);
     unlockRmap(parent);
-    if (error !== -EBUSY) return error;
-    usleep(RETRY_MICROSECONDS);
+    if (error === -EAGAIN) splitHugePmd(mmOf(parent), baseOf(source));
+    else if (error === -EBUSY) usleep(RETRY_MICROSECONDS);
+    else return error;
   }
 }
 
@@ -110,18 +112,21 @@ function copyVma(parent: Vma, mm: Mm): number {
   if (heapIsLow()) return outOfMemory() - ENOMEM;
   const child = cloneVma(parent, mm, parent.start, parent.end, parent.offset);
   child.flags &= ~VM_UFFD_MISSING;
-  if (child.anon) {
-    child.anonId = newAnonId();
-    child.inherited = true;
+  if (parent.anon) {
+    child.anon = newAnonVma(parent.anon);
+    putAnonVma(parent.anon);
   }
   insertVma(child);
   // With no anonymous pages, the child can fault everything in again.
-  if (!parent.anon) return 0;
+  if (!parent.anon && !(parent.flags & VM_SPECIAL)) return 0;
+  const tables = pmdTablesIn(mmOf(parent).root, parent.start, parent.end);
+  if (tables.some((address) => ensureLeaf(mm.root, address, mm.$ref) === 0)) return outOfMemory() - ENOMEM;
+  const event = parent.flags & VM_HUGETLB ? 'clear' : 'protection-page';
   const leaves = leavesIn(mmOf(parent).root, parent.start, parent.end).filter((leaf) => shapeOf(leaf) !== Shape.vacant);
   for (let done = 0; ;) {
-    const range = invalidateRangeStart(mmOf(parent), 'protection-page', parent.start, parent.end);
+    const range = parent.flags & VM_SHARED ? null : invalidateRangeStart(mmOf(parent), event, parent.start, parent.end);
     while (done < leaves.length && copyLeaf(parent, child, leaves[done]) === 0) done++;
-    invalidateRangeEnd(range);
+    if (range) invalidateRangeEnd(range);
     if (done === leaves.length) return 0;
     // A pinned page needed a copy and there was no memory. Reclaim cannot run under the locks that copying holds.
     if (!reclaimForAllocation()) return outOfMemory() - ENOMEM;

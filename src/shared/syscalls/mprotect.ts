@@ -1,7 +1,7 @@
 import { i32 } from '../arena/arena.js';
 import { ENOMEM } from '../base/errno.js';
 import { kindOf, Pte } from '../frames/pte.js';
-import { baseOf, endEntry, firstEntry, leavesIn, Shape, shapeOf } from '../frames/tables.js';
+import { endEntry, firstEntry, leavesIn, pmdTablesIn, Shape, shapeOf } from '../frames/tables.js';
 import {
   type Mm,
   VM_ACCESS,
@@ -30,10 +30,12 @@ function reprotect(pte: number, flags: number): number {
 
 function changeProtection(vma: Vma): void {
   const { start, end, flags } = vma;
-  const leaves = leavesIn(mmOf(vma).root, start, end).filter((leaf) => shapeOf(leaf) !== Shape.vacant);
-  if (leaves.length === 0) return;
-  const range = invalidateRangeStart(mmOf(vma), 'protection-vma', Math.max(start, baseOf(leaves[0])), end);
-  for (const leaf of leaves) {
+  const mm = mmOf(vma);
+  const from = flags & VM_HUGETLB ? start : pmdTablesIn(mm.root, start, end).at(0);
+  if (from === undefined) return;
+  const range = invalidateRangeStart(mm, 'protection-vma', from, end);
+  for (const leaf of leavesIn(mm.root, start, end)) {
+    if (shapeOf(leaf) === Shape.vacant) continue;
     spinLockAt(leaf);
     for (let entry = firstEntry(leaf, start), last = endEntry(leaf, end); entry < last; entry++) {
       const pte = reprotect(i32[entry], flags);

@@ -1,10 +1,10 @@
 import { i32 } from '../arena/arena.js';
 import { EFAULT, EINVAL, ENOMEM } from '../base/errno.js';
-import { alignUp, HPAGE_SIZE, isAligned, PAGE_SIZE, pmdEnd, TASK_SIZE } from '../base/page.js';
+import { alignDown, alignUp, HPAGE_SIZE, isAligned, PAGE_SIZE, pmdEnd, TASK_SIZE } from '../base/page.js';
 import { baseOf, ensureLeaf, entryAt, findLeaf, Leaf, leavesIn, Shape, shapeOf, SLOTS } from '../frames/tables.js';
 import { hit, Path } from '../log/paths.js';
 import { type Mm, offsetIn, VM_HUGETLB, VM_SPECIAL, VM_UFFD_MISSING, vmaIsAnonymous } from '../mm/types.js';
-import { cloneVma, hasRoomForVmas, insertVma, lockRmap, unlockRmap, vmaAt } from '../mm/vma.js';
+import { cloneVma, firstVma, hasRoomForVmas, insertVma, lockRmap, unlockRmap, vmaAt } from '../mm/vma.js';
 import { invalidateRangeEnd, invalidateRangeStart } from '../notifier/invalidate.js';
 import { splitHugePmd } from '../pgtable/huge.js';
 import { populate, setPte } from '../pgtable/page-table.js';
@@ -44,9 +44,23 @@ function moveEntries(mm: Mm, start: number, end: number, shift: number): void {
     i32[from + Leaf.EXPECTED] = 0;
     setPte(target, to, pte);
   }
-  if (huge) i32[source + Leaf.shape] = Shape.vacant;
+  // Linux moves a whole table by its PMD.
+  if (count === SLOTS) i32[source + Leaf.shape] = Shape.vacant;
   if (target !== source) spinUnlockAt(target);
   spinUnlockAt(source);
+}
+
+/** Whether nothing is mapped below `address` in its 2 MiB. */
+function startsTable(mm: Mm, address: number): boolean {
+  return !firstVma(mm, alignDown(address, HPAGE_SIZE), address);
+}
+
+/** Linux widens a move down to a table's edge, if that lets it move the whole table. */
+function invalidatedFrom(mm: Mm, start: number, end: number, to: number): number {
+  const base = alignDown(start, HPAGE_SIZE);
+  const widens =
+    end >= base + HPAGE_SIZE && isAligned(to - start, HPAGE_SIZE) && startsTable(mm, start) && startsTable(mm, to);
+  return widens ? base : start;
 }
 
 function move(mm: Mm, start: number, end: number, to: number, keepSource: boolean): number {
@@ -60,7 +74,12 @@ function move(mm: Mm, start: number, end: number, to: number, keepSource: boolea
   const offset = vmaIsAnonymous(source) && !source.anon ? to : offsetIn(source, start);
   const moved = cloneVma(source, mm, to, end + shift, offset);
   insertVma(moved);
-  const range = invalidateRangeStart(mm, 'unmap', start, end);
+  const range = invalidateRangeStart(
+    mm,
+    source.flags & VM_HUGETLB ? 'clear' : 'unmap',
+    invalidatedFrom(mm, start, end, to),
+    end,
+  );
   for (const [from, until] of pieces) {
     if (until - from < HPAGE_SIZE) splitHugePmd(mm, from);
     // A reverse-map walk could otherwise look at the new place before the move and the old one after it.

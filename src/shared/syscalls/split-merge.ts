@@ -2,7 +2,7 @@
 import { EINVAL, ENOMEM } from '../base/errno.js';
 import { HPAGE_SIZE, isAligned } from '../base/page.js';
 import { hit, Path } from '../log/paths.js';
-import { type Mm, offsetIn, VM_ACCOUNT, VM_HUGETLB, VM_SPECIAL, VM_WRITE, Vma } from '../mm/types.js';
+import { coversTable, type Mm, offsetIn, VM_ACCOUNT, VM_HUGETLB, VM_SPECIAL, VM_WRITE, type Vma } from '../mm/types.js';
 import {
   cloneVma,
   continues,
@@ -17,22 +17,21 @@ import {
   unlink,
   unlockRmap,
 } from '../mm/vma.js';
-import { splitHugePmd } from '../pgtable/huge.js';
+import { invalidateAndSplitPmd } from '../pgtable/huge.js';
 
 /** Makes `address` a boundary between VMAs, if it lies inside one. */
 export function splitAt(mm: Mm, address: number): number {
   const vma = firstVma(mm, address, address + 1);
   if (!vma || vma.start === address) return 0;
   if (!hasRoomForVmas(mm)) return -ENOMEM;
-  if (!isAligned(address, HPAGE_SIZE)) {
-    if (vma.flags & VM_HUGETLB) return -EINVAL;
-    splitHugePmd(mm, address);
-  }
+  const cutsTable = !isAligned(address, HPAGE_SIZE);
+  if (cutsTable && vma.flags & VM_HUGETLB) return -EINVAL;
   hit(Path.vmaSplit);
   const upper = cloneVma(vma, mm, address, vma.end, offsetIn(vma, address));
   upper.stamp = vma.stamp;
   upper.readStamp = vma.readStamp;
   lockRmap(vma);
+  if (cutsTable && coversTable(vma, address)) invalidateAndSplitPmd(mm, address);
   unlink(vma);
   vma.end = address;
   link(vma);
@@ -43,7 +42,7 @@ export function splitAt(mm: Mm, address: number): number {
 
 /** Linux 6.12 lets a VMA with no anonymous pages join a neighbour that has some, but not the other way round. */
 function anonAllowsMerge(changed: Vma, neighbour: Vma): boolean {
-  return changed.anonId === neighbour.anonId || (changed.anonId === 0 && !neighbour.inherited);
+  return changed.anon === neighbour.anon || (!changed.anon && !neighbour.anon?.parent);
 }
 
 function merge(lower: Vma, upper: Vma): Vma {
@@ -70,7 +69,7 @@ export function mergeNeighbours(changed: Vma): Vma {
   const next = firstVma(mm, changed.end, changed.end + 1);
   const left = previous !== null && continues(previous, changed, 0) && anonAllowsMerge(changed, previous);
   let right = next !== null && continues(changed, next, 0) && anonAllowsMerge(changed, next);
-  if (left && next && previous.anon && next.anon && previous.anonId !== next.anonId) right = false;
+  if (left && next && previous.anon && next.anon && previous.anon !== next.anon) right = false;
   const vma = left ? merge(previous, changed) : changed;
   return right ? merge(vma, next as Vma) : vma;
 }

@@ -186,6 +186,7 @@ export class Generator {
       [2, 'mremap', () => this.remap()],
       [2, 'fork', () => this.fork()],
       [5, 'swap', () => [this.advise('pageout', this.spans.access(0.02))]],
+      [1.5, 'swap', () => [this.advise('free', this.spans.access(0.02))]],
       [thp ? 1 : 0, 'thp', () => [this.advise('collapse', [thp.first, thp.pages])]],
       [2, 'exclusive', access('add')],
       [1.5, 'pin', access('pin')],
