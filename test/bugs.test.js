@@ -23,7 +23,7 @@ test.each(bugs)('a hunt finds $name, and its schedule reproduces it', ({ name, k
     const search = { machine, strategy: 'portfolio', seed, schedules: SCHEDULES, milliseconds: Infinity };
     const { caught } = await lab.run('hunt', search);
     expect(kinds).toContain(caught?.finding.kind);
-    const { finding } = await lab.run('replay', { machine, program: caught.program, schedule: caught.schedule });
+    const { finding } = await lab.run('replay', { machine, ...caught });
     expect(finding?.title).toBe(caught.finding.title);
   }),
 );

@@ -148,7 +148,7 @@ describe('bad input', () => {
   });
 
   test('a newer or damaged study is refused by name', () => {
-    expect(() => checkStudy({ ...studyWith('x'), version: 2 }, 's.json')).toThrow(/^s\.json: .*version 2.*upgrade/);
+    expect(() => checkStudy({ ...studyWith('x'), version: 99 }, 's.json')).toThrow(/^s\.json: .*version 99.*upgrade/);
     expect(() => checkStudy({ ...studyWith('x'), tables: [{}] }, 's.json')).toThrow(/damaged \(tables\.0\.name/);
   });
 });

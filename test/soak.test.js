@@ -207,7 +207,7 @@ describe('the folder', () => {
   });
 
   test.each([
-    ['newer', (text) => text.replace('"version":1', '"version":2'), /soak version 2.*upgrade mirrorlab/],
+    ['newer', (text) => text.replace('"version":1', '"version":99'), /soak version 99.*upgrade mirrorlab/],
     ['cut short', (text) => text.slice(0, 500), /damaged/],
     ['wrong inside', (text) => text.replace(/"next":\d+/, '"next":-1'), /damaged \(shards.0.next/],
     ['naming a file outside', (text) => text.replace('"file":"', '"file":"../'), /damaged/],

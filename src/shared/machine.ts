@@ -10,11 +10,11 @@ import { setUpUserfaults } from './fault/userfaultfd.js';
 import { setUpSwap } from './frames/swap-cache.js';
 import { clearFrames, setUpZones } from './frames/zones.js';
 import { driverTypes } from './framework/install.js';
-import { declareOrder, forgetLockOrder, NOTIFIER_MAP, RECLAIM_MAP } from './lockdep/lockdep.js';
+import { type LockdepPlan, NOTIFIER_MAP, RECLAIM_MAP, setUpLockdep } from './lockdep/lockdep.js';
 import { hit, Path } from './log/paths.js';
 import { readVerdict, recordThrow, type Verdict } from './log/report.js';
-import type { Member } from './memory/struct.js';
-import { Mm } from './mm/types.js';
+import type { Member, StructType } from './memory/struct.js';
+import { AnonVma, File, Mm } from './mm/types.js';
 import { mmWatch } from './mm/watch.js';
 import { awaitIdleSlots, becomeActor, clearActor, enterRun, runSeed, settingsBoard } from './sched/actors.js';
 import { beginControlledRun, switchCount } from './sched/controlled.js';
@@ -24,7 +24,7 @@ import { IN_ORDER } from './strategy/index.js';
 import { rotateProfile } from './strategy/profile.js';
 import { stopKworkers } from './sync/workqueue.js';
 
-export interface RunPlan {
+export interface RunPlan extends LockdepPlan {
   settings: Settings;
   seed: number;
   /** Controlled mode: a strategy's index, how often it injects failures, and a schedule to follow first. */
@@ -39,12 +39,21 @@ mmWatch.exiting = wakeContexts;
 translationWatch.translated = checkTranslation;
 translationWatch.started = checkContext;
 
-const KERNEL_ORDER = [(Mm.layout.members.get('mmapLock') as Member).label, RECLAIM_MAP, NOTIFIER_MAP];
+const classOf = ({ layout }: StructType<unknown>, field: string): number => (layout.members.get(field) as Member).label;
 
-function boot({ settings, seed, strategy = IN_ORDER, failureRate = 0, script }: RunPlan): void {
+/** What Linux's lockdep knows once it has reclaimed: the reverse map is walked in reclaim, and notifies under its locks. */
+const KERNEL_ORDER = [
+  classOf(Mm, 'mmapLock'),
+  RECLAIM_MAP,
+  classOf(File, 'rwsem'),
+  classOf(AnonVma, 'rwsem'),
+  NOTIFIER_MAP,
+];
+
+function boot({ settings, seed, strategy = IN_ORDER, failureRate = 0, script, ...lockdep }: RunPlan): void {
   clearFrames();
-  forgetLockOrder();
   clearStatics();
+  setUpLockdep(KERNEL_ORDER, lockdep);
   settingsBoard.post(settings);
   i32[runSeed] = seed;
   i32[Control.runs]++;
@@ -66,7 +75,6 @@ function boot({ settings, seed, strategy = IN_ORDER, failureRate = 0, script }: 
   setUpZones();
   setUpSwap();
   setUpUserfaults();
-  declareOrder(KERNEL_ORDER);
   createDevices(driverTypes.device);
 }
 

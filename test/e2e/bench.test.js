@@ -29,7 +29,7 @@ function column({ rows }, series, key) {
 /** Runs a study briefly, and checks what holds for all of them. */
 async function study(name, options = {}) {
   const result = await bench(name, { ...BRIEF, ...options });
-  expect(result).toMatchObject({ format: 'mirrorlab-study', version: 1, study: name, ok: true, findings: [] });
+  expect(result).toMatchObject({ format: 'mirrorlab-study', version: 2, study: name, ok: true, findings: [] });
   for (const { rows, metrics } of result.tables) {
     for (const { values } of rows) {
       expect(metrics.map(({ key }) => key)).toEqual(expect.arrayContaining(Object.keys(values)));

@@ -123,3 +123,10 @@ test("the device's operations use its ioctls, and do without number 9 where it i
   });
   expect(run('none')).toMatchObject({ status: 2, stdout: '', stderr: expect.stringContaining('modprobe test_hmm') });
 });
+
+test('a program with stated results of heard compiles, and says that it left them out', async () => {
+  const run = await compile('mmap 0 2 rw private => ok\nmunmap 0 1 => ok\nheard 0 2 => ok unmap none\nread 1 1 => ok 0');
+  const { stdout, stderr } = run();
+  expect(stdout + stderr).toContain('does not tell what its notifier heard');
+  expect(stdout).toContain('read 1 1 => ok 0');
+});

@@ -3,7 +3,7 @@ import { InputError } from '../io/errors.js';
 import { checkInteger } from '../io/limits.js';
 import { quote } from '../io/suggest.js';
 import { resolveDriver } from '../options/drivers.js';
-import { type CommonOptions, durationOf, seedOf } from '../options/options.js';
+import { type CommonOptions, durationOf, linuxOf, seedOf } from '../options/options.js';
 import { STUDIES } from '../studies/index.js';
 import {
   type Spread,
@@ -28,7 +28,9 @@ import { crowdingWarning, describeHost, watchOtherWork } from './host.js';
 import { measure, type Measurements, type Plan } from './measure.js';
 
 export interface BenchOptions
-  extends Pick<CommonOptions, 'driver' | 'driverOptions' | 'seed' | 'signal' | Latency>, Pick<Plan, 'onProgress'> {
+  extends
+    Pick<CommonOptions, 'driver' | 'driverOptions' | 'seed' | 'signal' | 'linux' | Latency>,
+    Pick<Plan, 'onProgress'> {
   duration?: string | number;
   repeats?: number;
 }
@@ -104,6 +106,7 @@ export async function bench(name: string, options: BenchOptions = {}): Promise<S
     repeats: checkInteger('--repeats', options.repeats ?? DEFAULT_REPEATS, 1, MOST_REPEATS),
     seed: seedOf(options.seed),
     latencies: { tlbLatency: 0, ioLatency: 0, ...assumed },
+    linux: linuxOf(options.linux),
     signal: options.signal,
     onProgress: options.onProgress,
   };
@@ -125,6 +128,7 @@ export async function bench(name: string, options: BenchOptions = {}): Promise<S
     repeats: measurements.rounds.length,
     seconds: Math.round(performance.now() - start) / 1000,
     host: describeHost(),
+    linux: plan.linux,
     latencies: assumed,
     warnings: [
       ...crowdingWarning(measurements.threads),

@@ -2,6 +2,7 @@
 import { setEnvironmentData } from 'node:worker_threads';
 import { Bench } from 'tinybench';
 import type { Finding } from '../../shared/base/finding.js';
+import type { LinuxVersion } from '../../shared/base/linux.js';
 import { deriveSeed } from '../../shared/base/random.js';
 import { DEFAULT_SETTINGS } from '../../shared/base/settings.js';
 import type { TrialResult } from '../../workers/trials/trial.js';
@@ -22,6 +23,7 @@ export interface Plan {
   repeats: number;
   seed: number;
   latencies: Latencies;
+  linux: LinuxVersion;
   signal?: AbortSignal;
   /** `repeat` 0 is the warm-up. */
   onProgress?: (repeat: number, series: string) => void;
@@ -117,7 +119,14 @@ class Session {
       const outcome = await (this.labs.get(driver) as Lab).run('scenario', {
         scenario: trial,
         params: { ...params, milliseconds },
-        settings: { ...DEFAULT_SETTINGS, ...this.plan.latencies, gpus: 1, driverOptions, ...one.settings },
+        settings: {
+          ...DEFAULT_SETTINGS,
+          ...this.plan.latencies,
+          linux: this.plan.linux,
+          gpus: 1,
+          driverOptions,
+          ...one.settings,
+        },
         seed: deriveSeed(this.plan.seed, this.trials++),
       });
       if (!outcome.finding) return outcome.result as TrialResult;

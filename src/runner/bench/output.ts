@@ -21,14 +21,14 @@ export function remarkLines(result: StudyResult): string[] {
 }
 
 export function studyLines(result: StudyResult): string[] {
-  const { study, question, tables, repeats, seconds, seed, findings } = result;
+  const { study, question, tables, repeats, seconds, seed, linux, findings } = result;
   return [
     ...findings.flatMap(formatFinding),
     `${study}: ${question}`,
     assumptions(result),
     ...tables.flatMap((one) => ['', one.title, ...table(tableCells(one), '  ')]),
     '',
-    `Medians of ${plural(repeats, 'repeat')}, ± half their range; ${seconds.toFixed(1)} s, seed ${seed}.`,
+    `Medians of ${plural(repeats, 'repeat')}, ± half their range; ${seconds.toFixed(1)} s, seed ${seed}, Linux ${linux}.`,
     'The figures compare protocols in the simulator; they do not predict hardware.',
     ...warningLines(result),
   ];

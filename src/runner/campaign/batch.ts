@@ -1,8 +1,9 @@
 // Runs one batch in a lab.
 import type { Finding } from '../../shared/base/finding.js';
-import type { Catch } from '../../workers/jobs/hunt.js';
+import type { Catch } from '../../workers/jobs/history.js';
 import { FEATURES } from '../../workers/program/features.js';
 import { formatOps } from '../../workers/program/format.js';
+import { classesOf, findingOfCycle, type Lesson } from '../../workers/program/lessons.js';
 import { InputError } from '../io/errors.js';
 import { checkInteger, LIMITS } from '../io/limits.js';
 import { readableFinding } from '../io/sites.js';
@@ -10,12 +11,16 @@ import { Hang, type Lab } from '../lab/lab.js';
 import { Meter } from '../lab/meter.js';
 import { CONTROLLED_LATENCIES, givenSettings, machineSettings } from '../options/options.js';
 import { polishCatch } from '../replay/save.js';
+import { storeRun } from '../replay/stored-run.js';
 import { SOAK_LIMITS } from './format.js';
+import { restoreLessons, storeLessons } from './lock-orders.js';
 import type { Batch } from './plan.js';
 import type { BatchResult, Sighting } from './result.js';
 
 const FOLLOW_UP_MS = 3000;
 const MAX_FINDINGS = 20;
+/** Each may take a follow-up, and a batch must end. */
+const MAX_CYCLES = 3;
 const MAX_FRAMES = 8;
 
 const clipText = (text: string): string =>
@@ -42,6 +47,7 @@ export async function runBatch(lab: Lab, batch: Batch, onFinding: () => void): P
   const sightings = new Map<string, Sighting>();
   const machine = machineSettings(batch.machine, CONTROLLED_LATENCIES);
   const search = { machine, strategy: 'portfolio', seed, schedules: Infinity } as const;
+  let lessons: Lesson[] = [];
 
   /** Says whether the finding is worth a replay. */
   function note(raw: Finding): boolean {
@@ -53,24 +59,34 @@ export async function runBatch(lab: Lab, batch: Batch, onFinding: () => void): P
 
   async function polish(caught: Catch): Promise<void> {
     const { finding, replay } = await polishCatch(lab, caught, machine, seed);
+    const across = replay.across && { ...replay.across, earlier: replay.across.earlier.map(storeRun) };
     sightings.set(clipText(finding.title), {
       finding: clip(finding),
-      replay: { ...replay, program: formatOps(replay.program) },
+      replay: { ...replay, program: formatOps(replay.program), across },
     });
   }
 
+  /** A free run cannot be had again, so look for the same finding where it can. */
+  async function followUp(finding: Finding, classes?: string[]): Promise<void> {
+    if (!note(finding)) return;
+    const job = { ...search, milliseconds: FOLLOW_UP_MS, wanted: finding.title, classes };
+    const { caught } = await lab.run('hunt', classes ? { ...job, lessons } : job);
+    if (caught) await polish(caught);
+  }
+
   async function stress(): Promise<void> {
-    const { finding } = await lab.run('stress', {
+    const outcome = await lab.run('stress', {
       machine: givenSettings(batch.machine),
       cpus: checkInteger('--cpus', batch.machine.cpus as number, 1, LIMITS.cpus),
       seed,
       milliseconds,
       features: batch.allFeatures ? [...FEATURES] : undefined,
+      lessons,
+      keepGoing: true,
     });
-    if (!finding || !note(finding)) return;
-    // A free run cannot be had again, so look for the same finding where it can.
-    const { caught } = await lab.run('hunt', { ...search, milliseconds: FOLLOW_UP_MS, wanted: finding.title });
-    if (caught) await polish(caught);
+    lessons = outcome.lessons;
+    if (outcome.finding) await followUp(outcome.finding);
+    for (const cycle of outcome.cycles.slice(0, MAX_CYCLES)) await followUp(findingOfCycle(cycle), classesOf(cycle));
   }
 
   async function hunt(): Promise<void> {
@@ -78,28 +94,39 @@ export async function runBatch(lab: Lab, batch: Batch, onFinding: () => void): P
     const known: string[] = [];
     for (let firstBatch = 0; known.length < MAX_FINDINGS;) {
       const left = known.length > 0 ? end - performance.now() : milliseconds;
-      const { caught, nextBatch, schedules } = await lab.run('hunt', {
+      const { caught, cycle, nextBatch, schedules, ...learnt } = await lab.run('hunt', {
         ...search,
         milliseconds: left,
         firstBatch,
         known,
+        lessons,
       });
+      lessons = learnt.lessons;
       // On a busy machine the time can pass before the first schedule, and a batch must not count without running.
       if (schedules === 0 && known.length === 0) continue;
-      if (!caught) return;
-      known.push(caught.finding.title);
-      if (note(caught.finding)) await polish(caught);
+      const finding = cycle ? findingOfCycle(cycle) : caught?.finding;
+      if (!finding) return;
+      known.push(finding.title);
+      if (cycle) await followUp(finding, classesOf(cycle));
+      else if (caught && note(finding)) await polish(caught);
       firstBatch = nextBatch;
     }
   }
 
   let failure: Pick<BatchResult, 'error' | 'stack'> = {};
   try {
+    lessons = restoreLessons(batch.lessons ?? []);
     await (batch.mode === 'stress' ? stress() : hunt());
   } catch (cause) {
     if (cause instanceof Hang) note(cause.finding);
     else failure = describeFailure(cause);
   }
   const { stats, paths } = meter.report(seed);
-  return { stats, paths, findings: [...sightings.values()], ...failure };
+  return {
+    stats,
+    paths,
+    findings: [...sightings.values()],
+    lessons: storeLessons(lessons, batch.lessons ?? []),
+    ...failure,
+  };
 }

@@ -1,21 +1,9 @@
 // One shard of a campaign: which batches are still to run, and the counting of those that have.
-import { join } from 'node:path';
 import { PATH_NAMES } from '../../shared/base/path-names.js';
-import { countOps } from '../../workers/program/vocabulary.js';
-import { machineSettings } from '../options/options.js';
-import { bare, parsePrograms } from '../program/parse.js';
-import { formatReplay } from '../replay/file.js';
-import {
-  compareExamples,
-  type Example,
-  exampleOf,
-  hashOf,
-  REPLAYS,
-  type Shard,
-  SOAK_LIMITS,
-  type Tally,
-} from './format.js';
+import { toExample } from './example.js';
+import { compareExamples, type Example, exampleOf, type Shard, SOAK_LIMITS, type State, type Tally } from './format.js';
 import type { LocalDriver } from './identity.js';
+import { joinLessons, restoreLessons, scopeOf, splitCycles } from './lock-orders.js';
 import { type Batch, commandOfBatch, driverOfBatch, planBatch } from './plan.js';
 import type { BatchResult, Sighting } from './result.js';
 import type { Store } from './store.js';
@@ -54,15 +42,30 @@ export class Campaign {
       .filter(({ driver, count }) => driver === name && !isPowerOfTwo(count + 1))
       // What a hunt finds is sure to give a replay, so that chance is never passed over for a title that has none.
       .filter(({ title }) => batch.mode === 'stress' || exampleOf(this.store.state, name, title)?.replay);
-    return { ...batch, settled: settled.map(({ title }) => title) };
+    return {
+      ...batch,
+      settled: settled.map(({ title }) => title),
+      lessons: splitCycles(this.ordersOf(index).lessons).open,
+    };
   }
 
   /** Counts a batch, unless it already is. It lasts once committed. A result that makes this throw changes nothing. */
   count(index: number, result: BatchResult): void {
     const { shard } = this;
     if (index < shard.next || shard.ahead.includes(index)) return;
-    const examples = result.findings.map((sighting) => this.toExample(index, sighting));
+    const { state } = this.store;
+    const orders = this.ordersOf(index);
+    // A run that cannot be read is refused here, and not by every later batch.
+    restoreLessons(result.lessons ?? []);
+    const lessons = joinLessons([...orders.lessons, ...(result.lessons ?? [])]);
+    const name = this.nameOf(index);
+    const isNew = ({ finding: { title } }: Sighting): boolean =>
+      !exampleOf(state, name, title) && !result.findings.some(({ finding }) => finding.title === title);
+    const sightings = [...result.findings, ...splitCycles(lessons).cycles.filter(isNew)];
+    const examples = sightings.map((sighting) => toExample(this.store, name, this.driverOf(index).name, sighting));
 
+    if (lessons.length > 0 && !state.lockOrders.includes(orders)) state.lockOrders.push(orders);
+    orders.lessons = lessons;
     const counted = new Set([...shard.ahead, index]);
     while (counted.delete(shard.next)) shard.next++;
     shard.ahead = [...counted].sort((a, b) => a - b);
@@ -104,24 +107,10 @@ export class Campaign {
     return true;
   }
 
-  /** The replay file names this process's driver, whatever the sender of the result calls it. */
-  private toExample(index: number, { finding, replay }: Sighting): Example {
-    const driver = this.nameOf(index);
-    if (!replay) return { driver, finding };
-    const [program] = parsePrograms(replay.program.join('\n'), "a batch's replay").map(bare);
-    const text = formatReplay(
-      {
-        ...replay,
-        driver: this.driverOf(index).name,
-        settings: machineSettings(replay.settings),
-        program,
-      },
-      join(this.store.dir, REPLAYS, 'file'),
-    );
-    const file = `${hashOf(text)}.replay.json`;
-    this.store.newReplays.set(file, text);
-    const steps = replay.turns.reduce((sum, turn) => sum + turn.steps, 0);
-    return { driver, finding, replay: { file, ops: countOps(program), steps } };
+  private ordersOf(index: number): State['lockOrders'][number] {
+    const scope = scopeOf(this.driverOf(index), this.shard.plan.machine);
+    const kept = this.store.state.lockOrders.find((orders) => orders.scope === scope);
+    return kept ?? { scope, driver: this.nameOf(index), lessons: [] };
   }
 
   private keepIfBetter(example: Example): void {

@@ -2,9 +2,11 @@
 import { createHash } from 'node:crypto';
 import { z } from 'zod';
 import { FINDING_KINDS } from '../../shared/base/finding.js';
+import { Limit } from '../../shared/base/layout.js';
+import { KERNELS, type LinuxVersion } from '../../shared/base/linux.js';
 
 export const SOAK_FORMAT = 'mirrorlab-soak';
-export const SOAK_VERSION = 1;
+export const SOAK_VERSION = 2;
 export const STATE_FILE = 'soak.json';
 export const JUNIT_FILE = 'junit.xml';
 export const REPLAYS = 'replays';
@@ -20,6 +22,8 @@ export const SOAK_LIMITS = {
   text: 1000,
   /** Entries in any list of a finding. */
   entries: 100,
+  /** Turns in a run that is kept for its lock orders. */
+  turns: 2000,
 };
 
 export function hashOf(text: string): string {
@@ -74,9 +78,23 @@ export const machineSchema = z
     ioLatency: count,
     uffdLatency: count,
     lockdep: z.boolean(),
+    linux: z.enum(Object.keys(KERNELS) as LinuxVersion[]),
     driverOptions: z.record(text, text),
   })
   .partial();
+
+const pairs = z.array(z.tuple([count.max(Limit.actors - 1), count]));
+
+export const runSchema = z.object({
+  settings: machineSchema,
+  program: z.array(text),
+  turns: pairs.max(Limit.turns),
+  failures: pairs.max(Limit.failures),
+});
+
+export const lessonsSchema = z.array(
+  z.object({ from: text, to: text, actor: text.optional(), site: text.optional(), run: runSchema.optional() }),
+);
 
 /** All that decides what batch number n is. */
 const planSchema = z.object({
@@ -118,12 +136,15 @@ const exampleSchema = z.object({
 
 export const stateSchema = z.object({
   format: z.literal(SOAK_FORMAT),
-  version: z.literal(SOAK_VERSION),
+  // An older folder is read as the present version, so whatever a version adds needs a default.
+  version: z.literal([1, SOAK_VERSION]).transform(() => SOAK_VERSION),
   shards: z.array(shardSchema),
   examples: z.array(exampleSchema),
+  lockOrders: z.array(z.object({ scope: text, driver: text, lessons: lessonsSchema })).default(() => []),
 });
 
 export type Machine = z.infer<typeof machineSchema>;
+export type StoredLesson = z.infer<typeof lessonsSchema>[number];
 export type Plan = z.infer<typeof planSchema>;
 export type Tally = z.infer<typeof tallySchema>;
 export type Shard = z.infer<typeof shardSchema>;
@@ -131,7 +152,7 @@ export type Example = z.infer<typeof exampleSchema>;
 export type State = z.infer<typeof stateSchema>;
 
 export function emptyState(): State {
-  return { format: SOAK_FORMAT, version: SOAK_VERSION, shards: [], examples: [] };
+  return { format: SOAK_FORMAT, version: SOAK_VERSION, shards: [], examples: [], lockOrders: [] };
 }
 
 export function emptyStats(): Shard['stats'] {

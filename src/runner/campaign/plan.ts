@@ -2,7 +2,7 @@
 import { z } from 'zod';
 import { Random, scramble } from '../../shared/base/random.js';
 import { shellWord } from '../io/text.js';
-import { count, hashOf, type Machine, machineSchema, type Plan } from './format.js';
+import { count, hashOf, lessonsSchema, type Machine, machineSchema, type Plan } from './format.js';
 
 /** Short batches first, so that a short soak tries everything; long ones later, so that a hunt can build a corpus. */
 const STEP_MS = 500;
@@ -20,6 +20,8 @@ export const batchSchema = z.object({
   allFeatures: z.boolean(),
   /** Titles to count without spending time on a replay. */
   settled: z.array(z.string()),
+  /** What lockdep has learnt of this driver. */
+  lessons: lessonsSchema.optional(),
 });
 
 export type Batch = z.infer<typeof batchSchema>;
@@ -48,11 +50,12 @@ export function planBatch(plan: Plan, index: number): Batch {
   };
 }
 
-export function machineFlags({ lockdep, driverOptions = {}, ...numbers }: Machine): string[] {
+export function machineFlags({ lockdep, linux = 'latest', driverOptions = {}, ...numbers }: Machine): string[] {
   return [
     ...Object.entries(numbers)
       .filter(([, value]) => value !== undefined)
       .map(([key, value]) => `--${key.replace(/[A-Z]/g, '-$&').toLowerCase()} ${value}`),
+    ...(linux === 'latest' ? [] : [`--linux ${linux}`]),
     ...(lockdep === false ? ['--no-lockdep'] : []),
     ...Object.entries(driverOptions).map(([name, value]) => `--option ${shellWord(`${name}=${value}`)}`),
   ].sort();

@@ -1,6 +1,6 @@
 // What a batch gives. It is plain JSON, since it comes from another process or another machine.
 import { z } from 'zod';
-import { count, findingSchema, machineSchema, statsSchema } from './format.js';
+import { count, findingSchema, lessonsSchema, machineSchema, runSchema, statsSchema } from './format.js';
 
 const replaySchema = z.object({
   finding: findingSchema.pick({ kind: true, title: true }),
@@ -9,6 +9,7 @@ const replaySchema = z.object({
   turns: z.array(z.object({ slot: count, steps: count, actor: z.string(), until: z.string() })),
   failures: z.array(z.tuple([count, count])),
   digest: z.string(),
+  across: z.object({ classes: z.array(z.string()), earlier: z.array(runSchema) }).optional(),
 });
 
 export const resultSchema = z.object({
@@ -16,6 +17,8 @@ export const resultSchema = z.object({
   paths: z.record(z.string(), count),
   /** One for each title. */
   findings: z.array(z.object({ finding: findingSchema, replay: replaySchema.optional() })),
+  /** The lock orders that it adds to those that it was told. */
+  lessons: lessonsSchema.optional(),
   /** Why the batch ended without a verdict. */
   error: z.string().optional(),
   stack: z.array(z.string()).optional(),

@@ -7,7 +7,7 @@ import { showProgress } from '../io/progress.js';
 import { print, printable, printToStderr, table } from '../io/text.js';
 import { STUDIES } from '../studies/index.js';
 import { DEFAULT_REPEATS, LATENCIES, MOST_LATENCY } from '../studies/study.js';
-import { type CommonFlags, conclude, integer, toOptions, withDriver, withExamples } from './kit.js';
+import { type CommonFlags, conclude, integer, linuxOption, toOptions, withDriver, withExamples } from './kit.js';
 
 interface BenchFlags extends CommonFlags, Pick<BenchOptions, 'duration' | 'repeats'> {
   csv?: string | true;
@@ -78,6 +78,7 @@ export function register(cli: Command): void {
     .option('--repeats <n>', `how often each row is measured (default: ${DEFAULT_REPEATS})`, integer)
     .option('--csv [file]', 'write the figures as CSV, or with no file print them so')
     .option('--svg <file>', 'draw a chart')
+    .addOption(linuxOption())
     .action((name: string | undefined, flags: BenchFlags) =>
       name === undefined ? list(flags) : runStudy(name, flags),
     );

@@ -8,17 +8,25 @@ import { plural, printToStderr } from '../io/text.js';
 import { parsePrograms, type SourceProgram } from '../program/parse.js';
 import { readReplay } from '../replay/file.js';
 import { replay } from '../replay/replay.js';
-import { withExamples } from './kit.js';
+import { linuxOption, withExamples } from './kit.js';
 
 const MAX_GAPS_SHOWN = 20;
+
+interface ExportFlags {
+  format: 'c' | 'perfetto';
+  out?: string;
+  linux?: string;
+}
 
 const isJson = (text: string): boolean => text.trimStart().startsWith('{');
 
 function programsIn(file: string, text: string): SourceProgram[] {
   if (!isJson(text)) return parsePrograms(text, file);
-  const { finding, program } = readReplay(file);
-  const lines = program.ops.map((_, i) => i + 1);
-  return [{ ...program, name: finding.title, file: `${file} (program)`, lines, expected: [], seen: [] }];
+  const { finding, program, across } = readReplay(file);
+  return [...(across?.earlier.map((run) => run.program) ?? []), program].map(({ ops }) => {
+    const lines = ops.map((_, i) => i + 1);
+    return { ops, name: finding.title, file: `${file} (program)`, lines, expected: [], seen: [] };
+  });
 }
 
 function toC(file: string, source: string): string {
@@ -34,18 +42,20 @@ function toC(file: string, source: string): string {
   return text;
 }
 
-async function toPerfetto(file: string, source: string): Promise<string> {
+async function toPerfetto(file: string, source: string, linux?: string): Promise<string> {
   if (!isJson(source))
     throw new InputError(`${file}: --format perfetto needs a replay file; "mirrorlab hunt" writes one`);
-  const report = await replay(file);
+  const report = await replay(file, { linux });
   if (report.divergence)
     printToStderr([`The schedule no longer fits ${report.driver}: ${report.divergence}. This is another run's trace.`]);
   return exportPerfetto(report);
 }
 
-async function run(file: string, { format, out }: { format: 'c' | 'perfetto'; out?: string }): Promise<void> {
+async function run(file: string, { format, out, linux }: ExportFlags): Promise<void> {
+  if (format === 'c' && linux !== undefined)
+    throw new InputError('--linux is only for --format perfetto; a C program follows the kernel that it runs on');
   const source = readText(file);
-  const text = format === 'c' ? toC(file, source) : await toPerfetto(file, source);
+  const text = format === 'c' ? toC(file, source) : await toPerfetto(file, source, linux);
   if (out === undefined) process.stdout.write(text);
   else writeOutput(out, text, file);
 }
@@ -57,6 +67,7 @@ export function register(cli: Command): void {
     .argument('<file>', 'a replay file or, for C, .hmm programs')
     .addOption(new Option('--format <format>', 'what to write').choices(['c', 'perfetto']).makeOptionMandatory())
     .option('--out <file>', 'where to write it (default: standard output)')
+    .addOption(linuxOption("the replay file's own"))
     .action(run);
   withExamples(
     command,

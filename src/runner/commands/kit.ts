@@ -1,5 +1,5 @@
 // What the commands share: flags, Ctrl-C, and the way they end.
-import { type Command, InvalidArgumentError } from 'commander';
+import { type Command, InvalidArgumentError, Option } from 'commander';
 import { KERNELS } from '../../shared/base/linux.js';
 import { Exit } from '../io/errors.js';
 import { clearProgress } from '../io/progress.js';
@@ -33,6 +33,13 @@ export function withDriver(command: Command): Command {
     .option('--seed <n>', 'the seed (default: a random one)', integer);
 }
 
+export function linuxOption(fallback: string = 'latest'): Option {
+  return new Option(
+    '--linux <version>',
+    `the kernel to follow: ${Object.keys(KERNELS).join(' or ')} (default: ${fallback})`,
+  );
+}
+
 export function withMachine(command: Command): Command {
   return withDriver(command)
     .optionsGroup('Machine:')
@@ -44,7 +51,7 @@ export function withMachine(command: Command): Command {
     .option('--tlb-latency <us>', 'time for a TLB invalidation', integer)
     .option('--io-latency <us>', 'time for swap or file I/O', integer)
     .option('--uffd-latency <us>', 'time for the userfaultfd handler to answer', integer)
-    .option('--linux <version>', `the kernel to follow: ${Object.keys(KERNELS).join(' or ')} (default: latest)`)
+    .addOption(linuxOption())
     .option('--no-lockdep', 'do not report lock-order findings, so that a real deadlock can happen')
     .optionsGroup('Options:');
 }

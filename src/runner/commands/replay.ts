@@ -3,7 +3,7 @@ import { plural, wrap } from '../io/text.js';
 import { actorLines, headline, ruleLines } from '../output/finding.js';
 import { traceTable } from '../output/trace-table.js';
 import { replay, type ReplayOptions, type ReplayReport } from '../replay/replay.js';
-import { conclude, integer, interruptSignal, withExamples, withJson } from './kit.js';
+import { conclude, integer, interruptSignal, linuxOption, withExamples, withJson } from './kit.js';
 
 const WIDTH = 110;
 
@@ -23,6 +23,7 @@ function describe(report: ReplayReport, verbose: boolean): string[] {
   return [
     ...fitLines(report),
     '',
+    ...report.earlier.flatMap((lines) => ['  # an earlier run', ...lines.map((line) => `  ${line}`), '']),
     ...report.program.map((line) => `  ${line}`),
     '',
     ...traceTable(report.trace, verbose),
@@ -40,6 +41,7 @@ export function register(cli: Command): void {
     .argument('<file>', 'a replay file')
     .option('--driver <driver>', "in place of the file's own: a fix, say")
     .option('--seed <n>', 'for the schedules tried if the recorded one no longer fits (default: 0)', integer)
+    .addOption(linuxOption("the file's own"))
     .option('--verbose', 'show every step')
     .action(async (file: string, flags: ReplayOptions & { json?: boolean; verbose?: boolean }) => {
       const report = await replay(file, { ...flags, signal: interruptSignal() });

@@ -8,11 +8,12 @@ import { print, printToStderr } from '../io/text.js';
 import { REPLAY_FORMAT } from '../replay/file.js';
 import { replay } from '../replay/replay.js';
 import { STUDY_FORMAT } from '../studies/result.js';
-import { withExamples } from './kit.js';
+import { linuxOption, withExamples } from './kit.js';
 
 interface ReportFlags {
   out?: string;
   driver?: string;
+  linux?: string;
 }
 
 function parseJson(text: string): { format?: unknown; version?: unknown } | undefined {
@@ -23,13 +24,14 @@ function parseJson(text: string): { format?: unknown; version?: unknown } | unde
   }
 }
 
-function refuseDriver(path: string, driver: string | undefined): void {
-  if (driver !== undefined) throw new InputError(`${path}: --driver is only for a replay file`);
+function refuseReplayFlags(path: string, flags: ReportFlags): void {
+  for (const flag of ['driver', 'linux'] as const)
+    if (flags[flag] !== undefined) throw new InputError(`${path}: --${flag} is only for a replay file`);
 }
 
 // The pages of soaks and studies are loaded when needed, as their libraries take longer to load than a replay to run.
-async function soakPageOf(dir: string, { driver }: ReportFlags): Promise<string> {
-  refuseDriver(dir, driver);
+async function soakPageOf(dir: string, flags: ReportFlags): Promise<string> {
+  refuseReplayFlags(dir, flags);
   const [{ readSoak }, { soakPage }] = await Promise.all([
     import('../campaign/folder.js'),
     import('../html/soak-page.js'),
@@ -37,11 +39,11 @@ async function soakPageOf(dir: string, { driver }: ReportFlags): Promise<string>
   return soakPage(readSoak(dir), dir);
 }
 
-async function filePageOf(path: string, { driver }: ReportFlags): Promise<string> {
+async function filePageOf(path: string, flags: ReportFlags): Promise<string> {
   const text = readText(path);
   const stored = parseJson(text);
   if (stored?.format === STUDY_FORMAT) {
-    refuseDriver(path, driver);
+    refuseReplayFlags(path, flags);
     const study = (await import('../html/study-file.js')).checkStudy(stored, path);
     return (await import('../html/study-page.js')).studyPage(study);
   }
@@ -52,7 +54,7 @@ async function filePageOf(path: string, { driver }: ReportFlags): Promise<string
       `${path}: ${problem}; give a replay file, a soak's folder, or what "mirrorlab bench STUDY --json" printed`,
     );
   }
-  const report = await replay(path, { driver });
+  const report = await replay(path, flags);
   if (report.divergence) printToStderr([`The schedule no longer fits ${report.driver}; the page says where.`]);
   return replayPage(report, path);
 }
@@ -72,6 +74,7 @@ export function register(cli: Command): void {
     .argument('<path>', "a replay file, a soak's folder, or a study's JSON")
     .option('--out <file.html>', 'where to write it (default: beside the input)')
     .option('--driver <driver>', "for a replay file: in place of the file's own")
+    .addOption(linuxOption("the replay file's own"))
     .action(run);
   withExamples(command, 'report mirrorlab-out/my-driver-1a2b3c4d.replay.json', 'report nightly --out nightly.html');
 }

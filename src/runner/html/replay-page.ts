@@ -17,7 +17,7 @@ function fitNotice({ divergence, driver, findings, recorded, stats }: ReplayRepo
   );
 }
 
-function viewer({ trace, findings, program, driver, digest, exact }: ReplayReport, path: string): Markup {
+function viewer({ trace, findings, earlier, program, driver, digest, exact }: ReplayReport, path: string): Markup {
   return markup`<noscript>${notice('The lanes need JavaScript. "mirrorlab replay" prints the same steps as text.')}</noscript>
 <div class="toolbar">
 <label><input type="checkbox" id="everything"> Every step</label>
@@ -33,6 +33,7 @@ function viewer({ trace, findings, program, driver, digest, exact }: ReplayRepor
 <canvas id="overview" title="The whole run; click to go there"></canvas>
 <aside>
 <div id="detail" aria-live="polite"></div>
+${earlier.map((lines) => markup`<h2>An earlier run</h2><pre>${lines.join('\n')}</pre>`)}
 <h2>The program</h2>
 <pre>${program.join('\n')}</pre>
 <p class="faint">The numbers are a first page, a count of pages and, for a write, a value.</p>

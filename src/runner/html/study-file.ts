@@ -29,7 +29,7 @@ const tableSchema = z.object({
 
 const studySchema = z.object({
   format: z.literal(STUDY_FORMAT),
-  version: z.literal(STUDY_VERSION),
+  version: z.literal([1, STUDY_VERSION]).transform((): typeof STUDY_VERSION => STUDY_VERSION),
   ok: z.boolean(),
   study: text,
   question: text,
@@ -37,6 +37,7 @@ const studySchema = z.object({
   repeats: figure,
   seconds: figure,
   host: z.object({ cpu: text, cores: figure, os: text, node: text, mirrorlab: text }),
+  linux: text.default('latest'),
   latencies: z.record(text, figure),
   warnings: z.array(text),
   tables: z.array(tableSchema).max(MAX.tables),

@@ -6,7 +6,7 @@ import { findingCard } from './finding-parts.js';
 import { dataTable, Markup, markup, notice, page } from './markup.js';
 
 export function studyPage(result: StudyResult): string {
-  const { study, question, warnings, findings, tables, repeats, seed, host, latencies } = result;
+  const { study, question, warnings, findings, tables, repeats, seed, linux, host, latencies } = result;
   const assumed = Object.entries(latencies).map(([name, microseconds]) => `${name} ${microseconds} µs`);
   const title = `Study ${study}`;
   const body = markup`<main class="document">
@@ -17,7 +17,7 @@ ${findings.map((finding) => findingCard(finding))}
 ${tables.length > 0 ? new Markup(studyChart(result)) : markup`<p>${question}</p>`}
 ${tables.map((table) => markup`<h2>${table.title}</h2><div class="wide">${dataTable(tableCells(table), 'figures')}</div>`)}
 <h2>Method</h2>
-<p>Each figure is the median of ${plural(repeats, 'repeat')}, with half their range as a share of it. Seed ${seed}.
+<p>Each figure is the median of ${plural(repeats, 'repeat')}, with half their range as a share of it. Seed ${seed}, Linux ${linux}.
 ${assumed.length > 0 && `Assumed latencies: ${assumed.join(', ')}.`}</p>
 <p>${host.cpu}, ${plural(host.cores, 'core')}, ${host.os}, Node ${host.node}, mirrorlab ${host.mirrorlab}.</p>
 </main>`;

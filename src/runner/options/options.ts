@@ -56,7 +56,7 @@ export const CONTROLLED_LATENCIES = { tlbLatency: 10, ioLatency: 20, uffdLatency
 
 const flagOf = (key: string): string => `--${key.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`;
 
-function linuxOf(name: string): LinuxVersion {
+export function linuxOf(name: string = DEFAULT_SETTINGS.linux): LinuxVersion {
   const version = String(name).trim().toLowerCase();
   if (Object.hasOwn(KERNELS, version)) return version as LinuxVersion;
   throw new InputError(`--linux cannot be ${quote(String(name))}; use one of: ${Object.keys(KERNELS).join(', ')}`);

@@ -6,16 +6,16 @@ import type { FindingKind, TraceEvent } from '../../shared/base/finding.js';
 import { Limit } from '../../shared/base/layout.js';
 import type { MachineSettings } from '../../shared/base/settings.js';
 import type { Schedule } from '../../shared/sched/schedule.js';
+import type { Across } from '../../workers/jobs/history.js';
 import { formatOps } from '../../workers/program/format.js';
 import type { Program } from '../../workers/program/vocabulary.js';
 import { InputError } from '../io/errors.js';
 import { readText } from '../io/read-text.js';
 import { isDriverPath } from '../options/drivers.js';
-import { machineFor } from '../program/machine.js';
-import { bare, parsePrograms } from '../program/parse.js';
+import { restoreRun, type StoredRun, storeRun } from './stored-run.js';
 
 export const REPLAY_FORMAT = 'mirrorlab-replay';
-const REPLAY_VERSION = 1;
+const REPLAY_VERSION = 2;
 
 /** One actor's run between two context switches. */
 export interface Turn {
@@ -34,7 +34,9 @@ export interface Replay {
   program: Program;
   turns: Turn[];
   failures: Schedule['failures'];
+  /** Empty if the file was put together from runs that were not traced. */
   digest: string;
+  across?: Across;
 }
 
 export function describeTurns({ turns }: Schedule, events: readonly TraceEvent[]): Turn[] {
@@ -64,7 +66,7 @@ const checksumOf = (content: object): string =>
 
 /** `path` is where the text will be kept: a driver file is named both from there and in full, so either may move. */
 export function formatReplay(
-  { driver, finding, settings, program, turns, failures, digest }: Replay,
+  { driver, finding, settings, program, turns, failures, digest, across }: Replay,
   path: string,
 ): string {
   const source = isDriverPath(driver)
@@ -76,6 +78,7 @@ export function formatReplay(
     ...source,
     finding,
     settings,
+    ...(across && { cycle: across.classes, earlier: across.earlier.map(storeRun) }),
     program: formatOps(program),
     turns,
     failures,
@@ -88,7 +91,9 @@ export function formatReplay(
   return `{\n${lines.join(',\n')}\n}\n`;
 }
 
-type Stored = Omit<Replay, 'program'> & {
+type Stored = Omit<Replay, 'program' | 'across'> & {
+  cycle?: string[];
+  earlier?: StoredRun[];
   format: unknown;
   version: unknown;
   driverPath?: string;
@@ -122,22 +127,33 @@ function parseStored(text: string, path: string): Stored {
   return stored;
 }
 
-function isWellFormed({ version, driver, finding, settings, program, turns, failures }: Stored): boolean {
-  const isCount = (value: unknown, end: number): boolean =>
-    Number.isInteger(value) && (value as number) >= 0 && (value as number) < end;
-  const isPair = (slot: unknown, count: unknown): boolean => isCount(slot, Limit.actors) && isCount(count, 2 ** 31);
+const isCount = (value: unknown, end: number): boolean =>
+  Number.isInteger(value) && (value as number) >= 0 && (value as number) < end;
+
+const arePairs = (pairs: [number, number][], most: number): boolean =>
+  Array.isArray(pairs) &&
+  pairs.length <= most &&
+  pairs.every((pair) => pair?.length === 2 && isCount(pair[0], Limit.actors) && isCount(pair[1], 2 ** 31));
+
+const isRun = (run: StoredRun): boolean =>
+  run?.settings instanceof Object &&
+  Array.isArray(run.program) &&
+  arePairs(run.turns, Limit.turns) &&
+  arePairs(run.failures, Limit.failures);
+
+function isWellFormed(stored: Stored): boolean {
+  const { version, driver, finding, turns, cycle = [], earlier = [] } = stored;
   return (
-    version === REPLAY_VERSION &&
+    isCount(version, REPLAY_VERSION + 1) &&
+    version !== 0 &&
     typeof driver === 'string' &&
     typeof finding?.title === 'string' &&
-    settings instanceof Object &&
-    Array.isArray(program) &&
     Array.isArray(turns) &&
-    turns.length <= Limit.turns &&
-    turns.every((turn) => isPair(turn?.slot, turn?.steps)) &&
-    Array.isArray(failures) &&
-    failures.length <= Limit.failures &&
-    failures.every((pair) => pair?.length === 2 && isPair(pair[0], pair[1]))
+    isRun({ ...stored, turns: turns.map((turn) => [turn?.slot, turn?.steps]) }) &&
+    Array.isArray(cycle) &&
+    cycle.every((name) => typeof name === 'string') &&
+    Array.isArray(earlier) &&
+    earlier.every(isRun)
   );
 }
 
@@ -149,15 +165,17 @@ function locateDriver({ driver, driverPath }: Stored, path: string): string {
 
 export function readReplay(path: string): Replay {
   const stored = parseStored(readText(path), path);
-  const program = bare(parsePrograms(stored.program.join('\n'), `${path} (program)`)[0]);
-  const { finding, turns, failures, digest } = stored;
+  // A setting that an older version lacks takes its default.
+  const { program, machine } = restoreRun({ ...stored, turns: [] }, `${path} (program)`);
+  const { finding, turns, failures, digest, cycle, earlier = [] } = stored;
   return {
     driver: locateDriver(stored, path),
     finding,
-    settings: machineFor([program], stored.settings),
+    settings: machine,
     program,
     turns,
     failures,
     digest,
+    across: cycle && { classes: cycle, earlier: earlier.map((run) => restoreRun(run, `${path} (earlier program)`)) },
   };
 }

@@ -1,14 +1,15 @@
 import type { TraceEvent } from '../../shared/base/finding.js';
 import type { TracedRun } from '../../workers/jobs/replay.js';
 import { formatOps } from '../../workers/program/format.js';
+import type { Run } from '../../workers/program/lessons.js';
 import { countActors, countOps } from '../../workers/program/vocabulary.js';
 import { readableFinding, withReadableSite } from '../io/sites.js';
 import { hangFinding, type Lab, withLab } from '../lab/lab.js';
 import { Meter, type Report } from '../lab/meter.js';
-import { type CommonOptions, seedOf } from '../options/options.js';
+import { type CommonOptions, linuxOf, seedOf } from '../options/options.js';
 import { describeTurns, readReplay, type Replay, scheduleOf, type Turn } from './file.js';
 
-export interface ReplayOptions extends Pick<CommonOptions, 'seed' | 'signal'> {
+export interface ReplayOptions extends Pick<CommonOptions, 'seed' | 'signal' | 'linux'> {
   /** In place of the file's own: a fix, say. */
   driver?: string;
 }
@@ -22,11 +23,15 @@ export interface ReplayReport extends Report {
   divergence?: string;
   /** What the file says was found. */
   recorded: Replay['finding'];
+  /** The kernel that was followed: the file's, unless another was asked for. */
+  linux: string;
+  /** For a cycle of lock orders between runs: the programs that ran before `program`. */
+  earlier: string[][];
   program: string[];
   trace: TraceEvent[];
 }
 
-const RETRY = { schedules: 2000, milliseconds: 5000 };
+const RETRY = { schedules: 2000, milliseconds: 20_000 };
 
 function describeTurn(turn: Turn | undefined): string {
   return turn
@@ -34,8 +39,19 @@ function describeTurn(turn: Turn | undefined): string {
     : 'nothing more';
 }
 
+/** A finding may end the run before the file's last turn. */
+function followsTurns({ turns }: Replay, { schedule }: TracedRun): boolean {
+  const last = schedule.turns.length - 1;
+  return schedule.turns.every(
+    ([slot, steps], i) => slot === turns[i]?.slot && (i === last ? steps <= turns[i].steps : steps === turns[i].steps),
+  );
+}
+
 function findDivergence(recorded: Replay, run: TracedRun): string | undefined {
-  if (run.digest === recorded.digest && run.finding?.title === recorded.finding.title) return undefined;
+  const sameSteps = recorded.digest ? run.digest === recorded.digest : followsTurns(recorded, run);
+  if (sameSteps && run.finding?.title === recorded.finding.title) return undefined;
+  if (recorded.across && run.finding?.title !== recorded.finding.title)
+    return 'its runs no longer take every order of the cycle';
   const turns = describeTurns(run.schedule, run.events);
   for (let i = 0; i < Math.max(turns.length, recorded.turns.length); i++) {
     const [was, is] = [describeTurn(recorded.turns[i]), describeTurn(turns[i])];
@@ -50,25 +66,36 @@ export async function replayIn(
   path: string,
   options: ReplayOptions = {},
 ): Promise<ReplayReport> {
-  const { program, settings: machine } = recorded;
+  const { program, across, finding } = recorded;
   const seed = seedOf(options.seed ?? 0);
+  const linux = linuxOf(options.linux ?? recorded.settings.linux);
+  const onKernel = (run: Run): Run => ({ ...run, machine: { ...run.machine, linux } });
+  const earlier = across?.earlier.map(onKernel) ?? [];
+  const last = onKernel({ program, machine: recorded.settings, schedule: scheduleOf(recorded) });
   const meter = new Meter(lab);
-  const base = { recorded: recorded.finding, program: formatOps(program) };
+  let shown: Run & Pick<Replay, 'across'> = { ...last, across: across && { ...across, earlier } };
+  const base = (): Pick<ReplayReport, 'recorded' | 'linux' | 'earlier' | 'program'> => ({
+    recorded: finding,
+    linux,
+    earlier: shown.across?.earlier.map((run) => formatOps(run.program)) ?? [],
+    program: formatOps(shown.program),
+  });
   try {
-    let run = await lab.run('replay', { program, machine, schedule: scheduleOf(recorded) });
+    let run = await lab.run('replay', shown);
     const divergence = findDivergence(recorded, run);
-    if (!run.finding) {
-      const { caught } = await lab.run('hunt', { ...RETRY, machine, strategy: 'portfolio', seed, programs: [program] });
-      if (caught) run = await lab.run('replay', { program, machine, schedule: caught.schedule });
+    if (run.finding?.title !== finding.title) {
+      const caught = await lab.run('refind', { ...RETRY, runs: [...earlier, last], title: finding.title, seed });
+      if (caught && (!run.finding || caught.finding.title === finding.title))
+        run = await lab.run('replay', (shown = caught));
     }
     const report = meter.report(seed, run.finding && [{ ...readableFinding(run.finding), replay: path }]);
-    report.stats.ops = countOps(program);
+    report.stats.ops = countOps(shown.program);
     return {
       ...report,
       digest: run.digest,
       exact: !divergence,
       divergence,
-      ...base,
+      ...base(),
       trace: run.events.map(withReadableSite),
     };
   } catch (error) {
@@ -77,7 +104,7 @@ export async function replayIn(
       digest: '',
       exact: false,
       divergence: 'the run hung',
-      ...base,
+      ...base(),
       trace: [],
     };
   }

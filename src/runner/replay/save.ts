@@ -2,7 +2,7 @@
 import { join } from 'node:path';
 import type { Finding } from '../../shared/base/finding.js';
 import type { MachineSettings } from '../../shared/base/settings.js';
-import type { Catch } from '../../workers/jobs/hunt.js';
+import type { Catch } from '../../workers/jobs/history.js';
 import { InputError } from '../io/errors.js';
 import { writeWhole } from '../io/files.js';
 import { readableFinding } from '../io/sites.js';
@@ -19,15 +19,17 @@ export async function polishCatch(
   machine: MachineSettings,
   seed: number,
 ): Promise<{ finding: Finding; replay: Replay }> {
-  const {
+  const small = await lab.run('shrink', { caught: raw, machine, seed, milliseconds: SHRINK_MS });
+  const { program, across } = small;
+  const { finding, events, digest, schedule } = await lab.run('replay', {
     program,
-    schedule,
-    finding: small,
-  } = await lab.run('shrink', { caught: raw, machine, seed, milliseconds: SHRINK_MS });
-  const { finding, events, digest } = await lab.run('replay', { program, machine, schedule });
-  if (finding?.title !== small.title) {
+    machine,
+    schedule: small.schedule,
+    across,
+  });
+  if (finding?.title !== raw.finding.title) {
     throw new InputError(
-      `${lab.driver}: "${small.title}" did not come again under the same schedule. The driver depends on something ` +
+      `${lab.driver}: "${raw.finding.title}" did not come again under the same schedule. The driver depends on something ` +
         'outside the machine, such as a module variable, Math.random or Date; keep its state in fields',
     );
   }
@@ -43,6 +45,7 @@ export async function polishCatch(
       turns,
       failures: schedule.failures,
       digest,
+      across,
     },
   };
 }

@@ -1,4 +1,5 @@
 import type { Finding } from '../../shared/base/finding.js';
+import type { Lesson } from '../../workers/program/lessons.js';
 import { assertWritable } from '../io/files.js';
 import { checkInteger, LIMITS } from '../io/limits.js';
 import { hangFinding, type Lab, withLab } from '../lab/lab.js';
@@ -46,6 +47,7 @@ export async function huntIn(lab: Lab, options: HuntOptions = {}): Promise<HuntR
   let firstFinding: HuntReport['firstFinding'];
 
   async function search(): Promise<void> {
+    let lessons: Lesson[] = [];
     for (let firstBatch = 0; ;) {
       const known = findings.map(({ title }) => title);
       const outcome = await lab.run('hunt', {
@@ -57,6 +59,7 @@ export async function huntIn(lab: Lab, options: HuntOptions = {}): Promise<HuntR
         programs,
         firstBatch,
         known,
+        lessons,
       });
       if (!outcome.caught) return;
       firstFinding ??= { seconds: meter.seconds, schedules: outcome.schedules };
@@ -64,6 +67,7 @@ export async function huntIn(lab: Lab, options: HuntOptions = {}): Promise<HuntR
       if (!options.keepGoing) return;
       schedules -= outcome.schedules;
       firstBatch = outcome.nextBatch;
+      lessons = outcome.lessons;
     }
   }
 

@@ -1,5 +1,6 @@
 // Explores programs with threads, and collects the different results they can give.
 import type { Finding } from '../../shared/base/finding.js';
+import type { Lesson } from '../../workers/program/lessons.js';
 import { countThreads, isStructure } from '../../workers/program/vocabulary.js';
 import { checkInteger, LIMITS } from '../io/limits.js';
 import { hangFinding, type Lab } from '../lab/lab.js';
@@ -54,17 +55,22 @@ export async function outcomesIn(
   const findings: Finding[] = [];
   const mismatches: Mismatch[] = [];
   const explored: ProgramOutcomes[] = [];
+  let lessons: Lesson[] = [];
 
   async function exploreOne(program: SourceProgram): Promise<void> {
     const subject = bare(program);
     const schedules = countThreads(program) > 1 ? most : 1;
-    const { outcomes, results, finding, schedule } = await lab.run('explore', {
+    const { outcomes, results, finding, schedule, ...learnt } = await lab.run('explore', {
       subject,
       machine,
       strategy,
       seed,
       schedules,
+      lessons,
     });
+    lessons = learnt.lessons;
+    for (const caught of learnt.cycles)
+      findings.push(findingIn(program, await saveCatch(lab, caught, machine, { seed, out: options.out })));
     if (finding && schedule) {
       const saved = await saveCatch(lab, { finding, program: subject, schedule }, machine, { seed, out: options.out });
       findings.push({ ...findingIn(program, finding), replay: saved.replay });

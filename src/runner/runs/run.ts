@@ -3,6 +3,7 @@ import { setImmediate } from 'node:timers/promises';
 import type { Finding } from '../../shared/base/finding.js';
 import { DEFAULT_SETTINGS, type MachineSettings } from '../../shared/base/settings.js';
 import { formatOp, UNSUPPORTED } from '../../workers/program/format.js';
+import type { Lesson } from '../../workers/program/lessons.js';
 import { packPrograms } from '../../workers/program/packed.js';
 import { countActors } from '../../workers/program/vocabulary.js';
 import { readableFinding } from '../io/sites.js';
@@ -76,16 +77,19 @@ export async function runIn(
   const mismatches: Mismatch[] = [];
   const programs: RunReport['programs'] = [];
   let unsupported = 0;
+  let lessons: Lesson[] = [];
 
   async function runBatch(batch: SourceProgram[], machine: MachineSettings): Promise<void> {
-    const done = await lab.run('runPrograms', {
+    const outcome = await lab.run('runPrograms', {
       programs: packPrograms(batch),
       settings: { ...DEFAULT_SETTINGS, ...machine },
       seed,
+      lessons,
     });
-    done.forEach(({ results: text, finding }, i) => {
+    lessons = outcome.lessons;
+    outcome.done.forEach(({ results: text, findings: found }, i) => {
       const results = text.split('\n');
-      if (finding) findings.push(findingIn(batch[i], finding));
+      for (const finding of found) findings.push(findingIn(batch[i], finding));
       for (const mismatch of compare(batch[i], results)) mismatches.push(mismatch);
       if (text.includes(UNSUPPORTED)) unsupported += results.filter((result) => result === UNSUPPORTED).length;
       programs.push({ name: batch[i].name, results });

@@ -2,6 +2,7 @@ import type { Finding } from '../../shared/base/finding.js';
 import { DEFAULT_SETTINGS } from '../../shared/base/settings.js';
 import type { LockStatistics } from '../../shared/lockdep/lock-stats.js';
 import { type Feature, FEATURES } from '../../workers/program/features.js';
+import { classesOf, findingOfCycle } from '../../workers/program/lessons.js';
 import { InputError } from '../io/errors.js';
 import { assertWritable } from '../io/files.js';
 import { checkInteger, LIMITS } from '../io/limits.js';
@@ -55,6 +56,7 @@ async function findReplay(
   { title }: Finding,
   options: StressOptions,
   seed: number,
+  classes?: string[],
 ): Promise<string | undefined> {
   const machine = machineSettings(options, CONTROLLED_LATENCIES);
   const job = {
@@ -64,6 +66,7 @@ async function findReplay(
     milliseconds: FOLLOW_UP_MS,
     schedules: Infinity,
     wanted: title,
+    classes,
   };
   const { caught } = await lab.run('hunt', job);
   return caught && (await saveCatch(lab, caught, machine, { seed, out: options.out })).replay;
@@ -83,13 +86,15 @@ export async function stressIn(lab: Lab, options: StressOptions = {}): Promise<S
   const meter = new Meter(lab);
   let report: StressReport | undefined;
   try {
-    const { rounds, finding } = await watching(meter, options.onProgress, lab.run('stress', job));
+    const { rounds, cycles, ...outcome } = await watching(meter, options.onProgress, lab.run('stress', job));
+    const cycle = cycles.at(0);
+    const finding = cycle ? findingOfCycle(cycle) : outcome.finding;
     report = {
       ...meter.report(seed, finding && [readableFinding(finding)]),
       rounds,
       locks: await lab.run('lockStatistics'),
     };
-    if (finding) report.findings[0].replay = await findReplay(lab, finding, options, seed);
+    if (finding) report.findings[0].replay = await findReplay(lab, finding, options, seed, cycle && classesOf(cycle));
     return report;
   } catch (error) {
     const hang = hangFinding(error);

@@ -2,21 +2,25 @@
 // count and never the sum. That makes the result the same in any order, and however often a folder is merged.
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { toExample } from '../campaign/example.js';
 import { readState, readStateIfAny } from '../campaign/folder.js';
 import {
   compareExamples,
   compareText,
   type Example,
+  exampleOf,
   hashOf,
   REPLAYS,
   type Shard,
   type State,
   type Tally,
 } from '../campaign/format.js';
+import { joinLessons, splitCycles } from '../campaign/lock-orders.js';
 import { idOfPlan } from '../campaign/plan.js';
 import { Store } from '../campaign/store.js';
 import { type SoakReport, summarise } from '../campaign/summary.js';
 import { fileProblem, InputError } from '../io/errors.js';
+import { linuxOf } from '../options/options.js';
 
 /** One item for each key, in the order of the keys. */
 function joinBy<T>(items: T[], keyOf: (item: T) => string, joinTwo: (a: T, b: T) => T): T[] {
@@ -101,11 +105,39 @@ function readSource(dir: string, replays: Map<string, string>): State {
   }
 }
 
+/** The same title may be a fault under one kernel and not under another, so their counts cannot be added. */
+function assertOneKernel(folders: [dir: string, state: State | undefined][]): void {
+  const kernels = new Map(
+    folders.flatMap(
+      ([dir, state]) => state?.shards.map(({ plan }) => [linuxOf(plan.machine.linux), dir] as const) ?? [],
+    ),
+  );
+  if (kernels.size < 2) return;
+  const each = [...kernels].map(([linux, dir]) => `${dir} has --linux ${linux}`).join(' and ');
+  throw new InputError(`${each}; merge the folders of each kernel apart`);
+}
+
+/** Reports the cycles of which each folder had only a part. */
+function addCycles(store: Store): void {
+  const { state } = store;
+  for (const { driver, lessons } of state.lockOrders) {
+    const shard = state.shards.find(({ plan }) => plan.drivers.some(({ name }) => name === driver));
+    for (const sighting of splitCycles(lessons).cycles) {
+      const { title } = sighting.finding;
+      if (!shard || exampleOf(state, driver, title)) continue;
+      state.examples = joinExamples([...state.examples, toExample(store, driver, driver, sighting)]);
+      const first = { seconds: shard.stats.seconds, seed: shard.plan.seed, command: 'mirrorlab merge' };
+      shard.findings = joinTallies([...shard.findings, { driver, title, count: 1, first }]);
+    }
+  }
+}
+
 /** Adds the sources to whatever `dir` holds. They may be live, and are not changed. */
 export async function merge(sources: string[], dir: string): Promise<SoakReport> {
   const replays = new Map<string, string>();
   const states = sources.map((source) => readSource(source, replays));
-  readStateIfAny(dir);
+  const folders = sources.map((source, i): [string, State] => [source, states[i]]);
+  assertOneKernel([[dir, readStateIfAny(dir)], ...folders]);
   const store = await Store.open(dir);
   try {
     const { state } = store;
@@ -115,6 +147,12 @@ export async function merge(sources: string[], dir: string): Promise<SoakReport>
       (a, b) => a.plan.shard[0] - b.plan.shard[0],
     );
     state.examples = joinExamples(all.flatMap(({ examples }) => examples));
+    state.lockOrders = joinBy(
+      all.flatMap(({ lockOrders }) => lockOrders),
+      ({ scope }) => scope,
+      (a, b) => ({ ...(a.driver <= b.driver ? a : b), lessons: joinLessons([...a.lessons, ...b.lessons]) }),
+    );
+    addCycles(store);
     for (const [file, text] of replays) store.newReplays.set(file, text);
     store.commit();
     return summarise(state, dir);

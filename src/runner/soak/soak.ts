@@ -11,7 +11,7 @@ import { InputError } from '../io/errors.js';
 import { checkInteger, LIMITS } from '../io/limits.js';
 import { quote } from '../io/suggest.js';
 import { DEFAULT_DRIVER, isDriverPath } from '../options/drivers.js';
-import { type CommonOptions, durationOf, givenSettings, seedOf } from '../options/options.js';
+import { type CommonOptions, durationOf, givenSettings, linuxOf, seedOf } from '../options/options.js';
 import { connect, type Connection } from '../queue/connection.js';
 import { dispatch } from '../queue/dispatch.js';
 
@@ -56,6 +56,7 @@ function wishOf(options: SoakOptions, drivers: LocalDriver[]): Wish {
     drivers: drivers.map(({ name, hash }) => (isDriverPath(name) ? { name, hash } : { name })),
     machine: {
       ...givenSettings(options),
+      linux: linuxOf(options.linux),
       ...(options.cpus !== undefined && { cpus: checkInteger('--cpus', options.cpus, 1, LIMITS.cpus) }),
     },
   };
@@ -68,6 +69,11 @@ function findShard(state: State | undefined, wish: Wish, dir: string): Shard | u
     JSON.stringify([shard, drivers.map(({ name, hash }) => hash ?? name), machineFlags(machine)]);
   const shard = state.shards.find(({ plan }) => key(plan) === key(wish) && plan.seed === (wish.seed ?? plan.seed));
   if (shard) return shard;
+  const linux = linuxOf(state.shards[0].plan.machine.linux);
+  if (linux !== wish.machine.linux)
+    throw new InputError(
+      `${dir}: this campaign follows another kernel; use a new folder, or carry on with --linux ${linux}`,
+    );
   const stored = state.shards.flatMap(({ plan }) => plan.drivers);
   const edited = wish.drivers.find(({ name, hash }) => stored.some((old) => old.name === name && old.hash !== hash));
   if (edited) throw new InputError(`${dir}: ${edited.name} has changed since this campaign began; use a new folder`);

@@ -2,7 +2,7 @@
 import type { Finding } from '../../shared/base/finding.js';
 
 export const STUDY_FORMAT = 'mirrorlab-study';
-export const STUDY_VERSION = 1;
+export const STUDY_VERSION = 2;
 
 /** One figure over the repeats. */
 export interface Spread {
@@ -50,6 +50,8 @@ export interface StudyResult {
   repeats: number;
   seconds: number;
   host: { cpu: string; cores: number; os: string; node: string; mirrorlab: string };
+  /** The kernel that was followed, as `--linux` names it. */
+  linux: string;
   /** The assumed latencies in microseconds, by option name: `tlbLatency` is `--tlb-latency`. */
   latencies: Record<string, number>;
   /** What a reader must know to judge the figures, such as more threads than cores. */

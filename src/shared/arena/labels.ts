@@ -1,7 +1,7 @@
 // Shared memory names things by number. Threads agree on the numbers because they define them in the same order.
 import { Limit } from '../base/layout.js';
 
-export const LOCK_SUBCLASSES = 4;
+export const LOCK_SUBCLASSES = 8;
 
 const names: string[] = [''];
 let nextLock = LOCK_SUBCLASSES;

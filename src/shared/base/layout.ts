@@ -3,7 +3,7 @@
 export const enum Limit {
   actors = 128,
   heldLocks = 48,
-  lockLabels = 1024,
+  lockLabels = 2048,
   paths = 128,
   traceEvents = 1 << 18,
   /** In one schedule. */
@@ -26,7 +26,7 @@ export const enum Region {
   pathCounts = statics + 16384,
   lockCounts = pathCounts + Limit.actors * Limit.paths * 2,
   lockGraph = lockCounts + Limit.actors * Limit.lockLabels * 8,
-  profile = lockGraph + 2 * Size.mega,
+  profile = lockGraph + 5 * Size.mega,
   schedule = profile + 2 * Size.mega,
   script = schedule + 8 * Size.mega,
   trace = script + 8 * Size.mega,

@@ -54,6 +54,14 @@ export function popHeld(object: number, label: number, mode: Hold): void {
   if (at !== last) i32.copyWithin(at, at + Held.WORDS, last + Held.WORDS);
 }
 
+/** A writer becomes a reader, and keeps its subclass. */
+export function downgradeHeld(object: number, label: number): void {
+  const at = findHeld(object);
+  const taken = at === 0 ? label : i32[at + Held.label];
+  popHeld(object, label, Hold.exclusive);
+  pushHeld(object, taken, Hold.shared);
+}
+
 export function assertHeld(object: number, label: number, forWrite: boolean): void {
   if (!settings.checks) return;
   const at = findHeld(object);

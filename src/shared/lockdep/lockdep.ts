@@ -1,15 +1,17 @@
-// Learns which lock classes are taken under which, and reports the first cycle. As in Linux, readers count too:
+// Learns which lock classes a run takes under which, and reports the first cycle. As in Linux, readers count too:
 // on a fair rwsem a reader waits behind any writer that waits.
 import { cpu, settings } from '../actor/cpu.js';
-import { Held, Hold } from '../actor/holds.js';
+import { Held, heldBy, Hold } from '../actor/holds.js';
 import { rawLock, rawUnlock } from '../actor/raw-lock.js';
-import { actorTag, tagName } from '../actor/roles.js';
+import { actorTag } from '../actor/roles.js';
 import { bytes, i32, staticWords } from '../arena/arena.js';
 import { labelName, lockLabel } from '../arena/labels.js';
 import { getText, putText } from '../arena/text.js';
-import { Actor, Limit, Region } from '../base/layout.js';
+import { Actor, Limit } from '../base/layout.js';
+import { describeCycle, type Link } from '../base/lock-order.js';
 import { report } from '../log/report.js';
 import { currentSite } from '../log/site.js';
+import { BY_THE_KERNEL, Graph, Known, link, orderAt, pathBetween, resetGraph } from './graph.js';
 import { mightSleep, popHeld, pushHeld } from './held.js';
 
 /** Held while notifier callbacks run; whatever waits for an invalidation takes it briefly. */
@@ -17,100 +19,57 @@ export const NOTIFIER_MAP = lockLabel('mmu_notifier_invalidate');
 /** Held during reclaim; any allocation that may reclaim takes it briefly. */
 export const RECLAIM_MAP = lockLabel('fs_reclaim');
 
-const enum Edge {
-  from,
-  to,
-  next,
-  actor,
-  site,
-  WORDS,
+/** What a run is told of the runs before it. */
+export interface LockdepPlan {
+  /** Orders whose sites are known. If this is given, every other order gets its site. */
+  familiar?: ReadonlySet<number>;
+  /** An order that closes a cycle with those of other runs. Taking it is the finding. */
+  trap?: { pair: number; cycle: Link[] };
 }
 
-const enum Graph {
-  /** One byte for each pair of classes. */
-  matrix = Region.lockGraph * 4,
-  firstEdges = Region.lockGraph + (Limit.lockLabels * Limit.lockLabels) / 4,
-  edgeWords = firstEdges + Limit.lockLabels,
-  edges,
-}
-
-const BY_THE_KERNEL = -1;
 /** Guards changes to the graph. The matrix is read without it. */
-const graphLock = staticWords(1);
+const graphLock = staticWords(4);
+const wantsSites = graphLock + 1;
+const trapPair = graphLock + 2;
+const trapCycle = graphLock + 3;
 
-export function forgetLockOrder(): void {
-  for (let edge: number = Graph.edges; edge < Graph.edges + i32[Graph.edgeWords]; edge += Edge.WORDS) {
-    bytes[Graph.matrix + i32[edge + Edge.from] * Limit.lockLabels + i32[edge + Edge.to]] = 0;
-    i32[Graph.firstEdges + i32[edge + Edge.from]] = 0;
-  }
-  i32[Graph.edgeWords] = 0;
+/** `order` is one that the kernel is known to use, so that a run need not happen to show it. */
+export function setUpLockdep(order: readonly number[], { familiar, trap }: LockdepPlan): void {
+  resetGraph(familiar);
+  order.forEach((from, i) => order.slice(i + 1).forEach((to) => link(from, to, BY_THE_KERNEL, 0)));
+  i32[wantsSites] = familiar ? 1 : 0;
+  if (!trap) return;
+  i32[trapPair] = trap.pair;
+  i32[trapCycle] = putText(JSON.stringify(trap.cycle));
 }
 
-function link(from: number, to: number, actor: number, site: number): number {
-  const edge = Graph.edges + i32[Graph.edgeWords];
-  i32[Graph.edgeWords] += Edge.WORDS;
-  i32[edge + Edge.from] = from;
-  i32[edge + Edge.to] = to;
-  i32[edge + Edge.next] = i32[Graph.firstEdges + from];
-  i32[edge + Edge.actor] = actor;
-  i32[edge + Edge.site] = site;
-  i32[Graph.firstEdges + from] = edge;
-  bytes[Graph.matrix + from * Limit.lockLabels + to] = 1;
-  return edge;
+function reportCycle(links: Link[]): never {
+  const { kind, title, rule, cycle } = describeCycle(links);
+  return report(kind, title, rule, { cycle });
 }
 
-/** Teaches an order that the kernel is known to use, so that a run need not happen to show it. */
-export function declareOrder(labels: readonly number[]): void {
-  labels.forEach((from, i) => labels.slice(i + 1).forEach((to) => link(from, to, BY_THE_KERNEL, 0)));
-}
-
-/** The edges of a shortest path, if there is one. */
-function pathBetween(start: number, goal: number): number[] | undefined {
-  if (i32[Graph.firstEdges + start] === 0) return undefined;
-  const reachedBy = new Map<number, number>([[start, 0]]);
-  for (const from of reachedBy.keys()) {
-    for (let edge = i32[Graph.firstEdges + from]; edge !== 0; edge = i32[edge + Edge.next]) {
-      if (!reachedBy.has(i32[edge + Edge.to])) reachedBy.set(i32[edge + Edge.to], edge);
-    }
-  }
-  if (!reachedBy.has(goal)) return undefined;
-  const path: number[] = [];
-  for (let edge = reachedBy.get(goal); edge; edge = reachedBy.get(i32[edge + Edge.from])) path.unshift(edge);
-  return path;
-}
-
-function describeEdge(edge: number): string {
-  const actor = i32[edge + Edge.actor];
-  const site = getText(i32[edge + Edge.site]);
-  const who = actor === BY_THE_KERNEL ? 'the kernel' : tagName(actor);
-  return `${who} takes ${labelName(i32[edge + Edge.to])} under ${labelName(i32[edge + Edge.from])}${site && ` at ${site}`}`;
-}
-
-function reportCycle(edges: number[]): never {
-  const names = edges.map((edge) => labelName(i32[edge + Edge.from]));
+function reportRecursion(label: number): never {
+  const name = labelName(label);
   return report(
     'lock-order',
-    `circular lock order: ${names.toSorted().join(', ')}`,
-    `Locks must be taken in one order, or a deadlock is possible: ${[...names, names[0]].join(' -> ')}.`,
-    { cycle: edges.map(describeEdge) },
+    `recursive locking of ${name}`,
+    `${name} was taken while already held. Even two read locks deadlock once a writer waits between them.`,
   );
 }
 
 function learn(from: number, to: number): void {
-  if (from === to) {
-    const name = labelName(to);
-    report(
-      'lock-order',
-      `recursive locking of ${name}`,
-      `${name} was taken while already held. Even two read locks deadlock once a writer waits between them.`,
-    );
-  }
-  const site = settings.tracing || settings.jitter > 0 ? putText(currentSite()) : 0;
+  if (from === to) reportRecursion(to);
+  const pair = from * Limit.lockLabels + to;
+  const isNew = i32[wantsSites] !== 0 && bytes[Graph.matrix + pair] === (Known.no as number);
+  const site = isNew || settings.tracing || settings.jitter > 0 ? putText(currentSite()) : 0;
   rawLock(graphLock);
-  if (bytes[Graph.matrix + from * Limit.lockLabels + to] === 0) {
+  if (bytes[Graph.matrix + pair] !== (Known.inThisRun as number)) {
     const back = pathBetween(to, from);
+    // As in Linux, a recursion is told as such, though the locks taken in between make it a cycle too.
+    if (back && heldBy(cpu.id).some(({ label }) => label === to)) reportRecursion(to);
     const edge = link(from, to, actorTag(cpu.id), site);
-    if (back) reportCycle([...back, edge]);
+    if (back) reportCycle([...back, edge].map(orderAt));
+    if (pair === i32[trapPair]) reportCycle(JSON.parse(getText(i32[trapCycle])) as Link[]);
   }
   rawUnlock(graphLock);
 }
@@ -121,14 +80,19 @@ export function mightLock(label: number): void {
   if (depth === 0 || !settings.lockdep) return;
   for (let i = depth - 1; i >= 0; i--) {
     const held = i32[cpu.at + Actor.held + i * Held.WORDS + Held.label];
-    if (held < (Limit.lockLabels as number) && bytes[Graph.matrix + held * Limit.lockLabels + label] === 0)
+    if (
+      held < (Limit.lockLabels as number) &&
+      bytes[Graph.matrix + held * Limit.lockLabels + label] !== (Known.inThisRun as number)
+    )
       learn(held, label);
   }
 }
 
 export function mightReclaim(): void {
   mightSleep();
-  if (!cpu.inReclaim) mightLock(RECLAIM_MAP);
+  // Reclaim does not enter reclaim, so what it allocates waits for neither.
+  if (cpu.inReclaim) return;
+  mightLock(RECLAIM_MAP);
   mightLock(NOTIFIER_MAP);
 }
 

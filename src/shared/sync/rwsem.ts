@@ -8,7 +8,7 @@ import { waitingFor, WaitMode } from '../actor/waits.js';
 import { i32 } from '../arena/arena.js';
 import { EINTR } from '../base/errno.js';
 import { Actor, actorAt } from '../base/layout.js';
-import { assertHeld, mightSleep, popHeld, pushHeld } from '../lockdep/held.js';
+import { assertHeld, downgradeHeld, mightSleep, popHeld, pushHeld } from '../lockdep/held.js';
 import { countWait } from '../lockdep/lock-stats.js';
 import { mightLock } from '../lockdep/lockdep.js';
 import { Ev } from '../log/events.js';
@@ -226,10 +226,7 @@ export class Rwsem extends coreStruct('rwsem', { state: words(4) }, { isLock: tr
     const label = i32[this.$at + Lock.label];
     point(Ev.unlock, label, 0);
     const at = live(this);
-    if (settings.checks) {
-      popHeld(at, label, Hold.exclusive);
-      pushHeld(at, label, Hold.shared);
-    }
+    if (settings.checks) downgradeHeld(at, label);
     reduce(at, State.writer - State.reader, State.writer);
   }
 

@@ -7,9 +7,11 @@ import type { Verdict } from '../../shared/log/report.js';
 import { runMachine } from '../../shared/machine.js';
 import { recordedSchedule, type Schedule } from '../../shared/sched/schedule.js';
 import { strategyIndex } from '../../shared/strategy/index.js';
+import type { Lesson } from '../program/lessons.js';
 import { isStructure, type Program } from '../program/vocabulary.js';
 import { controlledSettings, runSubject, type Subject, timer } from './common.js';
 import { toFinding } from './describe.js';
+import { type Catch, catchOfCycle, History } from './history.js';
 import { Leads } from './leads.js';
 
 /** Half of the runs that may have failures have none, so that plain races keep their share. */
@@ -20,6 +22,7 @@ export interface Search {
   strategy: StrategyName;
   seed: number;
   failures: boolean;
+  familiar?: ReadonlySet<number>;
 }
 
 /** The `index`th schedule of a search. With a `script`, the strategy takes over where that ends. */
@@ -38,6 +41,7 @@ export function runSchedule(
     strategy: strategyIndex(search.strategy, index),
     failureRate,
     script,
+    familiar: search.familiar,
   };
   return runMachine(plan, () => runSubject(subject, results));
 }
@@ -58,6 +62,8 @@ export interface ExploreJob {
   seed: number;
   schedules: number;
   failures?: boolean;
+  /** What lockdep has learnt so far in this command. */
+  lessons?: Lesson[];
 }
 
 export interface Exploration {
@@ -68,6 +74,9 @@ export interface Exploration {
   results: string[];
   finding?: Finding;
   schedule?: Schedule;
+  /** Cycles of lock orders between runs. They do not end the exploration. */
+  cycles: Catch[];
+  lessons: Lesson[];
 }
 
 function outcomeOf({ ops }: Program, results: string[]): string {
@@ -76,19 +85,33 @@ function outcomeOf({ ops }: Program, results: string[]): string {
 }
 
 /** Stops at the first finding. */
-export function explore({ subject, machine, strategy, seed, schedules, failures = false }: ExploreJob): Exploration {
-  const search = { settings: controlledSettings(machine), strategy, seed, failures };
-  const exploration: Exploration = { schedules: 0, outcomes: new Map(), results: [] };
+export function explore({
+  subject,
+  machine,
+  strategy,
+  seed,
+  schedules,
+  failures = false,
+  lessons,
+}: ExploreJob): Exploration {
+  const history = new History(lessons);
+  const familiar = 'ops' in subject ? history.familiar : undefined;
+  const search = { settings: controlledSettings(machine), strategy, seed, failures, familiar };
+  const exploration: Omit<Exploration, 'lessons'> = { schedules: 0, outcomes: new Map(), results: [], cycles: [] };
   const leads = new Leads(new Random(seed));
   for (const stopped = timer(); exploration.schedules < schedules && !stopped();) {
     const results = (exploration.results = new Array<string>('ops' in subject ? subject.ops.length : 0).fill(''));
     const script = strategy === 'portfolio' ? leads.suggest() : undefined;
     const verdict = runSchedule(subject, search, exploration.schedules++, results, script);
-    if (verdict) return { ...exploration, finding: toFinding(verdict), schedule: recordedSchedule() };
-    const outcome = 'ops' in subject ? outcomeOf(subject, results) : '';
+    if (verdict)
+      return { ...exploration, finding: toFinding(verdict), schedule: recordedSchedule(), lessons: history.lessons };
+    if (!('ops' in subject)) continue;
+    for (const cycle of history.absorb(() => ({ program: subject, machine, schedule: recordedSchedule() })))
+      exploration.cycles.push(catchOfCycle(cycle) as Catch);
+    const outcome = outcomeOf(subject, results);
     if (!outcome) continue;
     exploration.outcomes.set(outcome, (exploration.outcomes.get(outcome) ?? 0) + 1);
     leads.note(outcome, recordedSchedule);
   }
-  return exploration;
+  return { ...exploration, lessons: history.lessons };
 }

@@ -1,17 +1,18 @@
 // The search for a finding: over given programs, or over generated ones.
 import { f64, i32 } from '../../shared/arena/arena.js';
 import { sumCounters } from '../../shared/base/counters.js';
-import type { Finding } from '../../shared/base/finding.js';
 import { COUNTER_NAMES, PATH_NAMES } from '../../shared/base/path-names.js';
 import { deriveSeed, Random } from '../../shared/base/random.js';
 import type { MachineSettings } from '../../shared/base/settings.js';
 import type { StrategyName } from '../../shared/base/strategy-names.js';
-import { recordedSchedule, type Schedule } from '../../shared/sched/schedule.js';
+import { recordedSchedule } from '../../shared/sched/schedule.js';
+import { findingOfCycle, type Lesson } from '../program/lessons.js';
 import type { Program } from '../program/vocabulary.js';
 import { freshSketch, mutateSketch, type Sketch, toProgram } from '../workload/programs.js';
 import { controlledSettings, timer } from './common.js';
 import { toFinding } from './describe.js';
 import { runSchedule } from './explore.js';
+import { type Catch, catchOfCycle, History } from './history.js';
 
 export interface HuntJob {
   machine: MachineSettings;
@@ -27,19 +28,19 @@ export interface HuntJob {
   known?: string[];
   /** Stop for this title alone. */
   wanted?: string;
-}
-
-/** A finding with all that it takes to have it again. */
-export interface Catch {
-  finding: Finding;
-  program: Program;
-  schedule: Schedule;
+  /** What lockdep has learnt so far in this command. */
+  lessons?: Lesson[];
+  /** With `wanted`, for a cycle between runs: its classes. */
+  classes?: string[];
 }
 
 export interface HuntOutcome {
   schedules: number;
   nextBatch: number;
+  lessons: Lesson[];
   caught?: Catch;
+  /** In place of a catch: a cycle with an order that only a free run has taken. */
+  cycle?: Lesson[];
 }
 
 const SCHEDULES_PER_BATCH = 4;
@@ -77,13 +78,16 @@ class Corpus {
 }
 
 export function hunt(job: HuntJob): HuntOutcome {
-  const { programs, known = [], wanted, strategy } = job;
-  const settings = controlledSettings(job.machine);
+  const { programs, known = [], wanted, strategy, machine } = job;
+  const settings = controlledSettings(machine);
+  const history = new History(job.lessons, job.classes);
   const timeIsUp = timer(job.milliseconds);
   const corpus = new Corpus();
   let schedules = 0;
   let batch = job.firstBatch ?? 0;
   const done = (): boolean => schedules >= job.schedules || timeIsUp();
+  const matters = (title: string): boolean => !known.includes(title) && (!wanted || wanted === title);
+  const outcome = (): HuntOutcome => ({ schedules, nextBatch: batch, lessons: history.lessons });
   while (!done()) {
     const seed = deriveSeed(job.seed, batch);
     const random = new Random(seed);
@@ -91,20 +95,23 @@ export function hunt(job: HuntJob): HuntOutcome {
     const program = sketch
       ? toProgram(`hunt-${job.seed}-${batch}`, sketch)
       : (programs as Program[])[batch % (programs as Program[]).length];
-    const search = { settings, strategy, seed, failures: sketch?.mix.features.includes('failures') ?? true };
+    const failures = sketch?.mix.features.includes('failures') ?? true;
+    const search = { settings, strategy, seed, failures, familiar: history.familiar };
     batch++;
     for (let i = 0; i < SCHEDULES_PER_BATCH && !done(); i++) {
       const verdict = runSchedule(program, search, i);
       schedules++;
-      if (!verdict) continue;
-      if (verdict.kind !== 'internal' && (known.includes(verdict.title) || (wanted && wanted !== verdict.title))) break;
-      return {
-        schedules,
-        nextBatch: batch,
-        caught: { finding: toFinding(verdict), program, schedule: recordedSchedule() },
-      };
+      if (verdict) {
+        if (verdict.kind !== 'internal' && !matters(verdict.title)) break;
+        return { ...outcome(), caught: { finding: toFinding(verdict), program, schedule: recordedSchedule() } };
+      }
+      for (const cycle of history.absorb(() => ({ program, machine, schedule: recordedSchedule() }))) {
+        if (!matters(findingOfCycle(cycle).title)) continue;
+        const caught = catchOfCycle(cycle);
+        return { ...outcome(), ...(caught ? { caught } : { cycle }) };
+      }
     }
     if (sketch) corpus.consider(sketch, random);
   }
-  return { schedules, nextBatch: batch };
+  return outcome();
 }

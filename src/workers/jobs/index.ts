@@ -11,6 +11,7 @@ import { DEVICE_OPS, type DeviceOpName } from '../program/vocabulary.js';
 import { describeActor, recentEvents } from './describe.js';
 import { explore } from './explore.js';
 import { hunt } from './hunt.js';
+import { refind } from './refind.js';
 import { replay } from './replay.js';
 import { runPrograms, scenario } from './run.js';
 import { shrink } from './shrink.js';
@@ -45,6 +46,7 @@ export const JOBS = {
   hunt,
   shrink,
   replay,
+  refind,
   lockStatistics,
   inspect,
 };

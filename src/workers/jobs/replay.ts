@@ -1,11 +1,14 @@
 import { createHash } from 'node:crypto';
 import type { Finding, TraceEvent } from '../../shared/base/finding.js';
-import type { MachineSettings } from '../../shared/base/settings.js';
+import type { Link } from '../../shared/base/lock-order.js';
+import { takenOrders } from '../../shared/lockdep/graph.js';
+import type { Verdict } from '../../shared/log/report.js';
+import { runMachine, type RunPlan } from '../../shared/machine.js';
 import { recordedSchedule, type Schedule } from '../../shared/sched/schedule.js';
-import type { Program } from '../program/vocabulary.js';
-import { controlledSettings } from './common.js';
+import { placeIn, type Run } from '../program/lessons.js';
+import { controlledSettings, runSubject } from './common.js';
 import { describeTrace, toFinding } from './describe.js';
-import { runScript } from './explore.js';
+import type { Across } from './history.js';
 
 export interface TracedRun {
   finding?: Finding;
@@ -16,16 +19,34 @@ export interface TracedRun {
   digest: string;
 }
 
-export function replay({
-  program,
-  machine,
-  schedule,
-}: {
-  program: Program;
-  machine: MachineSettings;
-  schedule: Schedule;
-}): TracedRun {
-  const verdict = runScript(program, controlledSettings(machine, true), schedule);
+function play({ program, machine, schedule }: Run, trap?: RunPlan['trap']): Verdict | undefined {
+  const plan = { settings: controlledSettings(machine, true), seed: 0, script: schedule, trap };
+  return runMachine(plan, () => runSubject(program));
+}
+
+/** If the runs still take every order of the cycle between them, the last runs again, up to the step that closes it. */
+function playAcross(last: Run, { classes, earlier }: Across): Verdict | undefined {
+  const links = new Map<number, Link>();
+  let closing: { pair: number; place: number } | undefined;
+  let verdict: Verdict | undefined;
+  for (const run of [...earlier, last]) {
+    verdict = play(run);
+    for (const [pair, order] of takenOrders()) {
+      const place = placeIn(classes, order);
+      if (place < 0) continue;
+      links.set(place, { ...order, earlier: run !== last });
+      if (run !== last || order.actor === undefined || links.size < classes.length) continue;
+      closing = { pair, place };
+      break;
+    }
+  }
+  if (!closing) return verdict;
+  const { pair, place } = closing;
+  return play(last, { pair, cycle: classes.map((_, i) => links.get((place + 1 + i) % classes.length) as Link) });
+}
+
+export function replay({ across, ...run }: Run & { across?: Across }): TracedRun {
+  const verdict = across ? playAcross(run, across) : play(run);
   const events = describeTrace();
   const hash = createHash('sha256');
   for (const { step, actor, text } of events) hash.update(`${step} ${actor} ${text}\n`);

@@ -1,12 +1,13 @@
 // Makes a catch small while its title stays the same: operations and threads, then failures and context switches.
 import type { MachineSettings, Settings } from '../../shared/base/settings.js';
+import { takenOrders } from '../../shared/lockdep/graph.js';
 import type { Verdict } from '../../shared/log/report.js';
 import { recordedSchedule, type Schedule } from '../../shared/sched/schedule.js';
+import { placeIn, type Run } from '../program/lessons.js';
 import { countOps, countThreads, type Op, type Program } from '../program/vocabulary.js';
 import { controlledSettings, timer } from './common.js';
-import { toFinding } from './describe.js';
 import { runSchedule, runScript } from './explore.js';
-import type { Catch } from './hunt.js';
+import type { Across, Catch } from './history.js';
 import { REDUCTIONS, tidy } from './reductions.js';
 
 export interface ShrinkJob {
@@ -48,12 +49,16 @@ const disorder = ({ turns, failures }: Schedule): number => turns.length + 1000 
 
 class Shrinker {
   private searches = 0;
+  private readonly settings: Settings;
 
+  /** `isSame` judges the run that has just ended. */
   constructor(
-    public best: Catch,
-    private readonly settings: Settings,
+    public best: Run,
+    private readonly isSame: (verdict: Verdict | undefined) => boolean,
     private readonly seed: number,
-  ) {}
+  ) {
+    this.settings = controlledSettings(best.machine);
+  }
 
   /** Starts each kind of reduction over after a success, until a pass over them all brings nothing. */
   shrinkProgram(effort: number, timeIsUp: () => boolean): void {
@@ -103,19 +108,14 @@ class Shrinker {
     return false;
   }
 
-  private isSame(verdict: Verdict | undefined): verdict is Verdict {
-    return verdict !== undefined && verdict.kind !== 'internal' && verdict.title === this.best.finding.title;
-  }
-
   private keep(program: Program, verdict: Verdict | undefined): boolean {
     if (!this.isSame(verdict)) return false;
-    this.best = { finding: toFinding(verdict), program, schedule: recordedSchedule() };
+    this.best = { ...this.best, program, schedule: recordedSchedule() };
     return true;
   }
 }
 
-export function shrink({ caught, machine, seed, milliseconds }: ShrinkJob): Catch {
-  const shrinker = new Shrinker(caught, controlledSettings(machine), seed);
+function shrinkRun(shrinker: Shrinker, milliseconds: number): Run {
   const timeIsUp = timer(milliseconds);
   const programTimeIsUp = timer(milliseconds * PROGRAM_SHARE);
   for (const { schedules, whileLongerThan } of EFFORTS) {
@@ -123,4 +123,34 @@ export function shrink({ caught, machine, seed, milliseconds }: ShrinkJob): Catc
   }
   shrinker.shrinkSchedule(timeIsUp);
   return shrinker.best;
+}
+
+/** Each run must stay clean, and go on taking its share of the cycle's orders. One with no share is dropped. */
+function shrinkAcross(last: Run, { classes, earlier }: Across, seed: number, milliseconds: number): Run[] {
+  const places = (): number[] =>
+    takenOrders()
+      .map(([, order]) => (order.actor === undefined ? -1 : placeIn(classes, order)))
+      .filter((place) => place >= 0);
+  const covered = new Set<number>();
+  return [last, ...earlier].flatMap((run) => {
+    runScript(run.program, controlledSettings(run.machine), run.schedule);
+    const share = places().filter((place) => !covered.has(place));
+    if (share.length === 0) return run === last ? [run] : [];
+    for (const place of share) covered.add(place);
+    const isSame = (verdict: Verdict | undefined): boolean =>
+      !verdict && places().filter((place) => share.includes(place)).length === share.length;
+    return [shrinkRun(new Shrinker(run, isSame, seed), milliseconds / (earlier.length + 1))];
+  });
+}
+
+/** The finding is left as it was caught; a replay gives that of the small run. */
+export function shrink({ caught, machine, seed, milliseconds }: ShrinkJob): Catch {
+  const { finding, across } = caught;
+  const whole = { program: caught.program, schedule: caught.schedule, machine };
+  const isSame = (verdict: Verdict | undefined): boolean =>
+    verdict !== undefined && verdict.kind !== 'internal' && verdict.title === finding.title;
+  const [{ program, schedule }, ...earlier] = across
+    ? shrinkAcross(whole, across, seed, milliseconds)
+    : [shrinkRun(new Shrinker(whole, isSame, seed), milliseconds)];
+  return { finding, program, schedule, across: across && { ...across, earlier } };
 }

@@ -17,11 +17,13 @@ import { waitUntil, wakeWaiters } from '../../shared/sync/wait-queue.js';
 import { runOps } from '../operations/interpreter.js';
 import { type Process, withFirstProcess } from '../operations/process.js';
 import type { Feature } from '../program/features.js';
+import type { Lesson } from '../program/lessons.js';
 import type { Op } from '../program/vocabulary.js';
 import { Generator } from '../workload/generator.js';
 import { drawFeatures, makeMix, type Mix } from '../workload/mix.js';
 import { interrupted } from './common.js';
 import { toFinding } from './describe.js';
+import { History } from './history.js';
 
 export interface StressJob {
   machine: Partial<MachineSettings>;
@@ -31,6 +33,10 @@ export interface StressJob {
   /** These in every round, in place of a random choice. */
   features?: Feature[];
   holdTimes?: boolean;
+  /** What lockdep has learnt so far in this command. */
+  lessons?: Lesson[];
+  /** Go on after a cycle between runs. */
+  keepGoing?: boolean;
 }
 
 export interface StressOutcome {
@@ -38,6 +44,9 @@ export interface StressOutcome {
   finding?: Finding;
   /** The features of the round that found it. */
   features?: Feature[];
+  /** Cycles of lock orders between runs. */
+  cycles: Lesson[][];
+  lessons: Lesson[];
 }
 
 const ROUND_MS = 120;
@@ -139,13 +148,17 @@ export function stress(job: StressJob): StressOutcome {
   // The clock starts once the threads have: on a busy host, a short run could otherwise end before its load began.
   let end: number | undefined;
   const timeLeft = (): number => (end ??= performance.now() + job.milliseconds) - performance.now();
+  const history = new History(job.lessons);
+  const cycles: Lesson[][] = [];
   let rounds = 0;
   do {
     const seed = deriveSeed(job.seed, rounds++);
     const random = new Random(seed);
     const { mix, settings } = planRound(job, random);
     const verdict = runMachine({ settings, seed }, () => round(job, mix, random, timeLeft));
-    if (verdict) return { rounds, finding: toFinding(verdict), features: mix.features };
-  } while (timeLeft() > 0 && !interrupted());
-  return { rounds };
+    if (verdict)
+      return { rounds, finding: toFinding(verdict), features: mix.features, cycles, lessons: history.lessons };
+    cycles.push(...history.absorb());
+  } while (timeLeft() > 0 && !interrupted() && (job.keepGoing || cycles.length === 0));
+  return { rounds, cycles, lessons: history.lessons };
 }
