@@ -2,7 +2,7 @@ import { describe, expect, test } from 'vitest';
 import { EAGAIN, EINVAL } from '../../dist/shared/base/errno.js';
 import { openLab, opsOf } from './kit.js';
 
-const { checkPages, checkWords, scenario } = openLab();
+const { checkPages, checkWords, explore, scenario } = openLab();
 
 const SMALL = 'mmap 0 4 rw private; write 0 4 1';
 const THP = 'mmap 0 512 rw private; madvise 0 512 hugepage; write 0 512 1';
@@ -156,6 +156,24 @@ describe('collapse', () => {
       unpin; uffd 0 512; madvise 0 512 collapse => EBUSY; read 0 2 => ok 1 900001`));
 });
 
+describe('a lazily freed page', () => {
+  const FREED = `${SMALL}; madvise 0 4 free => ok`;
+
+  test('is dropped by reclaim unless the CPU or a device has written it again', () =>
+    checkWords(`${FREED}; write 1 1 7; dev0 write 2 1 8; dev0 read 3 1 => ok 4; reclaim 8; read 0 4 => ok 0 7 8 0`));
+
+  test("keeps a write that was made in a device's memory", () =>
+    checkWords(`${FREED}; dev0 migrate 0 2; dev0 write 1 1 8; dev0 evict; reclaim 8; read 0 2 => ok 0 8`));
+
+  test('is kept while it is pinned', () =>
+    checkWords(`${SMALL}; pin 0 1; madvise 0 4 free; reclaim 8; read 0 2 => ok 1 0`));
+
+  test('never loses a store that races with reclaim', async () => {
+    const outcomes = await explore(`${FREED}; thread; reclaim 8; thread; write 0 1 7; join; read 0 1`, 100);
+    expect(outcomes).toEqual([expect.stringMatching(/ok 7$/)]);
+  });
+});
+
 describe('migration', () => {
   test('skips the one page whose allocation fails', () =>
     checkPages(
@@ -214,6 +232,12 @@ test.each([
   ['dev0 exclusive 1 1; read 1 1', SMALL, ['exclusive 1..2', 'exclusive 1..2']],
   ['oom-reap', SMALL, ['unmap 0..4 non-blockable']],
   ['madvise 0 512 collapse', 'mmap 0 512 rw private; write 0 1 1', ['clear 0..512']],
+  ['munmap 1 1', 'mmap 0 512 rw private; write 0 1 1', ['clear 0..512', 'unmap 1..2']],
+  ['madvise 0 512 pageout', THP, ['clear 0..512']],
+  ['madvise 0 1 pageout', 'mmap 0 1 rw shared; pin 0 1', ['clear 0..1']],
+  ['madvise 0 1 pageout', `${SMALL}; pin 0 1`, []],
+  ['madvise 8 1 pageout', `${SMALL}; mremap-dontunmap 0 2 8`, ['clear 0..1', 'clear 8..9']],
+  ['madvise 8 1 pageout', `${SMALL}; mremap-dontunmap 0 4 8`, ['clear 8..9']],
   ['munmap 1 1', THP, ['clear 0..512', 'unmap 1..2']],
   ['fail-alloc 1; dev0 migrate-huge 0 512', THP, ['migrate 0..512', 'clear 0..512']],
 ])('a classic notifier hears of %s (%#)', async (ops, setup, starts) =>

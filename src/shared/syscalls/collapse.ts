@@ -1,5 +1,5 @@
 // MADV_COLLAPSE: gathers a table's pages into one huge page.
-// It is called and returns with mmap_lock held for read, but drops it, and takes it for write, for each table that it replaces.
+// Needs mmap_lock for read. For each table that it replaces, it drops that and takes the lock for write.
 import { i32 } from '../arena/arena.js';
 import { EAGAIN, EBUSY, EINVAL, ENOMEM } from '../base/errno.js';
 import { alignDown, alignUp, HPAGE_PAGES, HPAGE_SIZE, isAligned, PAGE_SIZE } from '../base/page.js';
@@ -44,7 +44,7 @@ const entriesOf = (leaf: number): Int32Array => i32.subarray(leaf + Leaf.entries
 const hasPage = (pte: number): boolean => kindOf(pte) === Pte.present && isCounted(pageOf(pte));
 const isAbsent = (pte: number): boolean => pte !== 0 && kindOf(pte) !== Pte.present;
 
-/** Each failure's errno, and whether the tables after it are still tried. */
+/** Each outcome's errno, and whether the tables after it are still tried. */
 const OUTCOMES = {
   done: { error: 0, goesOn: true },
   unfit: { error: -EINVAL, goesOn: true },
@@ -55,7 +55,7 @@ const OUTCOMES = {
 };
 type Outcome = keyof typeof OUTCOMES;
 
-/** Linux would make huge pages of shared memory too. */
+/** Linux takes shared memory and tmpfs files too, but the page cache here has no huge pages. */
 const mayCollapse = (vma: Vma | null, address: number): boolean =>
   vma !== null && vmaIsAnonymous(vma) && vma.anon !== null && coversTable(vma, address);
 

@@ -3,8 +3,20 @@ import { EFAULT, EINVAL, ENOMEM } from '../base/errno.js';
 import { alignDown, alignUp, HPAGE_SIZE, isAligned, PAGE_SIZE, pmdEnd, TASK_SIZE } from '../base/page.js';
 import { baseOf, ensureLeaf, entryAt, findLeaf, Leaf, leavesIn, Shape, shapeOf, SLOTS } from '../frames/tables.js';
 import { hit, Path } from '../log/paths.js';
-import { type Mm, offsetIn, VM_HUGETLB, VM_SPECIAL, VM_UFFD_MISSING, vmaIsAnonymous } from '../mm/types.js';
-import { cloneVma, firstVma, hasRoomForVmas, insertVma, lockRmap, unlockRmap, vmaAt } from '../mm/vma.js';
+import { getFile } from '../mm/page-cache.js';
+import { type Mm, offsetIn, VM_HUGETLB, VM_SPECIAL, VM_UFFD_MISSING, type Vma, vmaIsAnonymous } from '../mm/types.js';
+import {
+  cloneVma,
+  destroyVma,
+  firstVma,
+  hasRoomForVmas,
+  insertVma,
+  lockRmap,
+  mmOf,
+  newVma,
+  unlockRmap,
+  vmaAt,
+} from '../mm/vma.js';
 import { invalidateRangeEnd, invalidateRangeStart } from '../notifier/invalidate.js';
 import { splitHugePmd } from '../pgtable/huge.js';
 import { populate, setPte } from '../pgtable/page-table.js';
@@ -63,6 +75,14 @@ function invalidatedFrom(mm: Mm, start: number, end: number, to: number): number
   return widens ? base : start;
 }
 
+/** A VMA that has lost all its pages lets go of its AnonVma, so walks for those pages no longer come to it. */
+function renew(old: Vma): void {
+  const vma = newVma(mmOf(old), old.start, old.end, old.file ? old.offset : old.start, old.flags);
+  vma.file = old.file && getFile(old.file);
+  destroyVma(old);
+  insertVma(vma);
+}
+
 function move(mm: Mm, start: number, end: number, to: number, keepSource: boolean): number {
   const source = vmaAt(mm, start);
   if (!source || end > source.end) return -EFAULT;
@@ -93,7 +113,10 @@ function move(mm: Mm, start: number, end: number, to: number, keepSource: boolea
   if (moved.flags & VM_UFFD_MISSING) moved.flags &= ~VM_UFFD_MISSING;
   else mergeNeighbours(moved);
   hit(Path.mremap);
-  return keepSource ? 0 : unmapLocked(mm, start, end);
+  if (!keepSource) return unmapLocked(mm, start, end);
+  const emptied = vmaAt(mm, start) as Vma;
+  if (emptied.start === start && emptied.end === end) renew(emptied);
+  return 0;
 }
 
 function remapLocked(mm: Mm, start: number, end: number, to: number, keepSource: boolean): number {
