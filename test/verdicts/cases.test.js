@@ -31,6 +31,10 @@ const CASES = {
     [`${PAGE}; dev0 ioctl walk 0 1`, 'sleep-in-atomic'],
     [race('dev0 ioctl list 0 1', 'dev0 ioctl list 0 1'), 'lock-misuse'],
   ],
+  handsOver: [
+    [`${PAGE}; ${race('dev0 read 0 1', 'read 0 1')}`, 'wrong-value'],
+    ['dev0 ioctl lock 0 1', 'lock-misuse'],
+  ],
   mapsTheLast: [['mmap 0 2 rw private; dev0 read 0 2', 'livelock']],
 };
 

@@ -163,3 +163,35 @@ export const mapsTheLast = k.deriveDriver(k.dmirror, {
     return k.dmirror.fault.call(this, mirror, { ...fault, start: mistaken() ? fault.end - k.PAGE_SIZE : fault.start });
   },
 });
+
+const handingFields = { work: k.Work, done: k.Completion, page: k.int, result: k.int };
+const HANDED = k.workFunction('handed', (work) => {
+  const mirror = k.mirrorOf<k.Mirror<typeof handingFields>>(work);
+  const page = k.xchg(mirror, 'page', 0);
+  if (page) return (k.folioUnlock(page), k.putPage(page));
+  const note = k.kzalloc(Note);
+  k.kfree(note);
+  mirror.result = note && !mistaken() ? 0 : -k.ENOMEM;
+  mirror.done.complete();
+});
+
+/** Leaves to a kworker an allocation whose failure fails the fault, and the unlocking of a folio. */
+export const handsOver = k.deriveDriver(k.dmirror, {
+  name: 'hands-over',
+  options,
+  fields: handingFields,
+  open: (mirror) => (mirror.work.init(HANDED), 0),
+  close: (mirror) => mirror.work.flush(),
+  fault(mirror, fault) {
+    mirror.work.queue();
+    mirror.done.wait();
+    return mirror.result || k.dmirror.fault.call(this, mirror, fault);
+  },
+  ioctls: {
+    lock(mirror) {
+      k.folioLock((mirror.page = k.allocPages(0, k.GFP_NOFAIL)));
+      if (!mistaken()) mirror.work.queue();
+      return 0;
+    },
+  },
+});

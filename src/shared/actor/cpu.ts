@@ -36,8 +36,6 @@ export const cpu = {
   hasResults: false,
   /** It has dropped that lock since its last scheduling point. */
   inWindow: false,
-  /** The machine gave the current operation a real reason to fail. */
-  excused: false,
   /** Counts down to a driver allocation that must fail; 0 when none is asked for. */
   failAllocation: 0,
   /** Direct reclaims since the actor last got anywhere. */

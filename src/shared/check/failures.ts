@@ -1,5 +1,6 @@
 // The other half of the value checker: an access may fail only for a reason.
-import { cpu, settings } from '../actor/cpu.js';
+import { settings } from '../actor/cpu.js';
+import { excuseCount } from '../actor/excuses.js';
 import { describeRange } from '../base/page.js';
 import { report } from '../log/report.js';
 import { hasUsers, mmgetNotZero } from '../mm/refs.js';
@@ -12,14 +13,15 @@ export interface FailedAccess {
   start: number;
   end: number;
   write: boolean;
-  /** The mm's layoutStamp before the access began. */
+  /** The mm's layoutStamp, and the count of excuses, before the access began. */
   stamp: number;
+  excuses: number;
   result: string;
 }
 
 /** Reports a failure in memory that allowed the access the whole time, unless the machine gave some other cause. */
-export function checkFailure(mm: Mm, { who, start, end, write, stamp, result }: FailedAccess): void {
-  if (!settings.checks || cpu.excused || !hasUsers(mm) || !mmgetNotZero(mm)) return;
+export function checkFailure(mm: Mm, { who, start, end, write, stamp, excuses, result }: FailedAccess): void {
+  if (!settings.checks || excuseCount() !== excuses || !hasUsers(mm) || !mmgetNotZero(mm)) return;
   const right = write ? VM_WRITE : VM_READ;
   mm.mmapLock.downRead();
   const allowed =

@@ -1,7 +1,8 @@
 // Invalidating a device's TLB. A translation stays until someone has seen a fence at or after its own complete:
 // a driver that has not looked cannot know that it is gone, so the checker does not depend on the host's timing.
 import { advanceClockTo, now } from '../actor/clock.js';
-import { cpu, settings } from '../actor/cpu.js';
+import { settings } from '../actor/cpu.js';
+import { excuse } from '../actor/excuses.js';
 import { rawLock, rawUnlock } from '../actor/raw-lock.js';
 import { i32 } from '../arena/arena.js';
 import { label } from '../arena/labels.js';
@@ -78,7 +79,7 @@ export class DeviceTlb extends coreStruct('device_tlb', { context: ref<Context>(
     batch.fence = issue(context, start, end, issued);
     batch.due = dueTime();
     if (!failing) return 0;
-    cpu.excused = true;
+    excuse();
     completeBatch(context, batch);
     return -EIO;
   }

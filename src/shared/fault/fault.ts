@@ -1,5 +1,6 @@
 // Sends a page fault to its handler. A handler that finds the entry changed returns 0, and the access tries again.
 import { cpu } from '../actor/cpu.js';
+import { excuse } from '../actor/excuses.js';
 import { i32 } from '../arena/arena.js';
 import { markEntryDirty } from '../frames/folio.js';
 import { Pfn } from '../frames/frame.js';
@@ -53,7 +54,7 @@ function dispatch(fault: Fault): number {
   if (vma.flags & VM_HUGETLB) return hugetlbFault(fault);
   if (isReaped(vma) && lockIfSame(leaf, entry, 0)) {
     spinUnlockAt(leaf);
-    cpu.excused = true;
+    excuse();
     return VM_FAULT_SIGBUS;
   }
   if (shapeOf(leaf) === Shape.vacant) {
@@ -93,7 +94,7 @@ export function handleFault(vma: Vma, address: number, flags: number): number {
   const mm = mmOf(vma);
   const leaf = ensureLeaf(mm.root, address, mm.$ref);
   if (leaf !== 0) return dispatch({ vma, address, flags, leaf, entry: entryAt(leaf, address), pte: 0 });
-  cpu.excused = true;
+  excuse();
   return VM_FAULT_OOM;
 }
 

@@ -1,5 +1,6 @@
 // Missing-page faults that a thread of the process resolves.
 import { cpu } from '../actor/cpu.js';
+import { excuse } from '../actor/excuses.js';
 import { actorCount } from '../actor/halt.js';
 import { WaitMode } from '../actor/waits.js';
 import { f64, i32, staticWords } from '../arena/arena.js';
@@ -71,7 +72,7 @@ export function handleUserfault(fault: Fault): number {
     const result = cpu.userfaultFailed ? VM_FAULT_OOM : VM_FAULT_SIGBUS;
     hit(Path.uffdRefused);
     cpu.userfaultFailed = false;
-    cpu.excused = true;
+    excuse();
     return result;
   }
   mightSleep();

@@ -5,7 +5,7 @@ import { Hold } from '../actor/holds.js';
 import { waitingFor, WaitMode } from '../actor/waits.js';
 import { i32 } from '../arena/arena.js';
 import { lockLabel } from '../arena/labels.js';
-import { Actor, Limit } from '../base/layout.js';
+import { Actor, actorAt, Limit } from '../base/layout.js';
 import { mightSleep } from '../lockdep/held.js';
 import { countLock, LockStat } from '../lockdep/lock-stats.js';
 import { Ev } from '../log/events.js';
@@ -15,6 +15,7 @@ import { point } from '../sched/point.js';
 import { waitOn, wakeAll } from '../sched/wait.js';
 import { incrementUnlessZero } from '../sync/kref.js';
 import { LockWord, takeSlowly, tryTake } from '../sync/lock-word.js';
+import { isKworker } from '../sync/workqueue.js';
 import { deviceOf, Dirty, folioAt, Frame, frameAt, headOf, isCounted } from './frame.js';
 import { pgmapOps } from './pgmap.js';
 import { releaseFrames } from './zones.js';
@@ -111,13 +112,15 @@ export function isLocked(page: number): boolean {
   return atomic.load(folioAt(page) + Frame.lock) !== 0;
 }
 
+/** A folio lock has no owner in Linux, so it may pass to or from a kworker. Between two operations that is a mistake. */
 export function holdsFolioLock(page: number): boolean {
-  return i32[folioAt(page) + Frame.lockOwner] === cpu.id + 1;
+  const owner = i32[folioAt(page) + Frame.lockOwner] - 1;
+  return owner === cpu.id || (owner >= 0 && (isKworker(cpu.id) || isKworker(owner)));
 }
 
 function nowLocked(at: number): void {
   i32[at + Frame.lockOwner] = cpu.id + 1;
-  i32[cpu.at + Actor.folioLocks]++;
+  atomic.add(cpu.at + Actor.folioLocks, 1);
   if (settings.checks) countLock(FOLIO_LOCK, LockStat.acquisitions, 1);
   if (settings.tracing) record(Ev.acquired, FOLIO_LOCK, at, 0, Hold.exclusive);
 }
@@ -163,8 +166,10 @@ export function dropFolioLock(page: number): void {
   if (!holdsFolioLock(page))
     report('lock-misuse', 'folio_lock unlocked but not held', 'Only the holder of a folio lock may unlock it.');
   if (settings.tracing) record(Ev.released, FOLIO_LOCK, at, 0, Hold.exclusive);
+  const count = actorAt(i32[at + Frame.lockOwner] - 1) + Actor.folioLocks;
   i32[at + Frame.lockOwner] = 0;
-  i32[cpu.at + Actor.folioLocks]--;
+  // Its locker may have returned since, and left it to a kworker.
+  if (atomic.add(count, -1) <= 0) atomic.add(count, 1);
   // All wake, because some only wait for the unlock and would not pass a single wake-up on.
   if (atomic.exchange(at + Frame.lock, LockWord.free) === (LockWord.contended as number)) wakeAll(at + Frame.lock);
 }

@@ -1,5 +1,6 @@
 // Allocation as drivers see it: it may reclaim, and it may fail.
 import { cpu } from '../actor/cpu.js';
+import { excuse } from '../actor/excuses.js';
 import { i32 } from '../arena/arena.js';
 import { HPAGE_ORDER } from '../base/page.js';
 import { lockNewFolio } from '../frames/folio.js';
@@ -24,7 +25,7 @@ export const GFP_NOFAIL: number = 2;
 function mustFail(gfp: number): boolean {
   if (gfp & GFP_NOFAIL) return false;
   const fails = (cpu.failAllocation > 0 && --cpu.failAllocation === 0) || inject(Mishap.allocation);
-  if (fails) cpu.excused = true;
+  if (fails) excuse();
   return fails;
 }
 

@@ -1,5 +1,5 @@
 // The range fault's walk. It only looks: at the first entry that needs a fault it notes the span and unwinds.
-import { cpu } from '../actor/cpu.js';
+import { excuse } from '../actor/excuses.js';
 import { i32 } from '../arena/arena.js';
 import { EBUSY, EFAULT } from '../base/errno.js';
 import { HPAGE_ORDER, PAGE_SIZE, pagesIn } from '../base/page.js';
@@ -75,7 +75,7 @@ export class Inspection implements TableWalker {
     if (own) {
       hit(Path.rangeFaultOwnPage);
       // Reported as it is, even read-only for a write, which leaves the driver nothing but an error.
-      if (lacking) cpu.excused = true;
+      if (lacking) excuse();
     } else if (lacking) {
       this.cursor = start;
       if (kind === Pte.migration) {

@@ -1,5 +1,6 @@
 // The three entry points of the range fault.
 import { cpu, kernel } from '../actor/cpu.js';
+import { excuse } from '../actor/excuses.js';
 import { EBUSY, EFAULT, EINTR, EPERM } from '../base/errno.js';
 import { PAGE_SIZE, pagesIn } from '../base/page.js';
 import { handleRemoteFault } from '../fault/fault.js';
@@ -102,7 +103,7 @@ export function hmmRangeFaultUnlockedTimeout(range: HmmRange, timeout: number): 
     range.notifierSeq = mmuIntervalReadBegin(notifier);
     if (mm.mmapLock.downReadKillable() !== 0) return -EINTR;
     if (mm.unstable || (timeout > 0 && jiffies() > deadline)) {
-      cpu.excused = true;
+      excuse();
       mm.mmapLock.upRead();
       return mm.unstable ? -EFAULT : -EBUSY;
     }

@@ -1,5 +1,6 @@
 // Allocating system memory, with reclaim when it runs out.
 import { cpu, settings } from '../actor/cpu.js';
+import { excuse } from '../actor/excuses.js';
 import { Zone } from '../frames/frame.js';
 import { allocateFrames } from '../frames/zones.js';
 import { mightReclaim } from '../lockdep/lockdep.js';
@@ -15,7 +16,7 @@ const THRASHING_RECLAIMS = 64;
 
 export function outOfMemory(): 0 {
   hit(Path.outOfMemory);
-  cpu.excused = true;
+  excuse();
   return 0;
 }
 

@@ -97,7 +97,6 @@ export function enterRun(): void {
   cpu.furthestFault = -Infinity;
   cpu.inWaitCondition =
     cpu.inReclaim =
-    cpu.excused =
     cpu.startsOperation =
     cpu.hasResults =
     cpu.inWindow =

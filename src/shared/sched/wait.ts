@@ -1,6 +1,7 @@
 // The one way to block: a futex on a word of the machine.
 import { now } from '../actor/clock.js';
 import { cpu, settings } from '../actor/cpu.js';
+import { excuse } from '../actor/excuses.js';
 import { openGate } from '../actor/gate.js';
 import { actorCount } from '../actor/halt.js';
 import { waitingFor, WaitMode } from '../actor/waits.js';
@@ -81,6 +82,6 @@ export function fatalSignalPending(): boolean {
     Atomics.store(i32, signal, 1);
   }
   hit(Path.fatalSignal);
-  cpu.excused = true;
+  excuse();
   return true;
 }

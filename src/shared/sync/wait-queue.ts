@@ -1,5 +1,6 @@
 import { now } from '../actor/clock.js';
 import { cpu } from '../actor/cpu.js';
+import { excuse } from '../actor/excuses.js';
 import { waitingFor, WaitMode } from '../actor/waits.js';
 import { i32 } from '../arena/arena.js';
 import { EINTR } from '../base/errno.js';
@@ -37,7 +38,7 @@ function sleepUntil(word: number, name: number, condition: () => boolean, option
     if (condition()) return true;
     if (killable && fatalSignalPending()) return false;
     if (deadline !== Infinity && now() >= deadline) {
-      cpu.excused = true;
+      excuse();
       return false;
     }
     waitingFor(name, object, mode, owner);

@@ -1,4 +1,5 @@
 // One machine-wide queue. Like the kernel's, it starts another kworker when an item waits and none is idle.
+import * as atomic from '../actor/atomic.js';
 import { cpu } from '../actor/cpu.js';
 import { actorCount } from '../actor/halt.js';
 import { rawLock, rawUnlock } from '../actor/raw-lock.js';
@@ -122,7 +123,7 @@ const KWORKER: number = defineRole('kworker', () => {
     point(Ev.call, id, 0);
     functions.get(id)?.call(asDriver(), work);
     leaveContext(id, work.$at);
-    assertNothingHeld();
+    assertReturnedClean();
     locked(() => {
       i32[cpu.at + Actor.work] = 0;
       i32[pool + Pool.running]--;
@@ -131,6 +132,18 @@ const KWORKER: number = defineRole('kworker', () => {
     wakeWaiters(pool + Pool.changed);
   }
 });
+
+export function isKworker(id: number): boolean {
+  return id > 0 && i32[actorAt(id) + Actor.role] === KWORKER;
+}
+
+/** For the end of an operation or a work item. Locked folios may be left to work that is still to be done. */
+export function assertReturnedClean(): void {
+  const folioLocks = cpu.at + Actor.folioLocks;
+  if (i32[folioLocks] !== 0 && locked(() => i32[pool + Pool.unfinished]) > Number(isKworker(cpu.id)))
+    atomic.store(folioLocks, 0);
+  assertNothingHeld();
+}
 
 function assertNotQueued(at: number): void {
   if (i32[at + Item.pending] === 0) return;

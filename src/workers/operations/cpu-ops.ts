@@ -1,5 +1,6 @@
 // What a thread of the process, or the kernel around it, can do.
 import { cpu } from '../../shared/actor/cpu.js';
+import { excuseCount } from '../../shared/actor/excuses.js';
 import { EFAULT, EINTR, ENOMEM, ESRCH } from '../../shared/base/errno.js';
 import { PAGE_SIZE, PROGRAM_BASE } from '../../shared/base/page.js';
 import { checkFailure } from '../../shared/check/failures.js';
@@ -60,14 +61,22 @@ function describeFault(fault: number, page: number): string {
 }
 
 function access(mm: Mm, op: Op, touch: Touch): string {
-  const stamp = mm.layoutStamp;
+  const [stamp, excuses] = [mm.layoutStamp, excuseCount()];
   const values: number[] = [];
   for (let i = 0; i < op.count; i++) {
     const start = addressOfPage(op.page + i);
     const fault = cpuAccess(mm, start, touch, operandOf(op, touch, i));
     if (fault !== 0) {
       const result = describeFault(fault, op.page + i);
-      checkFailure(mm, { who: 'CPU', start, end: start + PAGE_SIZE, write: touch !== Touch.load, stamp, result });
+      checkFailure(mm, {
+        who: 'CPU',
+        start,
+        end: start + PAGE_SIZE,
+        write: touch !== Touch.load,
+        stamp,
+        excuses,
+        result,
+      });
       return result;
     }
     if (touch === Touch.load) values.push(accessed.value >>> 0);

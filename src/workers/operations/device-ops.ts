@@ -1,4 +1,5 @@
 // What a process asks of a device, and how that reaches the driver.
+import { excuseCount } from '../../shared/actor/excuses.js';
 import { asDriver } from '../../shared/actor/running-driver.js';
 import { EAGAIN, EBUSY, EFAULT, EINVAL, EOPNOTSUPP, EPERM, ETIME, ETIMEDOUT } from '../../shared/base/errno.js';
 import { PAGE_SIZE } from '../../shared/base/page.js';
@@ -12,11 +13,11 @@ import { freeFrames } from '../../shared/frames/zones.js';
 import type { AnyDriver } from '../../shared/framework/define.js';
 import { type BaseMirror, putMirror } from '../../shared/framework/mirror.js';
 import { HMM_PFN_ERROR, HMM_PFN_VALID, HMM_PFN_WRITE, hmmPfnToMapOrder, hmmPfnToPage } from '../../shared/hmm/range.js';
-import { assertNothingHeld } from '../../shared/lockdep/held.js';
 import { hit, Path } from '../../shared/log/paths.js';
 import { report } from '../../shared/log/report.js';
 import { hasUsers } from '../../shared/mm/refs.js';
 import { madeProgress } from '../../shared/sched/progress.js';
+import { assertReturnedClean } from '../../shared/sync/workqueue.js';
 import { okWith, status, UNSUPPORTED } from '../program/format.js';
 import type { DeviceOpName, Op } from '../program/vocabulary.js';
 import { addressOfPage, endOf, operandOf, startOf } from './cpu-ops.js';
@@ -51,7 +52,7 @@ export function isOffered(name: DeviceOpName): boolean {
 }
 
 function returned(callback: string, result: unknown): number {
-  assertNothingHeld();
+  assertReturnedClean();
   if (Number.isInteger(result)) return result as number;
   const what = result instanceof Promise ? 'a promise' : String(result);
   return report(
@@ -64,6 +65,7 @@ function returned(callback: string, result: unknown): number {
 function access(mirror: BaseMirror, op: Op, touch: Touch, unlockable: boolean): string {
   const { mm, $context: context } = mirror;
   const write = touch !== Touch.load;
+  const excuses = excuseCount();
   const values: number[] = [];
   for (let i = 0, misses = 0, reach = op.count; i < op.count;) {
     const start = addressOfPage(op.page + i);
@@ -87,7 +89,7 @@ function access(mirror: BaseMirror, op: Op, touch: Touch, unlockable: boolean): 
     if (error >= 0) continue;
     const result = status(error);
     if (touch !== Touch.add && !ALWAYS_LEGAL.includes(error))
-      checkFailure(mm, { who: 'device', start, end, write, stamp, result });
+      checkFailure(mm, { who: 'device', start, end, write, stamp, excuses, result });
     return result;
   }
   return okWith(values);

@@ -5,11 +5,11 @@ import { f64, i32, staticWords } from '../../shared/arena/arena.js';
 import { putText } from '../../shared/arena/text.js';
 import { ESRCH } from '../../shared/base/errno.js';
 import { Actor } from '../../shared/base/layout.js';
-import { assertNothingHeld } from '../../shared/lockdep/held.js';
 import { Ev } from '../../shared/log/events.js';
 import { hit, Path } from '../../shared/log/paths.js';
 import { note, record } from '../../shared/log/trace.js';
 import { expectWorkOn, madeProgress } from '../../shared/sched/progress.js';
+import { assertReturnedClean } from '../../shared/sync/workqueue.js';
 import { forkMm } from '../../shared/syscalls/fork.js';
 import { mmput } from '../../shared/syscalls/lifetime.js';
 import { status } from '../program/format.js';
@@ -54,14 +54,14 @@ function begin(process: Process, op: Op): void {
   i32[at + Actor.process] = process.$ref;
   // A barrier: the killer sets the flag first, then looks for busy actors.
   if (atomic.add(process.killed, 0) !== 0) i32[at + Actor.signal] = 1;
-  cpu.excused = cpu.userfaultFailed = false;
+  cpu.userfaultFailed = false;
   cpu.startsOperation = true;
   note(Ev.operation, code, op.page, op.count, op.value);
   if (op.count > 0 && argumentsOf(op).at(1) === 'N') widenFootprint(op);
 }
 
 function end(result: string): void {
-  assertNothingHeld();
+  assertReturnedClean();
   i32[cpu.at + Actor.busy] = i32[cpu.at + Actor.signal] = 0;
   hit(Path.ops);
   madeProgress();
