@@ -20,6 +20,7 @@ import { writeProtectFault } from './cow.js';
 import { devicePrivateFault } from './device-fault.js';
 import { exclusiveFault } from './exclusive-fault.js';
 import { fileFault } from './file-fault.js';
+import { hugeFileFault } from './huge-file-fault.js';
 import { hugetlbFault } from './hugetlb.js';
 import { swapFault } from './swap-fault.js';
 import { hugeAnonymousFault, reuseOrSplitHuge } from './thp-fault.js';
@@ -58,7 +59,7 @@ function dispatch(fault: Fault): number {
     return VM_FAULT_SIGBUS;
   }
   if (shapeOf(leaf) === Shape.vacant) {
-    const result = hugeAnonymousFault(fault);
+    const result = vma.file ? hugeFileFault(fault) : hugeAnonymousFault(fault);
     if (result !== VM_FAULT_FALLBACK) return result;
     spinLockAt(leaf);
     populate(leaf);

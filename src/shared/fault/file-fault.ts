@@ -2,20 +2,21 @@
 import { settings } from '../actor/cpu.js';
 import { i32 } from '../arena/arena.js';
 import { copyContents } from '../frames/contents.js';
-import { addMappings, markDirty, putPage, unlockAndPut } from '../frames/folio.js';
-import { Frame, frameAt } from '../frames/frame.js';
+import { addMappings, isDirty, markDirty, putPage, unlockAndPut } from '../frames/folio.js';
+import { folioPages, headOf } from '../frames/frame.js';
 import { kindOf, makePte, pageOf, Pte } from '../frames/pte.js';
-import { ensureLeaf, entryAt, Leaf } from '../frames/tables.js';
+import { ensureLeaf, entriesOf, entryAt, Leaf, SLOTS } from '../frames/tables.js';
 import { copyChecked } from '../frames/values.js';
 import { hit, Path } from '../log/paths.js';
 import { prepareAnon } from '../mm/anon-prepare.js';
 import { addToCache, isCachedAt, lookUp } from '../mm/page-cache.js';
 import { type File, offsetIn, VM_SHARED, VM_UFFD_MISSING } from '../mm/types.js';
-import { installAnon, ownedBits } from '../pgtable/new-anon.js';
+import { installAnon } from '../pgtable/new-anon.js';
 import { setPte } from '../pgtable/page-table.js';
 import { allocateUserPage, outOfMemory } from '../reclaim/page-alloc.js';
 import { spinUnlockAt } from '../sync/spinlock.js';
 import { usleep } from '../sync/time.js';
+import { cachedBits, fitsHugeFolio } from './huge-file-fault.js';
 import { handleUserfault } from './userfaultfd.js';
 import {
   dropLockToWait,
@@ -101,12 +102,18 @@ export function fileFault(fault: Fault): number {
   const page = findOrRead(fault);
   if (page <= 0) return -page;
   if (lockIfEmpty(fault)) {
-    addMappings(page);
-    // tmpfs wants no notice of writes, so even a read maps a shared page writable, and leaves it clean.
-    setPte(leaf, entry, makePte(page, ownedBits(vma) & (shared ? ~0 : ~Pte.write)));
+    // A huge folio that fits an empty table is mapped all at once, though by ordinary entries.
+    const whole =
+      folioPages(page) > 1 &&
+      !(vma.flags & VM_UFFD_MISSING) &&
+      fitsHugeFolio(vma, fault.address) &&
+      !entriesOf(leaf).some(Boolean);
+    const [first, from, count] = whole ? [leaf + Leaf.entries, headOf(page), SLOTS] : [entry, page, 1];
+    addMappings(page, count);
+    for (let i = 0; i < count; i++) setPte(leaf, first + i, makePte(from + i, cachedBits(vma)));
     spinUnlockAt(leaf);
   }
-  const dirtied = write && i32[frameAt(page) + Frame.dirty] === 0;
+  const dirtied = write && !isDirty(page);
   if (write) markDirty(page);
   unlockAndPut(page);
   // A task that dirties a page may be throttled, which it does without mmap_lock.

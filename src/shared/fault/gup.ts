@@ -13,6 +13,7 @@ import { assertUsable } from '../mm/refs.js';
 import { type Mm, VM_HUGETLB, VM_IO, VM_PFNMAP, VM_WRITE } from '../mm/types.js';
 import { vmaAt } from '../mm/vma.js';
 import { splitHugePmd } from '../pgtable/huge.js';
+import { populate } from '../pgtable/page-table.js';
 import { fatalSignalPending } from '../sched/wait.js';
 import { spinLockAt, spinUnlockAt } from '../sync/spinlock.js';
 import { handleFault } from './fault.js';
@@ -54,6 +55,10 @@ export function followForWrite(mm: Mm, address: number, purpose: 'pin' | 'exclus
       if (taken) return pageOf(pte);
       if (mustSplit) {
         splitHugePmd(mm, address);
+        // Splitting a file's mapping empties it, and the fault must not make it huge again.
+        spinLockAt(leaf);
+        populate(leaf);
+        spinUnlockAt(leaf);
         continue;
       }
     }

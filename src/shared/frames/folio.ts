@@ -189,3 +189,8 @@ export function cacheRefs(page: number): number {
   const at = folioAt(page);
   return i32[at + Frame.swap] !== 0 || i32[at + Frame.cacheEntry] !== 0 ? 1 : 0;
 }
+
+/** Whether anything holds the folio besides its mappings, its cache and the caller's `own` references. */
+export function hasExtraRefs(page: number, own: number = 0): boolean {
+  return refsOf(page) !== mapcountOf(page) + cacheRefs(page) + own;
+}

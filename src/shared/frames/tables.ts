@@ -84,6 +84,10 @@ export function entryAt(leaf: number, address: number): number {
   return leaf + Leaf.entries + indexOf(address);
 }
 
+export function entriesOf(leaf: number): Int32Array {
+  return i32.subarray(leaf + Leaf.entries, leaf + Leaf.entries + SLOTS);
+}
+
 export function baseOf(leaf: number): number {
   return f64[(leaf + Leaf.base) >> 1];
 }

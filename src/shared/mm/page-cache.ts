@@ -1,8 +1,9 @@
 // The pages of a file. An entry is empty, a page, or the swap slot that the page went to.
+// A huge folio, which only MADV_COLLAPSE makes, fills 512 entries with one reference.
 import * as atomic from '../actor/atomic.js';
 import { i32 } from '../arena/arena.js';
 import { getPage, lockFolio, lockNewFolio, putPage, refsOf, unlockAndPut } from '../frames/folio.js';
-import { Frame, frameAt, setMapping } from '../frames/frame.js';
+import { folioPages, Frame, frameAt, setMapping } from '../frames/frame.js';
 import { kindOf, makePte, pageOf, Pte } from '../frames/pte.js';
 import { allocateRoot, freeRoot, Leaf, leavesIn, SLOTS } from '../frames/tables.js';
 import { allocate, release } from '../memory/slab.js';
@@ -52,15 +53,18 @@ export function addToCache(file: File, entry: number, pte: number, page: number,
   return unchanged;
 }
 
-/** Takes a locked page out of the cache, unless someone besides the caller has it. Its entry becomes `pte`. */
+/** Takes a locked folio out of the cache, unless someone besides the caller has it. Its entry becomes `pte`. */
 export function replaceInCache(page: number, pte: number, force: boolean = false): boolean {
   const at = frameAt(page);
   const { cacheLock } = deref<File>(i32[at + Frame.mapping]);
   cacheLock.lock();
   const free = force || refsOf(page) === 2;
   if (free) {
-    i32[i32[at + Frame.cacheEntry]] = pte;
-    i32[at + Frame.cacheEntry] = i32[at + Frame.mapping] = 0;
+    for (let piece = page + folioPages(page) - 1; piece >= page; piece--) {
+      i32[i32[frameAt(piece) + Frame.cacheEntry]] = pte;
+      i32[frameAt(piece) + Frame.cacheEntry] = 0;
+    }
+    i32[at + Frame.mapping] = 0;
     putPage(page);
   }
   cacheLock.unlock();

@@ -1,9 +1,9 @@
 // Huge mappings: making, emptying and splitting them.
 import { i32 } from '../arena/arena.js';
 import { alignDown, HPAGE_PAGES, HPAGE_SIZE } from '../base/page.js';
-import { markEntryDirty, refsOf } from '../frames/folio.js';
-import { isCounted, Pfn } from '../frames/frame.js';
-import { makePte, pageOf, Pte } from '../frames/pte.js';
+import { dropMappings, markEntryDirty, refsOf } from '../frames/folio.js';
+import { isAnon, isCounted, Pfn } from '../frames/frame.js';
+import { kindOf, makePte, pageOf, Pte } from '../frames/pte.js';
 import { findLeaf, hasPmdTable, Leaf, Shape, shapeOf, SLOTS } from '../frames/tables.js';
 import { hit, Path } from '../log/paths.js';
 import type { Mm, Vma } from '../mm/types.js';
@@ -23,11 +23,21 @@ export function clearHuge(leaf: number): void {
   for (let i = 0; i < SLOTS; i++) setPte(leaf, leaf + Leaf.entries + i, 0);
 }
 
+export function isFileMapping(pte: number): boolean {
+  return kindOf(pte) === Pte.present && isCounted(pageOf(pte)) && !isAnon(pageOf(pte));
+}
+
 /** Needs the table's lock. */
 function splitTable(leaf: number): void {
   hit(Path.pmdSplit);
   const first = leaf + Leaf.entries;
   const pte = i32[first];
+  if (isFileMapping(pte)) {
+    // The pages can be faulted in again, so Linux just drops the mapping.
+    clearHuge(leaf);
+    i32[leaf + Leaf.shape] = Shape.vacant;
+    return dropMappings(pageOf(pte), SLOTS);
+  }
   if (!isCounted(pageOf(pte))) {
     for (let entry = first; entry < first + SLOTS; entry++)
       setPte(leaf, entry, makePte(Pfn.zero, pte & (Pte.KIND | Pte.protNone)));
@@ -62,7 +72,7 @@ export function splitHugePmd(mm: Mm, address: number, head: number = 0): void {
 export function reuseHuge(vma: Vma, leaf: number): boolean {
   const pte = i32[leaf + Leaf.entries];
   const head = pageOf(pte);
-  if (!isCounted(head) || !(pte & Pte.anonExclusive || refsOf(head) === HPAGE_PAGES)) return false;
+  if (!isAnon(head) || !(pte & Pte.anonExclusive || refsOf(head) === HPAGE_PAGES)) return false;
   hit(Path.cowReuse);
   if (!(pte & Pte.anonExclusive)) claimAnon(vma, head);
   markEntryDirty(head);

@@ -1,10 +1,10 @@
 // From a folio to the entries that map it. Everything here needs the folio's lock.
 import { i32 } from '../arena/arena.js';
 import { PAGE_SIZE } from '../base/page.js';
-import { isPinned, mapcountOf } from '../frames/folio.js';
+import { dropMappings, isPinned, mapcountOf } from '../frames/folio.js';
 import { folioPages, Frame, frameAt, isAnon, offsetOfFolio } from '../frames/frame.js';
 import { isMapping, kindOf, pageOf, Pte } from '../frames/pte.js';
-import { addressAt, endEntry, firstEntry, leavesIn } from '../frames/tables.js';
+import { addressAt, endEntry, firstEntry, Leaf, leavesIn, Shape, shapeOf, SLOTS } from '../frames/tables.js';
 import { ownersIn } from '../memory/interval-tree.js';
 import { deref } from '../memory/struct.js';
 import { descendsFrom, putAnonVma, rootOf, tryGetAnonVma } from '../mm/anon-vma.js';
@@ -13,6 +13,7 @@ import { mmOf } from '../mm/vma.js';
 import { invalidateRangeEnd, invalidateRangeStart } from '../notifier/invalidate.js';
 import { spinLockAt, spinUnlockAt } from '../sync/spinlock.js';
 import { invalidateAndSplitPmd } from './huge.js';
+import { setPte } from './page-table.js';
 
 /** A run of pages, and how to find the VMAs that may map them. It outlives a split or a move of the folio. */
 export interface Placement {
@@ -104,6 +105,17 @@ export function unmapFolio(head: number, visit: EntryVisitor['visit'], forSplit:
     return more && mapcountOf(head) > 0;
   };
   forEachVma(place, unmapIn, forSplit);
+}
+
+/** Takes away all mappings of a file's folio, pinned or not. */
+export function unmapFileFolio(head: number): void {
+  if (mapcountOf(head) === 0) return;
+  unmapFolio(head, (leaf, entry) => {
+    setPte(leaf, entry, 0);
+    if (shapeOf(leaf) === Shape.huge && entry === leaf + Leaf.entries + SLOTS - 1)
+      i32[leaf + Leaf.shape] = Shape.vacant;
+    dropMappings(head);
+  });
 }
 
 /**

@@ -5,12 +5,13 @@ import { HPAGE_PAGES, PAGE_SIZE } from '../base/page.js';
 import { isZeroFilled } from '../frames/contents.js';
 import {
   dropFolioLock,
+  getPage,
+  hasExtraRefs,
   holdsFolioLock,
   liveFolio,
   lockNewFolio,
   mapcountOf,
   putPage,
-  refsOf,
 } from '../frames/folio.js';
 import {
   deviceOf,
@@ -18,6 +19,7 @@ import {
   Frame,
   frameAt,
   headOf,
+  isAnon,
   offsetOfFolio,
   Pfn,
   setMapping,
@@ -27,8 +29,10 @@ import {
 import { pgmapOps } from '../frames/pgmap.js';
 import { hit, Path } from '../log/paths.js';
 import { report } from '../log/report.js';
+import { deref } from '../memory/struct.js';
+import type { File } from '../mm/types.js';
 import { remap, splitMigrationTables, unmapForSplit } from './migration-entries.js';
-import { placementOf } from './rmap.js';
+import { placementOf, unmapFileFolio } from './rmap.js';
 
 /**
  * Each piece comes out locked, with one reference. `extra` more references are expected on the folio,
@@ -69,17 +73,33 @@ export function folioSplitUnmapped(page: number): number {
   return splitUnmapped(headOf(page));
 }
 
-/** Needs the folio's lock and one reference; both end up on `page`. */
-export function splitFolio(page: number): number {
-  const head = headOf(page);
-  if (zoneOf(head) === (Zone.hugetlb as number)) return -EBUSY;
-  if (refsOf(head) !== mapcountOf(head) + 1) return -EAGAIN;
+function splitAnon(head: number): number {
   const place = placementOf(head);
   unmapForSplit(head);
   const error = mapcountOf(head) > 0 ? -EAGAIN : splitUnmapped(head);
   const mayDrop = error === 0 && deviceOf(head) < 0;
   // A piece that holds only zeros is not worth keeping.
   remap(place, (piece) => (mayDrop && isZeroFilled(piece) ? Pfn.zero : piece));
+  return error;
+}
+
+/** The pieces stay in the page cache, and are not mapped again. */
+function splitCached(head: number): number {
+  unmapFileFolio(head);
+  const { cacheLock } = deref<File>(i32[frameAt(head) + Frame.mapping]);
+  cacheLock.lock();
+  const error = splitUnmapped(head, 1);
+  for (let piece = head + 1; error === 0 && piece < head + HPAGE_PAGES; piece++) getPage(piece);
+  cacheLock.unlock();
+  return error;
+}
+
+/** Needs the folio's lock and one reference; both end up on `page`. */
+export function splitFolio(page: number): number {
+  const head = headOf(page);
+  if (zoneOf(head) === (Zone.hugetlb as number)) return -EBUSY;
+  if (hasExtraRefs(head, 1)) return -EAGAIN;
+  const error = isAnon(head) ? splitAnon(head) : splitCached(head);
   for (let piece = head; error === 0 && piece < head + HPAGE_PAGES; piece++) {
     if (piece === page) continue;
     dropFolioLock(piece);

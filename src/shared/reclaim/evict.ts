@@ -5,15 +5,14 @@ import { HPAGE_PAGES } from '../base/page.js';
 import { copyContents } from '../frames/contents.js';
 import {
   addMappings,
-  cacheRefs,
   dropFolioLock,
   dropMappings,
+  hasExtraRefs,
   isDirty,
   isPinned,
   mapcountOf,
   markDirty,
   putPage,
-  refsOf,
 } from '../frames/folio.js';
 import { Dirty, folioPages, Frame, frameAt, isAnon, Zone } from '../frames/frame.js';
 import { makePte, pageOf, Pte } from '../frames/pte.js';
@@ -25,14 +24,14 @@ import { hit, Path } from '../log/paths.js';
 import { replaceInCache } from '../mm/page-cache.js';
 import { remap, unmapForMigration } from '../pgtable/migration-entries.js';
 import { setPte } from '../pgtable/page-table.js';
-import { forEachEntry, isPinnedAnon, placementOf, unmapFolio } from '../pgtable/rmap.js';
+import { forEachEntry, isPinnedAnon, placementOf, unmapFileFolio, unmapFolio } from '../pgtable/rmap.js';
 import { splitFolio, splitUnmapped } from '../pgtable/split.js';
 import { expectWorkOn } from '../sched/progress.js';
 import { usleep } from '../sync/time.js';
 
 /** Whether its mappings, its cache and the caller hold every reference. */
 export function isUnused(page: number): boolean {
-  return refsOf(page) === mapcountOf(page) + cacheRefs(page) + 1;
+  return !hasExtraRefs(page, 1);
 }
 
 function setSwapEntry(leaf: number, entry: number, slot: number): void {
@@ -40,13 +39,12 @@ function setSwapEntry(leaf: number, entry: number, slot: number): void {
   setPte(leaf, entry, makePte(slot, Pte.swap | (i32[entry] & Pte.anonExclusive)));
 }
 
-/** With a slot, leaves swap entries. Returns whether the caller and the cache now have the page to themselves. */
-function unmapEverywhere(page: number, slot: number): boolean {
+/** Leaves swap entries. Returns whether the caller and the cache now have the page to themselves. */
+function unmapToSwap(page: number, slot: number): boolean {
   if (mapcountOf(page) === 0) return isUnused(page);
   unmapFolio(page, (leaf, entry) => {
     if (isPinnedAnon(page)) return false;
-    if (slot === 0) setPte(leaf, entry, 0);
-    else setSwapEntry(leaf, entry, slot);
+    setSwapEntry(leaf, entry, slot);
     dropMappings(page);
     return true;
   });
@@ -73,7 +71,7 @@ function evictAnon(page: number): boolean {
     markDirty(page);
   }
   const slot = swapPartner(page);
-  if (!unmapEverywhere(page, slot)) {
+  if (!unmapToSwap(page, slot)) {
     freeSwap(page);
     return false;
   }
@@ -149,9 +147,14 @@ function dropLazyFree(head: number): boolean {
   return mapcountOf(head) === 0;
 }
 
-/** A clean page was never written, so it is simply dropped. */
+/** A clean page was never written, so it is simply dropped. A huge one is only unmapped and split. */
 function evictFile(page: number): boolean {
-  if (!unmapEverywhere(page, 0)) return false;
+  unmapFileFolio(page);
+  if (!isUnused(page)) return false;
+  if (folioPages(page) > 1) {
+    splitFolio(page);
+    return false;
+  }
   hit(Path.fileEvicted);
   if (!isDirty(page)) return replaceInCache(page, 0);
   const slot = allocateFrames(Zone.swap, 1, POISON);

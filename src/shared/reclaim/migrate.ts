@@ -29,8 +29,8 @@ export function moveIdentity(from: number, to: number): boolean {
   if (isAnon(from)) {
     if (!freeSwap(from)) return false;
   } else {
-    // Devices take anonymous memory only.
-    if (deviceOf(to) >= 0) return false;
+    // Devices take anonymous memory only, and nothing here moves a huge file folio.
+    if (deviceOf(to) >= 0 || folioPages(from) > 1) return false;
     i32[target + Frame.cacheEntry] = i32[source + Frame.cacheEntry];
     getPage(to);
     if (!replaceInCache(from, makePte(to, Pte.present))) {

@@ -1,16 +1,17 @@
 // MADV_COLLAPSE: gathers a table's pages into one huge page.
 // Needs mmap_lock for read. For each table that it replaces, it drops that and takes the lock for write.
 import { i32 } from '../arena/arena.js';
-import { EAGAIN, EBUSY, EINVAL, ENOMEM } from '../base/errno.js';
+import { EINVAL } from '../base/errno.js';
 import { alignDown, alignUp, HPAGE_PAGES, HPAGE_SIZE, isAligned, PAGE_SIZE } from '../base/page.js';
 import { handleFault } from '../fault/fault.js';
 import { FAULT_FLAG_ALLOW_RETRY, VM_FAULT_ERROR, VM_FAULT_RETRY } from '../fault/vm-fault.js';
-import { cacheRefs, getPage, isLocked, mapcountOf, putPage, refsOf } from '../frames/folio.js';
+import { getPage, hasExtraRefs, isLocked, putPage } from '../frames/folio.js';
 import { isCounted, Zone } from '../frames/frame.js';
 import { cpuMay, kindOf, pageOf, Pte } from '../frames/pte.js';
 import {
   addressAt,
   baseOf,
+  entriesOf,
   findLeaf,
   hasPmdTable,
   Leaf,
@@ -39,23 +40,12 @@ import { setPte } from '../pgtable/page-table.js';
 import { releaseEntry } from '../pgtable/zap.js';
 import { madeBoundedProgress } from '../sched/progress.js';
 import { spinLockAt, spinUnlockAt } from '../sync/spinlock.js';
+import { collapseFile } from './collapse-file.js';
+import { type Outcome, OUTCOMES } from './collapse-outcomes.js';
 
-const entriesOf = (leaf: number): Int32Array => i32.subarray(leaf + Leaf.entries, leaf + Leaf.entries + SLOTS);
 const hasPage = (pte: number): boolean => kindOf(pte) === Pte.present && isCounted(pageOf(pte));
 const isAbsent = (pte: number): boolean => pte !== 0 && kindOf(pte) !== Pte.present;
 
-/** Each outcome's errno, and whether the tables after it are still tried. */
-const OUTCOMES = {
-  done: { error: 0, goesOn: true },
-  unfit: { error: -EINVAL, goesOn: true },
-  inUse: { error: -EAGAIN, goesOn: true },
-  invalid: { error: -EINVAL, goesOn: false },
-  unfilled: { error: -EBUSY, goesOn: false },
-  noMemory: { error: -ENOMEM, goesOn: false },
-};
-type Outcome = keyof typeof OUTCOMES;
-
-/** Linux takes shared memory and tmpfs files too, but the page cache here has no huge pages. */
 const mayCollapse = (vma: Vma | null, address: number): boolean =>
   vma !== null && vmaIsAnonymous(vma) && vma.anon !== null && coversTable(vma, address);
 
@@ -77,7 +67,7 @@ function obstacle(vma: Vma, leaf: number, mayBeAbsent: boolean): Outcome | null 
       if (!mayBeAbsent) return 'unfit';
     } else if (!hasPage(pte)) {
       if (vma.flags & VM_UFFD_MISSING) return 'unfilled';
-    } else if (isLocked(pageOf(pte)) || refsOf(pageOf(pte)) !== mapcountOf(pageOf(pte)) + cacheRefs(pageOf(pte))) {
+    } else if (isLocked(pageOf(pte)) || hasExtraRefs(pageOf(pte))) {
       return 'inUse';
     }
   }
@@ -148,10 +138,12 @@ function collapseUnlocked(mm: Mm, address: number): Outcome {
 }
 
 function collapseTable(mm: Mm, address: number): Outcome {
+  const vma = vmaAt(mm, address);
+  if (vma?.file && couldBeHuge(vma) && coversTable(vma, address)) return collapseFile(vma, address);
   const leaf = findTable(mm, address);
   if (typeof leaf !== 'number') return leaf;
   spinLockAt(leaf);
-  const refusal = obstacle(vmaAt(mm, address) as Vma, leaf, true);
+  const refusal = obstacle(vma as Vma, leaf, true);
   spinUnlockAt(leaf);
   if (refusal) return refusal;
   mm.mmapLock.upRead();
@@ -170,13 +162,15 @@ export function collapse(vma: Vma, start: number, end: number): number {
   const from = alignUp(start, HPAGE_SIZE);
   const to = alignDown(end, HPAGE_SIZE);
   if (!couldBeHuge(vma) || from > to) return -EINVAL;
+  const anonymous = vmaIsAnonymous(vma);
   let lastError = 0;
   for (let address = from; address < to; address += HPAGE_SIZE) {
     const { error, goesOn } = OUTCOMES[collapseTable(mm, address)];
     lastError = error || lastError;
     if (!goesOn) break;
     // Nothing in a GiB with no tables can differ from its first 2 MiB.
-    if (!hasPmdTable(mm.root, address)) address = (pmdTablesIn(mm.root, address, to).at(0) ?? to) - HPAGE_SIZE;
+    if (anonymous && !hasPmdTable(mm.root, address))
+      address = (pmdTablesIn(mm.root, address, to).at(0) ?? to) - HPAGE_SIZE;
   }
   return lastError;
 }

@@ -27,7 +27,7 @@ import { newAnonVma, putAnonVma } from '../mm/anon-vma.js';
 import { type Mm, VM_HUGETLB, VM_SHARED, VM_SPECIAL, VM_UFFD_MISSING, type Vma } from '../mm/types.js';
 import { cloneVma, insertVma, lockRmap, mmOf, unlockRmap, vmasIn } from '../mm/vma.js';
 import { invalidateRangeEnd, invalidateRangeStart } from '../notifier/invalidate.js';
-import { setHuge, splitHugePmd } from '../pgtable/huge.js';
+import { isFileMapping, setHuge, splitHugePmd } from '../pgtable/huge.js';
 import { adoptAnon, installAnon, ownedBits } from '../pgtable/new-anon.js';
 import { setPte } from '../pgtable/page-table.js';
 import { outOfMemory, reclaimForAllocation } from '../reclaim/page-alloc.js';
@@ -79,6 +79,7 @@ function copyEntry(parent: Vma, child: Vma, source: number, entry: number, targe
 
 /** Needs both tables' locks. Skips what an earlier attempt copied. -EAGAIN asks for the mapping to be split. */
 function copyTable(parent: Vma, child: Vma, source: number, target: number): number {
+  if (shapeOf(source) === Shape.huge && isFileMapping(i32[source + Leaf.entries])) return 0;
   if (shapeOf(source) === Shape.huge && isPinnedPrivate(i32[source + Leaf.entries]))
     return parent.flags & VM_HUGETLB ? copyPinnedHuge(child, source, target) : -EAGAIN;
   i32[target + Leaf.shape] = shapeOf(source);
