@@ -1,5 +1,7 @@
 import { describe, expect, test } from 'vitest';
+import { withLab } from '../../dist/runner/lab/lab.js';
 import { EAGAIN, EINVAL } from '../../dist/shared/base/errno.js';
+import { runText } from '../helpers.js';
 import { openLab, opsOf } from './kit.js';
 
 const { checkPages, checkWords, explore, scenario } = openLab();
@@ -150,6 +152,16 @@ describe('collapse', () => {
       mmap 0 512 rw private; write 0 5 1; dev0 read 0 6; madvise 1 1 pageout; dev0 migrate 2 1; dev1 exclusive 3 1
       madvise 0 512 collapse => ok; dev0 snapshot 0 512 => ok huge-w*512; dev0 read 0 512 => ok 1..5 0*507`));
 
+  test('of a file loses no write that races with it, or with reclaim', async () => {
+    const outcomes = await explore(
+      `mmap 0 512 rw file-shared; write 0 2 1; thread; madvise 0 512 collapse; thread; dev0 write 1 2 7; reclaim 4; join
+      read 0 3`,
+      40,
+    );
+    expect(outcomes.filter((outcome) => !outcome.endsWith('ok 1 7..8'))).toEqual([]);
+    expect(outcomes.length).toBeGreaterThan(1);
+  });
+
   test('refuses a pinned page, and pages that userfaultfd has yet to fill', () =>
     checkWords(`
       mmap 0 512 rw private; write 0 1 1; pin 0 1; madvise 0 512 collapse => EAGAIN
@@ -164,6 +176,12 @@ describe('a lazily freed page', () => {
 
   test("keeps a write that was made in a device's memory", () =>
     checkWords(`${FREED}; dev0 migrate 0 2; dev0 write 1 1 8; dev0 evict; reclaim 8; read 0 2 => ok 0 8`));
+
+  test('shows a driver that drops the dirty bit', () =>
+    withLab({ driver: 'bug:dirty-bit-dropped' }, async (lab) => {
+      const { findings } = await runText(lab, `${FREED}; dev0 write 0 1 7; reclaim 8`.replaceAll(';', '\n'));
+      expect(findings).toMatchObject([{ kind: 'wrong-value' }]);
+    }));
 
   test('is kept while it is pinned', () =>
     checkWords(`${SMALL}; pin 0 1; madvise 0 4 free; reclaim 8; read 0 2 => ok 1 0`));

@@ -91,8 +91,9 @@ export class Vma extends coreStruct(
     mm: ref<Mm>(),
     file: ref<File>(),
     anon: ref<AnonVma>(),
-    /** Rises with each linking. A reverse-map walk takes VMAs of equal offset in this order. */
-    linkOrder: int,
+    /** A reverse-map walk takes VMAs of equal offset in this order: that of linking, but in a file a fork follows its parent. */
+    anonOrder: int,
+    fileOrder: int,
     /** The mm's layoutStamp when its rights last changed. */
     stamp: int,
     /** The same, but for changes that only gave or took the right to write. */

@@ -11,6 +11,8 @@ import { type AnonVma, type Mm, offsetIn, Vma } from './types.js';
 
 export const MAX_MAP_COUNT = 65530;
 
+/** Leaves room after each VMA for a chain of forks. */
+const ORDER_STEP = 64;
 const links = staticWords(1);
 
 /** The first VMA that overlaps the range. */
@@ -73,7 +75,7 @@ export function insertNode(tree: IntervalTree, node: IntervalNode, start: number
 export function link(vma: Vma): void {
   const { start, offset, anon, file } = vma;
   const length = vma.end - start;
-  vma.linkOrder = Atomics.add(i32, links, 1);
+  vma.anonOrder = vma.fileOrder = Atomics.add(i32, links, ORDER_STEP);
   insertNode(mmOf(vma).vmas, vma.node, start, length);
   if (anon) insertNode(rootOf(anon).vmas, vma.anonNode, offset, length);
   if (file) insertNode(file.vmas, vma.fileNode, offset, length);

@@ -36,7 +36,8 @@ export function placementOf(head: number): Placement {
   };
 }
 
-export const inWalkOrder = (a: Vma, b: Vma): number => a.offset - b.offset || (a.linkOrder - b.linkOrder) | 0;
+export const inAnonOrder = (a: Vma, b: Vma): number => a.offset - b.offset || (a.anonOrder - b.anonOrder) | 0;
+const inFileOrder = (a: Vma, b: Vma): number => a.offset - b.offset || (a.fileOrder - b.fileOrder) | 0;
 
 /** Visits each VMA that might map the pages, with their addresses there, until `visit` returns false. */
 export function forEachVma(
@@ -52,7 +53,7 @@ export function forEachVma(
   const to = from + place.pages * PAGE_SIZE;
   if (lockForWrite) root.rwsem.downWrite();
   else root.rwsem.downRead();
-  for (const vma of ownersIn<Vma>(root.vmas, from, to).sort(inWalkOrder)) {
+  for (const vma of ownersIn<Vma>(root.vmas, from, to).sort(anon ? inAnonOrder : inFileOrder)) {
     // A VMA that is just getting its AnonVma has no pages yet.
     if (anon && !descendsFrom(vma.anon, anon)) continue;
     const shift = vma.start - vma.offset;

@@ -118,6 +118,7 @@ function copyVma(parent: Vma, mm: Mm): number {
     putAnonVma(parent.anon);
   }
   insertVma(child);
+  child.fileOrder = parent.fileOrder + 1;
   // With no anonymous pages, the child can fault everything in again.
   if (!parent.anon && !(parent.flags & VM_SPECIAL)) return 0;
   const tables = pmdTablesIn(mmOf(parent).root, parent.start, parent.end);
