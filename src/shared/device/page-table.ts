@@ -44,10 +44,14 @@ export interface UnmapHooks {
 const NO_HOOKS: UnmapHooks = {};
 const pageIn = (entry: number): number => entry >>> Dpte.PAGE_SHIFT;
 
-function passDirtyBit(page: number): void {
+function keepDirtyBit(page: number): void {
   hit(Path.deviceDirty);
-  liveFolio(page);
   markDirty(page);
+}
+
+function passDirtyBit(page: number): void {
+  liveFolio(page);
+  keepDirtyBit(page);
 }
 
 /** Stores the entry that `entryFor` gives for each page, skipping those where it gives 0. */
@@ -117,7 +121,7 @@ function restrict(
       changed++;
       if (!(old & Dpte.dirty)) continue;
       if (!backedOnly) dirtied(pageIn(old));
-      else if (isMappedAt(context, address, pageIn(old))) markDirty(pageIn(old));
+      else if (isMappedAt(context, address, pageIn(old))) keepDirtyBit(pageIn(old));
     }
     directory.lock.unlock();
     if (hooks.keepDirectories) {
