@@ -45,8 +45,7 @@ export * from './framework/pages.js';
 export * from './framework/vmas.js';
 export { copyFromUser, copyToUser } from './fault/access.js';
 export { pinUserPages, unpinUserPage } from './fault/gup.js';
-export { mmdrop, mmget, mmgetNotZero, mmgrab } from './mm/refs.js';
-export { mmput, mmputAsync } from './syscalls/lifetime.js';
+export * from './framework/mm-refs.js';
 export * from './mm/mmap-lock.js';
 export { folioSplitUnmapped } from './pgtable/split.js';
 export {

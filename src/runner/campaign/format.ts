@@ -42,6 +42,19 @@ export const findingSchema = z.object({
   site: text.optional(),
   stack: z.array(text).optional(),
   cycle: z.array(text).optional(),
+  related: z
+    .array(
+      z.object({
+        what: text,
+        actor: text,
+        operation: text.optional(),
+        step: z.number(),
+        site: text.optional(),
+        callers: z.array(text).optional(),
+        times: count.optional(),
+      }),
+    )
+    .optional(),
   actors: z.array(
     z.object({
       name: text,

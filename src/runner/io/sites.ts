@@ -44,6 +44,7 @@ export function readableFinding(finding: Finding): Finding {
     // Runaway recursion fills a stack with the same few frames.
     stack: finding.stack && [...new Set(finding.stack.map(readableSite))],
     cycle: finding.cycle?.map((link) => link.replace(/(?<= at ).*$/, readableSite)),
+    related: finding.related?.map((row) => ({ ...withReadableSite(row), callers: row.callers?.map(readableSite) })),
     actors: finding.actors.map(withReadableSite),
     events: finding.events.map<TraceEvent>(withReadableSite),
   };

@@ -38,6 +38,21 @@ export interface TraceEvent {
   instance?: number;
 }
 
+/** An earlier step that explains a finding: where the thing was allocated, taken or freed. */
+export interface RelatedSite {
+  what: string;
+  actor: string;
+  /** The operation that the actor was running. */
+  operation?: string;
+  /** As in the replay's trace. */
+  step: number;
+  /** The driver's file:line, if the driver had a part in it, and the lines that led there, innermost first. */
+  site?: string;
+  callers?: string[];
+  /** How often the same happened at that line, if more than once. */
+  times?: number;
+}
+
 export interface Finding {
   kind: FindingKind;
   /** The same for the same bug in every run. */
@@ -46,11 +61,13 @@ export interface Finding {
   rule: string;
   /** Who ran into it. */
   actor?: string;
-  /** The driver's file:line. */
+  /** The driver's file:line that is most to blame, which need not be where it was noticed. */
   site?: string;
   stack?: string[];
   /** For a deadlock or a lock-order finding: one line for each link. */
   cycle?: string[];
+  /** Only from a traced run: a hunt's finding, or a replay. */
+  related?: RelatedSite[];
   actors: ActorReport[];
   /** The last events before it, oldest first. */
   events: TraceEvent[];

@@ -3,12 +3,13 @@ import { i32 } from '../arena/arena.js';
 import { EFAULT, EINTR, ENOMEM, EOPNOTSUPP } from '../base/errno.js';
 import { alignDown, PAGE_SIZE } from '../base/page.js';
 import { getPage, liveFolio, lockFolio, markDirty, putPage, unlockFolio } from '../frames/folio.js';
-import { folioAt, Frame } from '../frames/frame.js';
+import { folioAt, Frame, headOf } from '../frames/frame.js';
 import { cpuMay, kindOf, pageOf, Pte } from '../frames/pte.js';
 import { entryAt, findLeaf, Shape, shapeOf } from '../frames/tables.js';
 import { mightSleep } from '../lockdep/held.js';
 import { hit, Path } from '../log/paths.js';
 import { report } from '../log/report.js';
+import { rememberGet, rememberPut } from '../log/unpaired.js';
 import { assertUsable } from '../mm/refs.js';
 import { type Mm, VM_HUGETLB, VM_IO, VM_PFNMAP, VM_WRITE } from '../mm/types.js';
 import { vmaAt } from '../mm/vma.js';
@@ -28,6 +29,7 @@ function grab(page: number, pin: boolean): void {
   getPage(page);
   markDirty(page);
   if (!pin) return;
+  rememberGet(headOf(page), 'pinUserPages');
   hit(Path.pin);
   Atomics.add(i32, folioAt(page) + Frame.pins, 1);
 }
@@ -91,5 +93,6 @@ export function unpinUserPage(page: number, dirty: boolean = false): void {
   }
   if (Atomics.sub(i32, at + Frame.pins, 1) <= 0)
     report('api-misuse', 'a page was unpinned but not pinned', 'Each unpin needs a pin.');
+  rememberPut(headOf(page));
   putPage(page);
 }

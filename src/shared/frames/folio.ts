@@ -9,8 +9,10 @@ import { Actor, actorAt, Limit } from '../base/layout.js';
 import { mightSleep } from '../lockdep/held.js';
 import { countLock, LockStat } from '../lockdep/lock-stats.js';
 import { Ev } from '../log/events.js';
+import { type Citation, cite, citeAll, recall, Topic } from '../log/marks.js';
 import { report } from '../log/report.js';
 import { record } from '../log/trace.js';
+import { rememberReleased, rememberTaken, whereReleased, whereTaken } from '../log/unpaired.js';
 import { point } from '../sched/point.js';
 import { waitOn, wakeAll } from '../sched/wait.js';
 import { incrementUnlessZero } from '../sync/kref.js';
@@ -23,11 +25,18 @@ import { releaseFrames } from './zones.js';
 /** As in Linux, lockdep does not order folio locks; the wait-for graph knows their owners. */
 export const FOLIO_LOCK = lockLabel('folio_lock');
 
+/** Where the frame was last allocated, and freed. */
+export function lifeOfPage(page: number): Citation[] {
+  const marks = recall(Topic.page, page).filter(({ deed }) => deed === 'allocated' || deed === 'freed');
+  return citeAll(marks.slice(marks.findLastIndex(({ deed }) => deed === 'allocated')), `frame ${page}`);
+}
+
 export function usedFreedPage(page: number): never {
   return report(
     'use-after-free',
     'a freed page was used',
     `Frame ${page} was touched while nobody held a reference to it.`,
+    { related: lifeOfPage(page) },
   );
 }
 
@@ -62,6 +71,11 @@ export function tryGetFolio(head: number): boolean {
   return incrementUnlessZero(frameAt(head) + Frame.refs);
 }
 
+function lastPin(head: number): Citation[] {
+  const pin = recall(Topic.references, head).findLast(({ deed }) => deed === 'pinUserPages');
+  return pin ? [cite(pin, `frame ${head} was last pinned`)] : [];
+}
+
 export function putPage(page: number, count: number = 1): void {
   if (!isCounted(page)) return;
   const head = headOf(page);
@@ -74,10 +88,13 @@ export function putPage(page: number, count: number = 1): void {
       'use-after-free',
       'a page was freed while in use',
       `Frame ${head} lost its last reference while mapped, cached or locked.`,
+      { related: [...lifeOfPage(head), ...whereTaken(({ key }) => key === at)] },
     );
   }
   if (i32[at + Frame.pins] > 0)
-    report('leak', 'a pin leaked', 'A pinned page must be released with unpinUserPage, not putPage.');
+    report('leak', 'a pin leaked', 'A pinned page must be released with unpinUserPage, not putPage.', {
+      related: lastPin(head),
+    });
   if (deviceOf(head) >= 0) pgmapOps.folioFree(head);
   releaseFrames(head);
 }
@@ -120,6 +137,7 @@ export function holdsFolioLock(page: number): boolean {
 
 function nowLocked(at: number): void {
   i32[at + Frame.lockOwner] = cpu.id + 1;
+  rememberTaken(at, FOLIO_LOCK);
   atomic.add(cpu.at + Actor.folioLocks, 1);
   if (settings.checks) countLock(FOLIO_LOCK, LockStat.acquisitions, 1);
   if (settings.tracing) record(Ev.acquired, FOLIO_LOCK, at, 0, Hold.exclusive);
@@ -164,7 +182,10 @@ export function waitForUnlock(page: number): void {
 export function dropFolioLock(page: number): void {
   const at = folioAt(page);
   if (!holdsFolioLock(page))
-    report('lock-misuse', 'folio_lock unlocked but not held', 'Only the holder of a folio lock may unlock it.');
+    report('lock-misuse', 'folio_lock unlocked but not held', 'Only the holder of a folio lock may unlock it.', {
+      related: whereReleased(at, cpu.id),
+    });
+  rememberReleased(at, FOLIO_LOCK);
   if (settings.tracing) record(Ev.released, FOLIO_LOCK, at, 0, Hold.exclusive);
   const count = actorAt(i32[at + Frame.lockOwner] - 1) + Actor.folioLocks;
   i32[at + Frame.lockOwner] = 0;

@@ -7,6 +7,7 @@ import { i32, staticWords } from '../arena/arena.js';
 import { Actor } from '../base/layout.js';
 import { HPAGE_PAGES } from '../base/page.js';
 import { MAX_GPUS } from '../base/settings.js';
+import { rememberRange, Topic } from '../log/marks.js';
 import { fillPage } from './contents.js';
 import { Frame, frameAt, Pfn, Zone } from './frame.js';
 
@@ -158,6 +159,7 @@ export function allocateFrames(zone: number, pages: number, value: number): numb
   }
   i32[frameAt(head) + Frame.pages] = pages;
   i32[frameAt(head) + Frame.refs] = 1;
+  rememberRange(Topic.page, head, head + pages, 'allocated');
   return head;
 }
 
@@ -176,6 +178,7 @@ export function releaseFrames(head: number): void {
     i32[frame + Frame.deviceData] =
       0;
   for (let page = head; page < head + pages; page++) fillPage(page, POISON);
+  rememberRange(Topic.page, head, head + pages, 'freed');
 
   const inBlock = head >= i32[at + Z.hugeBase];
   const cached = !inBlock && usesCache(zone);

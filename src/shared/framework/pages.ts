@@ -9,6 +9,7 @@ import { deviceOf, Frame, frameAt, headOf, isAnon, isCounted, Pfn } from '../fra
 import { type Device, deviceById } from '../frames/pgmap.js';
 import { Ev } from '../log/events.js';
 import { report } from '../log/report.js';
+import { rememberGet, rememberPut } from '../log/unpaired.js';
 import { derefOrNull, refOf, type Struct } from '../memory/struct.js';
 import { point } from '../sched/point.js';
 
@@ -22,10 +23,12 @@ function touch(page: number, event: Ev): number {
 export function getPage(page: number): void {
   touch(page, Ev.write);
   folio.getPage(page);
+  rememberGet(headOf(page), 'getPage');
 }
 
 export function putPage(page: number): void {
   touch(page, Ev.write);
+  rememberPut(headOf(page));
   folio.putPage(page);
 }
 

@@ -6,19 +6,29 @@ import { f64, i32 } from '../arena/arena.js';
 import { labelName } from '../arena/labels.js';
 import { Actor, Limit } from '../base/layout.js';
 import { Ev } from '../log/events.js';
+import { blame, type Citation } from '../log/marks.js';
 import { report } from '../log/report.js';
 import { record } from '../log/trace.js';
+import { rememberReleased, rememberTaken, whereReleased, whereTaken } from '../log/unpaired.js';
 import { countLock, LockStat } from './lock-stats.js';
+
+/** By mode. */
+const TAKEN = ['taken', 'taken for read', 'taken', 'entered'];
+
+const ownLocks = (): Citation[] => whereTaken(({ id }) => id === cpu.id);
 
 export function pushHeld(object: number, label: number, mode: Hold): void {
   const depth = i32[cpu.at + Actor.depth];
   if (depth >= (Limit.heldLocks as number))
-    report('lock-misuse', 'too many locks held', `One actor may hold ${Limit.heldLocks} locks.`);
+    report('lock-misuse', 'too many locks held', `One actor may hold ${Limit.heldLocks} locks.`, {
+      related: ownLocks(),
+    });
   const at = cpu.at + Actor.held + depth * Held.WORDS;
   i32[at + Held.object] = object;
   i32[at + Held.label] = label;
   i32[at + Held.mode] = mode;
   i32[cpu.at + Actor.depth] = depth + 1;
+  if (settings.tracing) rememberTaken(object, label, TAKEN[mode]);
   if (mode !== Hold.context) countLock(label, LockStat.acquisitions, 1);
   if (settings.holdTimes) f64[(at + Held.since) >> 1] = now();
   if (settings.tracing && mode !== Hold.context) record(Ev.acquired, label, object, 0, mode);
@@ -31,21 +41,25 @@ function findHeld(object: number): number {
   return at >= first ? at : 0;
 }
 
-function wrongUnlock(at: number, label: number, mode: Hold): never {
+function wrongUnlock(object: number, at: number, label: number, mode: Hold): never {
   const name = labelName(label);
   if (at === 0)
-    return report('lock-misuse', `${name} unlocked but not held`, `Only the holder of ${name} may unlock it.`);
+    return report('lock-misuse', `${name} unlocked but not held`, `Only the holder of ${name} may unlock it.`, {
+      related: whereReleased(object, cpu.id),
+    });
   const [held, released] = mode === Hold.shared ? ['write', 'read'] : ['read', 'write'];
   return report(
     'lock-misuse',
     `${name} unlocked in the wrong mode`,
     `${name} is held for ${held} but was unlocked for ${released}.`,
+    { related: whereTaken(({ key, id }) => key === object && id === cpu.id) },
   );
 }
 
 export function popHeld(object: number, label: number, mode: Hold): void {
   const at = findHeld(object);
-  if (at === 0 || i32[at + Held.mode] !== (mode as number)) wrongUnlock(at, label, mode);
+  if (at === 0 || i32[at + Held.mode] !== (mode as number)) wrongUnlock(object, at, label, mode);
+  rememberReleased(object, label);
   if (mode !== Hold.context) {
     if (settings.holdTimes) countLock(i32[at + Held.label], LockStat.holdTime, now() - f64[(at + Held.since) >> 1]);
     if (settings.tracing) record(Ev.released, i32[at + Held.label], object, 0, mode);
@@ -71,6 +85,7 @@ export function assertHeld(object: number, label: number, forWrite: boolean): vo
     'lock-misuse',
     `${name} is needed but not held`,
     `This call needs ${name}${forWrite ? ' held exclusively' : ''}.`,
+    { related: whereReleased(object, cpu.id) },
   );
 }
 
@@ -79,7 +94,12 @@ export function assertNothingHeld(): void {
   const [lock] = heldBy(cpu.id);
   let name = cpu.rcuDepth > 0 ? 'rcu_read_lock' : cpu.seqcountWrites > 0 ? "a seqcount's write side" : 'a folio lock';
   if (lock) name = labelName(lock.label);
-  report('lock-misuse', `${name} still held on return`, `An operation must release ${name} before it returns.`);
+  report(
+    'lock-misuse',
+    `${name} still held on return`,
+    `An operation must release ${name} before it returns.`,
+    blame(ownLocks()),
+  );
 }
 
 function atomicContext(): string {
@@ -94,5 +114,5 @@ function atomicContext(): string {
 export function mightSleep(): void {
   if (cpu.atomicDepth === 0 || !settings.checks) return;
   const where = atomicContext();
-  report('sleep-in-atomic', `a call that may sleep ${where}`, `Nothing may sleep ${where}.`);
+  report('sleep-in-atomic', `a call that may sleep ${where}`, `Nothing may sleep ${where}.`, { related: ownLocks() });
 }

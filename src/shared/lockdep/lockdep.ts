@@ -11,6 +11,7 @@ import { Actor, Limit } from '../base/layout.js';
 import { describeCycle, type Link } from '../base/lock-order.js';
 import { report } from '../log/report.js';
 import { currentSite } from '../log/site.js';
+import { whereTaken } from '../log/unpaired.js';
 import { BY_THE_KERNEL, Graph, Known, link, orderAt, pathBetween, resetGraph } from './graph.js';
 import { mightSleep, popHeld, pushHeld } from './held.js';
 
@@ -54,6 +55,7 @@ function reportRecursion(label: number): never {
     'lock-order',
     `recursive locking of ${name}`,
     `${name} was taken while already held. Even two read locks deadlock once a writer waits between them.`,
+    { related: whereTaken(({ id, a }) => id === cpu.id && a === label) },
   );
 }
 

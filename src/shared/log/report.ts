@@ -7,11 +7,13 @@ import { getText, putText } from '../arena/text.js';
 import type { Finding, FindingKind } from '../base/finding.js';
 import { Actor } from '../base/layout.js';
 import { Ev } from './events.js';
+import type { Citation } from './marks.js';
 import { driverFrames, siteIn } from './site.js';
 import { type ActorSnapshot, snapshotActors } from './snapshot.js';
 import { closeTrace, note } from './trace.js';
 
-type Ruling = Omit<Finding, 'actors' | 'events'> | { kind: 'internal'; stack: string };
+type Breach = Omit<Finding, 'actors' | 'events' | 'related'> & { related?: Citation[] };
+type Ruling = Breach | { kind: 'internal'; stack: string };
 export type Verdict = Ruling & { actors: ActorSnapshot[] };
 
 const claimed = staticWords(2);
@@ -36,9 +38,12 @@ function origin(stack: string | undefined): Pick<Finding, 'actor' | 'site' | 'st
   };
 }
 
-export function report(kind: FindingKind, title: string, rule: string, details: Partial<Finding> = {}): never {
+/** With no line of the driver on the stack, the site is the last among `related`, unless `details` gives one. */
+export function report(kind: FindingKind, title: string, rule: string, details: Partial<Breach> = {}): never {
   const halt = new Halt();
-  deliver({ kind, title, rule, ...origin(halt.stack), ...details });
+  const noticed = origin(halt.stack);
+  noticed.site ??= details.related?.findLast(({ site }) => site)?.site;
+  deliver({ kind, title, rule, ...noticed, ...details });
   throw halt;
 }
 

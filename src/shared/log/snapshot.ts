@@ -16,6 +16,11 @@ export interface ActorSnapshot {
 
 export const OPERATION_NUMBERS = 4;
 
+export function operationOf(id: number): number[] | undefined {
+  const first = (actorAt(id) + Actor.operation) >> 1;
+  return i32[actorAt(id) + Actor.busy] ? [...f64.subarray(first, first + OPERATION_NUMBERS)] : undefined;
+}
+
 /** What each actor is doing. In free mode the others are still moving, so theirs may be a few steps old. */
 export function snapshotActors(): ActorSnapshot[] {
   const actors: ActorSnapshot[] = [];
@@ -25,13 +30,12 @@ export function snapshotActors(): ActorSnapshot[] {
     const holds = heldBy(id).map(describeHold);
     const folios = i32[at + Actor.folioLocks];
     if (folios > 0) holds.push(folios === 1 ? 'folio_lock' : `${folios} folio locks`);
-    const operation = (at + Actor.operation) >> 1;
     actors.push({
       id,
       name: actorName(id),
       holds,
       waitsFor: isWaiting(id) ? describeWait(id) : undefined,
-      operation: i32[at + Actor.busy] ? [...f64.subarray(operation, operation + OPERATION_NUMBERS)] : undefined,
+      operation: operationOf(id),
     });
   }
   return actors;

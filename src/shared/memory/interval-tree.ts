@@ -3,7 +3,7 @@ import { f64, i32 } from '../arena/arena.js';
 import { labelName } from '../arena/labels.js';
 import { report } from '../log/report.js';
 import { beginChange, endChange } from './changes.js';
-import { coreStruct, deref, Header, int, live, long, useAsView, words } from './struct.js';
+import { coreStruct, deref, Header, int, lifeOf, live, long, useAsView, words } from './struct.js';
 
 const enum Node {
   start = Header.WORDS,
@@ -19,7 +19,9 @@ const enum Node {
 function assertUnlinked(at: number): void {
   if (i32[at + Node.tree] === 0) return;
   const name = labelName(i32[at + Header.label]);
-  report('use-after-free', `${name} was freed while in a tree`, 'The next lookup would read freed memory.');
+  report('use-after-free', `${name} was freed while in a tree`, 'The next lookup would read freed memory.', {
+    related: lifeOf(i32[at]),
+  });
 }
 
 /** Set `start` and `end` only while the node is in no tree. */

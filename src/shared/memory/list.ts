@@ -3,12 +3,14 @@ import { i32 } from '../arena/arena.js';
 import { labelName } from '../arena/labels.js';
 import { report } from '../log/report.js';
 import { beginChange, endChange } from './changes.js';
-import { coreStruct, Header, ref, useAsView, words } from './struct.js';
+import { coreStruct, Header, lifeOf, ref, useAsView, words } from './struct.js';
 
 function assertUnlinked(at: number): void {
   if (i32[at + Header.WORDS] === 0) return;
   const name = labelName(i32[at + Header.label]);
-  report('use-after-free', `${name} was freed while on a list`, 'The next walk of the list would read freed memory.');
+  report('use-after-free', `${name} was freed while on a list`, 'The next walk of the list would read freed memory.', {
+    related: lifeOf(i32[at]),
+  });
 }
 
 export class ListNode extends coreStruct(

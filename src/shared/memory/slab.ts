@@ -3,6 +3,7 @@ import * as atomic from '../actor/atomic.js';
 import { rawLock, rawUnlock } from '../actor/raw-lock.js';
 import { i32, staticWords } from '../arena/arena.js';
 import { Region } from '../base/layout.js';
+import { remember, Topic } from '../log/marks.js';
 import { report } from '../log/report.js';
 import {
   addressOf,
@@ -68,6 +69,7 @@ export function tryAllocate<T>(type: StructType<T>, reserve: number = RESERVE_WO
   const reference = take(type.layout, reserve);
   if (reference === 0) return null;
   initialise(type.layout, reference);
+  remember(Topic.object, reference, 'allocated');
   return deref<T>(reference);
 }
 
@@ -81,7 +83,7 @@ export function heapIsLow(): boolean {
   return i32[heapUsed] + RESERVE_WORDS / 2 > HEAP_WORDS;
 }
 
-export function release(object: Struct): void {
+export function release(object: Struct, deed: string = 'freed'): void {
   const at = object.$at;
   if (i32[at] !== object.$ref) usedAfterFree(object);
   const layout = layouts[i32[at + Header.type]];
@@ -91,6 +93,7 @@ export function release(object: Struct): void {
   for (const part of layout.parts) part.layout.beforeFree?.(at + part.offset);
   if (atomic.compareExchange(at, object.$ref, 0) !== object.$ref) usedAfterFree(object);
   for (const part of layout.parts) i32[at + part.offset] = 0;
+  remember(Topic.object, object.$ref, deed);
   rawLock(heapLock);
   i32[at + Header.parent] = i32[freeLists + layout.id];
   i32[freeLists + layout.id] = object.$ref;

@@ -4,6 +4,7 @@ import { f64, i32 } from '../arena/arena.js';
 import { label, labelName, lockLabel } from '../arena/labels.js';
 import { Region } from '../base/layout.js';
 import { Ev } from '../log/events.js';
+import { type Citation, citeAll, recall, Topic } from '../log/marks.js';
 import { report } from '../log/report.js';
 import { onNewRun } from '../sched/actors.js';
 import { point } from '../sched/point.js';
@@ -153,14 +154,31 @@ onNewRun(() => {
   viewedUnits.length = 0;
 });
 
-export function usedAfterFree(object: Struct): never {
-  let outer = object.$at;
+/** The reference of the allocation that holds a part, or is it. It may have been freed. */
+export function outermost(reference: number): number {
+  let outer = addressOf(reference);
   while (i32[outer + Header.label] !== layouts[i32[outer + Header.type]].parts[0].label) {
     outer = addressOf(i32[outer + Header.parent]);
   }
-  const name = layouts[i32[outer + Header.type]].name;
-  const part = outer === object.$at ? `a ${name}` : labelName(i32[object.$at + Header.label]);
-  return report('use-after-free', `a freed ${name} was used`, `${part} was touched after the ${name} was freed.`);
+  return reference - (((addressOf(reference) - outer) / UNIT_WORDS) << GENERATION_BITS);
+}
+
+const typeName = (reference: number): string => layouts[i32[addressOf(reference) + Header.type]].name;
+
+/** Where the object, or the one that it is part of, was allocated and freed. */
+export function lifeOf(reference: number): Citation[] {
+  const outer = outermost(reference);
+  const marks = recall(Topic.object, outer);
+  return citeAll(marks.slice(marks.findLastIndex(({ deed }) => deed === 'allocated')), `the ${typeName(outer)}`);
+}
+
+export function usedAfterFree(object: Struct): never {
+  const outer = outermost(object.$ref);
+  const name = typeName(outer);
+  const part = outer === object.$ref ? `a ${name}` : labelName(i32[object.$at + Header.label]);
+  return report('use-after-free', `a freed ${name} was used`, `${part} was touched after the ${name} was freed.`, {
+    related: lifeOf(object.$ref),
+  });
 }
 
 /** The object's address, once it is known to be alive. */

@@ -4,6 +4,7 @@ import { cpu } from '../actor/cpu.js';
 import { label } from '../arena/labels.js';
 import { freeRoot } from '../frames/tables.js';
 import { Ev } from '../log/events.js';
+import { type Citation, citeAll, recall, remember, Topic } from '../log/marks.js';
 import { report } from '../log/report.js';
 import { release } from '../memory/slab.js';
 import { live } from '../memory/struct.js';
@@ -12,6 +13,7 @@ import { incrementUnlessZero } from '../sync/kref.js';
 import type { Mm } from './types.js';
 
 const MM_USERS = label('mm_users');
+const LAST_PUT = 'given up by its last mmput';
 
 function users(mm: Mm): number {
   point(Ev.write, MM_USERS, 0);
@@ -28,15 +30,22 @@ export function hasUsers(mm: Mm): boolean {
 export function assertUsable(mm: Mm): void {
   mm.mmapLock.assertHeld();
   if (hasUsers(mm)) return;
-  if (!mm.releasing) usedWithoutUsers();
+  if (!mm.releasing) usedWithoutUsers(mm);
   mm.lateWalker = cpu.id + 1;
 }
 
-export function usedWithoutUsers(): never {
+const lastPut = (mm: Mm): Citation[] =>
+  citeAll(
+    recall(Topic.object, mm.$ref).filter(({ deed }) => deed === LAST_PUT),
+    'the address space',
+  );
+
+export function usedWithoutUsers(mm: Mm): never {
   return report(
     'use-after-free',
     'an address space was used after its last mmput',
     'Walking or faulting an mm needs a reference from mmgetNotZero; a notifier keeps only the structure.',
+    { related: lastPut(mm) },
   );
 }
 
@@ -58,6 +67,7 @@ export function mmget(mm: Mm): void {
     'use-after-free',
     'mmget on an mm with no users',
     'Without a reference already in hand, only mmgetNotZero is safe.',
+    { related: lastPut(mm) },
   );
 }
 
@@ -67,6 +77,8 @@ export function mmgetNotZero(mm: Mm): boolean {
 
 export function dropUser(mm: Mm): boolean {
   const before = atomic.add(users(mm), -1);
-  if (before <= 0) report('api-misuse', 'mmput without a reference', 'The mm had no users left.');
+  if (before <= 0)
+    report('api-misuse', 'mmput without a reference', 'The mm had no users left.', { related: lastPut(mm) });
+  if (before === 1) remember(Topic.object, mm.$ref, LAST_PUT);
   return before === 1;
 }

@@ -5,7 +5,7 @@ import type { Device } from '../frames/pgmap.js';
 import { report } from '../log/report.js';
 import { IntervalNode } from '../memory/interval-tree.js';
 import { ListNode } from '../memory/list.js';
-import { coreStruct, Header, int, long, ref, words } from '../memory/struct.js';
+import { coreStruct, Header, int, lifeOf, long, ref, words } from '../memory/struct.js';
 import type { Mm } from '../mm/types.js';
 
 export interface NotifierRange {
@@ -26,6 +26,7 @@ function assertUnregistered(at: number): void {
     'use-after-free',
     `${name} was freed while registered`,
     'The next invalidation would call back on freed memory.',
+    { related: lifeOf(i32[at]) },
   );
 }
 
@@ -63,7 +64,9 @@ export class MmuIntervalNotifierFinish extends coreStruct(
   {
     beforeFree(at) {
       if (i32[at + Header.WORDS] !== 0)
-        report('use-after-free', 'a finish object was freed in flight', 'Its second pass has yet to run.');
+        report('use-after-free', 'a finish object was freed in flight', 'Its second pass has yet to run.', {
+          related: lifeOf(i32[at]),
+        });
     },
   },
 ) {}

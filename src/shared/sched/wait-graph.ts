@@ -6,6 +6,7 @@ import { awaited, describeWait, fieldOf, isWaiting, modeOf, WaitMode } from '../
 import { i32 } from '../arena/arena.js';
 import { Actor } from '../base/layout.js';
 import { report } from '../log/report.js';
+import { whereTaken } from '../log/unpaired.js';
 
 interface Blocker {
   id: number;
@@ -74,6 +75,7 @@ export function reportDeadlock(): never {
       actor: actorName(stuck[0] ?? 0),
       site: undefined,
       stack: undefined,
+      related: whereTaken(({ id }) => stuck.includes(id)),
       cycle:
         cycle?.map(([id, { reason }]) => describeLink(id, reason)) ??
         stuck.map((id) => describeLink(id, 'which cannot come')),

@@ -3,7 +3,8 @@ import * as atomic from '../actor/atomic.js';
 import { i32 } from '../arena/arena.js';
 import { labelName, LOCK_SUBCLASSES } from '../arena/labels.js';
 import { report } from '../log/report.js';
-import { Header } from '../memory/struct.js';
+import { whereTaken } from '../log/unpaired.js';
+import { Header, lifeOf } from '../memory/struct.js';
 import { anySlotHolds } from './reader-slots.js';
 
 /** A lock's state word follows its header. */
@@ -15,7 +16,9 @@ export const enum Lock {
 export function assertUnlocked(at: number): void {
   if (atomic.load(at + Lock.state) === 0 && !anySlotHolds(at)) return;
   const name = labelName(i32[at + Lock.label]);
-  report('use-after-free', `${name} was freed while held`, 'Its holder will unlock freed memory.');
+  report('use-after-free', `${name} was freed while held`, 'Its holder will unlock freed memory.', {
+    related: [...lifeOf(i32[at]), ...whereTaken(({ key }) => key === at)],
+  });
 }
 
 export function checkedSubclass(subclass: number): number {

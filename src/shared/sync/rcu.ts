@@ -8,7 +8,9 @@ import { label } from '../arena/labels.js';
 import { Actor, actorAt } from '../base/layout.js';
 import { mightSleep } from '../lockdep/held.js';
 import { Ev } from '../log/events.js';
+import { remember, Topic } from '../log/marks.js';
 import { report } from '../log/report.js';
+import { rememberReleased, rememberTaken, whereReleased } from '../log/unpaired.js';
 import { allocate, release } from '../memory/slab.js';
 import { coreStruct, derefOrNull, int, live, ref, type Struct } from '../memory/struct.js';
 import { point } from '../sched/point.js';
@@ -17,6 +19,7 @@ import { waitUntil, wakeWaiters } from './wait-queue.js';
 class Retired extends coreStruct('rcu_head', { object: ref<Struct>(), epoch: int, next: ref<Retired>() }) {}
 
 const RCU = label('an RCU grace period');
+const READ_LOCK = label('rcu_read_lock');
 const epoch = staticWords(6);
 /** Retired objects and waiting updaters: while there are none, a reader leaves without further ado. */
 const pending = epoch + 1;
@@ -40,7 +43,7 @@ function freeExpired(): void {
   rawLock(listLock);
   for (let head: Retired | null; (head = derefOrNull<Retired>(i32[oldest])) && readersHaveLeft(head.epoch);) {
     i32[oldest] = head.next?.$ref ?? 0;
-    release(head.object as Struct);
+    release(head.object as Struct, 'freed, as its grace period ended');
     release(head);
     atomic.add(pending, -1);
   }
@@ -53,12 +56,17 @@ function afterReading(): void {
 }
 
 export function rcuReadLock(): void {
+  rememberTaken(epoch, READ_LOCK);
   cpu.atomicDepth++;
   if (cpu.rcuDepth++ + cpu.spinDepth === 0) atomic.store(cpu.at + Actor.rcuEpoch, atomic.load(epoch) + 1);
 }
 
 export function rcuReadUnlock(): void {
-  if (cpu.rcuDepth === 0) report('lock-misuse', 'rcu_read_lock unlocked but not held', 'No RCU read section is open.');
+  if (cpu.rcuDepth === 0)
+    report('lock-misuse', 'rcu_read_lock unlocked but not held', 'No RCU read section is open.', {
+      related: whereReleased(epoch, cpu.id),
+    });
+  rememberReleased(epoch, READ_LOCK);
   cpu.atomicDepth--;
   if (--cpu.rcuDepth + cpu.spinDepth > 0) return;
   atomic.store(cpu.at + Actor.rcuEpoch, 0);
@@ -94,6 +102,7 @@ export function kfreeRcu(object: Struct): void {
   live(object);
   const since = closeEpoch();
   if (readersHaveLeft(since)) return release(object);
+  remember(Topic.object, object.$ref, 'given to kfreeRcu');
   const head = allocate(Retired);
   head.object = object;
   head.epoch = since;

@@ -2,6 +2,7 @@ import { cpu } from '../actor/cpu.js';
 import { i32 } from '../arena/arena.js';
 import { Ev } from '../log/events.js';
 import { report } from '../log/report.js';
+import { rememberReleased, rememberTaken, whereReleased } from '../log/unpaired.js';
 import { coreStruct, Header, live, useAsView, words } from '../memory/struct.js';
 import { point } from '../sched/point.js';
 import { waitUntil, wakeWaiters } from './wait-queue.js';
@@ -23,6 +24,7 @@ function step(seqcount: Seqcount, parityBefore: number): void {
     'lock-misuse',
     'unbalanced seqcount write',
     'Writers of a seqcount must exclude one another, and pair begin with end.',
+    { related: whereReleased(seqcount.$at, cpu.id) },
   );
 }
 
@@ -48,12 +50,14 @@ export class Seqcount extends coreStruct('seqcount', { state: words(2) }) {
     step(this, 0);
     cpu.atomicDepth++;
     cpu.seqcountWrites++;
+    rememberTaken(this.$at, i32[this.$at + Header.label], 'taken for write');
   }
 
   writeEnd(): void {
     step(this, 1);
     cpu.atomicDepth--;
     cpu.seqcountWrites--;
+    rememberReleased(this.$at, i32[this.$at + Header.label]);
     // The step above was a full barrier, so a plain look is enough to skip the wake-up.
     if (i32[this.$at + Slot.waiters] & 1) wakeWaiters(this.$at + Slot.waiters);
   }

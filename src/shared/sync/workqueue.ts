@@ -13,7 +13,7 @@ import { enterContext, leaveContext, mightLock } from '../lockdep/lockdep.js';
 import { Ev } from '../log/events.js';
 import { hit, Path } from '../log/paths.js';
 import { report } from '../log/report.js';
-import { addressOf, coreStruct, deref, Header, live, useAsView, words } from '../memory/struct.js';
+import { addressOf, coreStruct, deref, Header, lifeOf, live, useAsView, words } from '../memory/struct.js';
 import type { Carries } from '../memory/visibility.js';
 import { defineRole, join, spawn } from '../sched/actors.js';
 import { point } from '../sched/point.js';
@@ -152,6 +152,7 @@ function assertNotQueued(at: number): void {
     'use-after-free',
     `${name} was freed while queued`,
     'A kworker would run it on freed memory. Cancel or flush it first.',
+    { related: lifeOf(i32[at]) },
   );
 }
 

@@ -35,7 +35,7 @@ function releaseAll(mm: Mm): void {
   mm.releasing = false;
   // A walk that the release callbacks did not wait for would go on into the teardown.
   if (mm.lateWalker !== 0 && heldBy(mm.lateWalker - 1).some(({ object }) => object === mm.mmapLock.$at))
-    usedWithoutUsers();
+    usedWithoutUsers(mm);
 }
 
 /** The pages go under mmap_lock held for read, with the VMAs still in place. */

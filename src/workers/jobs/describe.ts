@@ -13,6 +13,7 @@ import type { ActorSnapshot } from '../../shared/log/snapshot.js';
 import { type RawEvent, readTrace } from '../../shared/log/trace.js';
 import { decodeOp } from '../operations/encode.js';
 import { formatOp } from '../program/format.js';
+import { describeRelated } from './related.js';
 
 const LOOK_BACK = 4096;
 const RECENT_EVENTS = 20;
@@ -105,8 +106,8 @@ export function toFinding(verdict: Verdict): Finding {
   if (verdict.kind === 'internal')
     throw Object.assign(new Error(verdict.stack.split('\n')[0]), { stack: verdict.stack });
   const actors = verdict.actors.map(describeActor);
-  let site = verdict.site ?? actors.find(({ name }) => name === verdict.actor)?.site;
-  // The CPU's side notices most stale entries, just after the driver code that made or left them.
-  if (verdict.kind === 'stale-mapping') site ??= readTrace(LOOK_BACK).findLast((event) => event.site)?.site;
-  return { ...verdict, site, actors, events: recentEvents() };
+  // Whoever is stuck did not report it, and its line is known only now that it has unwound.
+  const isStuck = verdict.kind === 'deadlock' || verdict.kind === 'livelock';
+  const site = verdict.site ?? (isStuck ? actors.find(({ name }) => name === verdict.actor)?.site : undefined);
+  return { ...verdict, site, related: describeRelated(verdict.related), actors, events: recentEvents() };
 }
