@@ -5,12 +5,14 @@ import { sealDefinitions } from '../shared/arena/labels.js';
 import { driverFrames } from '../shared/log/site.js';
 import { serveSlot } from '../shared/sched/actors.js';
 import { JOBS } from './jobs/index.js';
+import { captureConsole } from './loader/console.js';
 import { loadDriver } from './loader/driver.js';
 import { BAD_DRIVER, type PoolData, type Task, WHEREABOUTS } from './loader/protocol.js';
 import { addScenarios } from './operations/scenario.js';
 
 const { id, driver, modules, scenarios } = workerData as PoolData;
 Error.stackTraceLimit = 64;
+captureConsole();
 
 // It would end this thread alone, and leave the others waiting for it.
 process.exit = () => {

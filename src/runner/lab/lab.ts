@@ -3,12 +3,14 @@ import { Piscina } from 'piscina';
 import { sumCounters } from '../../shared/base/counters.js';
 import type { Finding } from '../../shared/base/finding.js';
 import { Control, createArena, Limit } from '../../shared/base/layout.js';
+import type { Printed } from '../../shared/base/printed.js';
 import type { Jobs } from '../../workers/jobs/index.js';
 import { BAD_DRIVER, type DriverSource, type PoolData, type Task } from '../../workers/loader/protocol.js';
 import { InputError } from '../io/errors.js';
 import { readableFinding, readableSite } from '../io/sites.js';
 import { DEFAULT_DRIVER, resolveDriver } from '../options/drivers.js';
 import { checkDriverOptions, type CommonOptions } from '../options/options.js';
+import { Printer, type TracedLine } from './printer.js';
 import { TICK_MS, Watchdog } from './watchdog.js';
 import { driverStackOf } from './whereabouts.js';
 
@@ -33,6 +35,7 @@ export class Lab {
   readonly driver: string;
   private readonly arena = createArena();
   private readonly i32 = new Int32Array(this.arena);
+  private readonly printer = new Printer(this.i32);
   private readonly id = Math.random().toString(36).slice(2);
   private readonly pool: Promise<Piscina>;
   private readonly interrupt = (): void => void Atomics.store(this.i32, Control.interrupted, 1);
@@ -62,6 +65,11 @@ export class Lab {
     return sumCounters(this.i32, new Float64Array(this.arena));
   }
 
+  /** What the driver printed in the last run, if that was traced. */
+  tracedLines(): TracedLine[] {
+    return this.printer.tracedLines();
+  }
+
   /** One job at a time. Rejects with a Hang if a thread stops reaching scheduling points. */
   async run<Name extends keyof Jobs>(
     job: Name,
@@ -74,6 +82,7 @@ export class Lab {
     }
     const watchdog = new Watchdog(this.i32);
     const timer = setInterval(() => {
+      if (this.printer.isStalled(TICK_MS)) return;
       const hung = watchdog.tick();
       if (hung < 0) return;
       clearInterval(timer);
@@ -82,7 +91,7 @@ export class Lab {
         (error: unknown) => this.fail(error),
       );
     }, TICK_MS);
-    const result = this.submit({ job, argument });
+    const result = this.submit({ job, argument }).then((value) => this.printer.flush().then(() => value));
     this.startSlots(this.options.threads ?? 1);
     try {
       return (await new Promise<unknown>((resolve, reject) => {
@@ -104,6 +113,7 @@ export class Lab {
     this.options.signal?.removeEventListener('abort', this.interrupt);
     Atomics.notify(this.i32, Control.threadsWanted);
     await (await this.pool.catch(() => undefined))?.destroy();
+    await this.printer.finish();
   }
 
   private async openPool(driver: DriverSource): Promise<Piscina> {
@@ -125,6 +135,7 @@ export class Lab {
       execArgv: [],
       resourceLimits: { maxYoungGenerationSizeMb: YOUNG_GENERATION_MB },
     });
+    pool.on('message', (message: Printed) => this.printer.receive(message));
     return pool.on('error', (error) => this.fail(error));
   }
 

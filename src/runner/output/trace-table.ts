@@ -20,12 +20,13 @@ function select(events: readonly TraceEvent[]): TraceEvent[] {
   const firstSwitch = events.findIndex(({ actor }) => actor !== events[0].actor);
   const raceStart = events.findLastIndex(({ kind }, i) => kind === 'operation' && (firstSwitch < 0 || i < firstSwitch));
   return events.filter((event, i) => {
-    if (i < raceStart) return event.kind === 'operation';
+    if (i < raceStart) return event.kind === 'operation' || event.kind === 'print';
     return matters(event) || (events[i + 1] !== undefined && events[i + 1].actor !== event.actor);
   });
 }
 
 function cell({ kind, text }: TraceEvent): string {
+  if (kind === 'print') return `  | ${text.replaceAll('\t', ' ')}`;
   return kind === 'operation' ? `> ${text}` : kind === 'finding' ? `*** ${text}` : `  ${text}`;
 }
 

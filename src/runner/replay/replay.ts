@@ -6,6 +6,7 @@ import { countActors, countOps } from '../../workers/program/vocabulary.js';
 import { readableFinding, withReadableSite } from '../io/sites.js';
 import { hangFinding, type Lab, withLab } from '../lab/lab.js';
 import { Meter, type Report } from '../lab/meter.js';
+import type { TracedLine } from '../lab/printer.js';
 import { type CommonOptions, linuxOf, seedOf } from '../options/options.js';
 import { describeTurns, readReplay, type Replay, scheduleOf, type Turn } from './file.js';
 
@@ -60,6 +61,15 @@ function findDivergence(recorded: Replay, run: TracedRun): string | undefined {
   return 'every turn ends where the file says, but the steps within them differ';
 }
 
+/** The run's events, with what the driver printed among them. */
+function traceOf({ events, lost }: TracedRun, lines: TracedLine[]): TraceEvent[] {
+  const placed = [
+    ...events.map((event, i) => ({ event, at: lost + i })),
+    ...lines.map(({ after, ...event }) => ({ event, at: after - 0.5 })).filter(({ at }) => at > lost - 1),
+  ];
+  return placed.sort((a, b) => a.at - b.at).map(({ event }) => withReadableSite(event));
+}
+
 export async function replayIn(
   lab: Lab,
   recorded: Replay,
@@ -82,11 +92,14 @@ export async function replayIn(
   });
   try {
     let run = await lab.run('replay', shown);
+    let printed = lab.tracedLines();
     const divergence = findDivergence(recorded, run);
     if (run.finding?.title !== finding.title) {
       const caught = await lab.run('refind', { ...RETRY, runs: [...earlier, last], title: finding.title, seed });
-      if (caught && (!run.finding || caught.finding.title === finding.title))
+      if (caught && (!run.finding || caught.finding.title === finding.title)) {
         run = await lab.run('replay', (shown = caught));
+        printed = lab.tracedLines();
+      }
     }
     const report = meter.report(seed, run.finding && [{ ...readableFinding(run.finding), replay: path }]);
     report.stats.ops = countOps(shown.program);
@@ -96,7 +109,7 @@ export async function replayIn(
       exact: !divergence,
       divergence,
       ...base(),
-      trace: run.events.map(withReadableSite),
+      trace: traceOf(run, printed),
     };
   } catch (error) {
     return {

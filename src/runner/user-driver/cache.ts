@@ -6,7 +6,9 @@ import { join } from 'node:path';
 import type { CompiledFile } from '../../workers/loader/protocol.js';
 import { VERSION } from '../io/version.js';
 
-const COMPILER = ['compile.js', 'scopes.js', 'private-state.js'].map((file) => new URL(file, import.meta.url));
+const COMPILER = ['compile.js', 'scopes.js', 'private-state.js', 'printing.js'].map(
+  (file) => new URL(file, import.meta.url),
+);
 
 function hash(...parts: string[]): string {
   return createHash('sha256').update(JSON.stringify(parts)).digest('hex');

@@ -4,6 +4,7 @@ import { createJiti } from 'jiti';
 import type { CompiledFile, Import } from '../../workers/loader/protocol.js';
 import { InputError } from '../io/errors.js';
 import { readablePath } from '../io/sites.js';
+import { markPrinting } from './printing.js';
 import { findStateChanges } from './private-state.js';
 import { eachNode, nameOf, Scopes, type Trail } from './scopes.js';
 
@@ -109,5 +110,5 @@ export function compile(path: string, source: string): CompiledFile {
   const words = new Set(source.match(/[\p{ID_Continue}$]+/gu));
   const changes = findStateChanges(program, scopes, holders).filter(({ name }) => words.has(name));
   const exportLine = source.split('\n').findIndex((text) => DEFAULT_EXPORT.test(text)) + 1;
-  return { code, imports, keys, read: [...read], changes, exportLine };
+  return { code: markPrinting(code, program, scopes), imports, keys, read: [...read], changes, exportLine };
 }

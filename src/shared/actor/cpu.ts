@@ -36,6 +36,8 @@ export const cpu = {
   hasResults: false,
   /** It has dropped that lock since its last scheduling point. */
   inWindow: false,
+  /** While it works out what to print: how many more reads are no scheduling points. */
+  peeks: 0,
   /** Counts down to a driver allocation that must fail; 0 when none is asked for. */
   failAllocation: 0,
   /** Direct reclaims since the actor last got anywhere. */

@@ -8,6 +8,10 @@ let nextLock = LOCK_SUBCLASSES;
 let nextOther: number = Limit.lockLabels;
 let sealed = false;
 
+export function isLoading(): boolean {
+  return !sealed;
+}
+
 export function assertLoading(what: string): void {
   if (sealed) throw new Error(`${what} must be defined at the top level of a module, so that every thread has it`);
 }

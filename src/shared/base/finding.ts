@@ -30,6 +30,7 @@ export interface TraceEvent {
   /** The scheduler's step in controlled mode; otherwise the event's place in order. */
   step: number;
   actor: string;
+  /** "print" is a line that the driver printed: only in a replay's report, and no part of its digest. */
   kind: string;
   text: string;
   site?: string;

@@ -51,6 +51,10 @@ export const enum Control {
   threadsWanted,
   controlled,
   runs,
+  /** How often drivers have printed, and how many of those characters are not yet written. */
+  prints,
+  printBacklog,
+  threadsLoaded,
   /** Controlled mode: the one actor that may run. On a cache line of its own. */
   turnHolder = Region.control + 32,
 }

@@ -66,6 +66,10 @@ export function note(event: Ev, label: number, a: number = 0, b: number = 0, c: 
   if (settings.checks) record(event, label, a, b, c);
 }
 
+export function traceLength(): number {
+  return i32[closedAt] || i32[count];
+}
+
 /** Drops whatever actors do while they unwind from a finding. */
 export function closeTrace(): void {
   atomic.store(closedAt, atomic.load(count));
@@ -76,7 +80,7 @@ function latest(count: number, most: number): number[] {
 }
 
 function slotsInOrder(): number[] {
-  const end = i32[closedAt] || i32[count];
+  const end = traceLength();
   if (settings.tracing) return latest(end, Limit.traceEvents).map(tracedSlot);
   return latest(actorCount(), Infinity)
     .flatMap((id) => latest(i32[actorAt(id) + Actor.logged], RECENT_PER_ACTOR).map((nth) => recentSlot(id, nth)))

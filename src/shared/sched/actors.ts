@@ -93,6 +93,7 @@ export function enterRun(): void {
     cpu.seqcountWrites =
     cpu.failAllocation =
     cpu.reclaims =
+    cpu.peeks =
       0;
   cpu.furthestFault = -Infinity;
   cpu.inWaitCondition =

@@ -7,7 +7,7 @@ import { throwIfHalted } from '../actor/halt.js';
 import { WaitMode } from '../actor/waits.js';
 import { f64, i32, staticWords } from '../arena/arena.js';
 import { Actor, actorAt, ActorState, Control } from '../base/layout.js';
-import { type Ev, isWrite } from '../log/events.js';
+import { Ev, isWrite } from '../log/events.js';
 import { record } from '../log/trace.js';
 import { chooseFairly } from '../strategy/fair-tail.js';
 import { drawFocus, Grain, grainOf, inFocus, widenFocusAt } from '../strategy/focus.js';
@@ -143,6 +143,10 @@ function yieldTurn(grain: Grain): void {
 export function controlledStep(event: Ev, label: number, detail: number): void {
   cpu.fuel = 0;
   if (i32[Control.halted] !== 0) throwIfHalted();
+  if (cpu.peeks > 0) {
+    cpu.peeks = event === Ev.read || event === Ev.readPte ? cpu.peeks - 1 : 0;
+    if (cpu.peeks > 0) return;
+  }
   i32[cpu.at + Actor.key] = keyOf(label, detail);
   i32[cpu.at + Actor.writes] = isWrite(event) ? 1 : 0;
   const grain = cpu.inWindow ? Grain.window : cpu.startsOperation ? Grain.memory : grainOf(event);

@@ -1,8 +1,10 @@
 import { createHash } from 'node:crypto';
 import type { Finding, TraceEvent } from '../../shared/base/finding.js';
+import { Limit } from '../../shared/base/layout.js';
 import type { Link } from '../../shared/base/lock-order.js';
 import { takenOrders } from '../../shared/lockdep/graph.js';
 import type { Verdict } from '../../shared/log/report.js';
+import { traceLength } from '../../shared/log/trace.js';
 import { runMachine, type RunPlan } from '../../shared/machine.js';
 import { recordedSchedule, type Schedule } from '../../shared/sched/schedule.js';
 import { placeIn, type Run } from '../program/lessons.js';
@@ -15,6 +17,8 @@ export interface TracedRun {
   /** What was really done, which differs from the script where that no longer fits. */
   schedule: Schedule;
   events: TraceEvent[];
+  /** How many earlier events the log has lost. */
+  lost: number;
   /** Of every event but for its source line, so it does not depend on where files are. */
   digest: string;
 }
@@ -54,6 +58,7 @@ export function replay({ across, ...run }: Run & { across?: Across }): TracedRun
     finding: verdict && toFinding(verdict),
     schedule: recordedSchedule(),
     events,
+    lost: Math.max(0, traceLength() - Limit.traceEvents),
     digest: hash.digest('hex').slice(0, 16),
   };
 }

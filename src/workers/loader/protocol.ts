@@ -56,6 +56,8 @@ export interface PoolData {
 export type Task = { slot: number } | { job: string; argument: unknown };
 
 export const API_NAME = 'mirrorlab';
+/** What compiled code calls `beginPeeking` and `endPeeking`. */
+export const PEEK_NAMES = ['$beginPeeking', '$endPeeking'];
 /** The name of an error that is the user's to mend; its message says where and why. */
 export const BAD_DRIVER = 'BadDriver';
 /** The key of a global symbol under which each thread offers its stack to the inspector. */
