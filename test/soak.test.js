@@ -143,7 +143,7 @@ describe('plans', () => {
 
   test("a driver's hash covers what it imports, and not where it lies", () => {
     const dir = scratch();
-    fs.writeFileSync(join(dir, 'd.ts'), "import { a } from './lib.js';\n");
+    fs.writeFileSync(join(dir, 'd.ts'), "export { a } from './lib.js';\n");
     fs.writeFileSync(join(dir, 'lib.ts'), "import './d.js';\n");
     const copy = copyOf(dir);
     expect(identify(join(copy, 'd.ts')).hash).toBe(identify(join(dir, 'd.ts')).hash);

@@ -1,7 +1,9 @@
 // What each piscina thread runs: either one job as the leading thread, or one actor slot for the life of the pool.
 import { workerData } from 'node:worker_threads';
 import { cpu } from '../shared/actor/cpu.js';
+import { i32 } from '../shared/arena/arena.js';
 import { sealDefinitions } from '../shared/arena/labels.js';
+import { Control } from '../shared/base/layout.js';
 import { driverFrames } from '../shared/log/site.js';
 import { serveSlot } from '../shared/sched/actors.js';
 import { JOBS } from './jobs/index.js';
@@ -36,6 +38,7 @@ try {
 }
 if (scenarios) addScenarios((await import(scenarios)) as object);
 sealDefinitions();
+Atomics.add(i32, Control.threadsLoaded, 1);
 
 export default function runTask(task: Task): unknown {
   // An error's name does not survive the trip between threads, so this one goes as a value.

@@ -138,6 +138,8 @@ const shardSchema = z.object({
   errors: z.array(tallySchema),
   /** Findings and errors that came when their list was full. */
   unlisted: count,
+  /** The hash of all that its driver files load. Version 1 has only the plan's hashes, which may cover other files. */
+  loaded: text.optional(),
 });
 
 /** The best case that the folder has of one title in one driver. */

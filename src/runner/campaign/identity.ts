@@ -5,6 +5,7 @@ import { fileURLToPath } from 'node:url';
 import { fileProblem } from '../io/errors.js';
 import { VERSION } from '../io/version.js';
 import { isDriverPath, resolveDriver } from '../options/drivers.js';
+import { loadedTexts } from '../user-driver/texts.js';
 import { hashOf } from './format.js';
 
 export interface LocalDriver {
@@ -27,7 +28,7 @@ function findModule(path: string): string | undefined {
   );
 }
 
-/** Covers a module and all that it imports by a relative path, wherever they lie and whatever their line ends. */
+/** For mirrorlab's own compiled modules: covers one and all that it imports by a relative path. */
 function hashModule(url: string | URL): string {
   const files = new Set([fileURLToPath(url)]);
   const hashes: string[] = [];
@@ -52,7 +53,7 @@ const builtIn = new Map<string, LocalDriver>();
 /** A driver file is read afresh, as it may have been edited. */
 export function identify(driver: string): LocalDriver {
   if (isDriverPath(driver)) {
-    const hash = hashModule(resolveDriver(driver).url);
+    const hash = hashOf(loadedTexts(resolveDriver(driver).url).map(hashOf).join());
     const nearby = relative('', driver);
     const inside = !nearby.startsWith(`..${sep}`) && !isAbsolute(nearby);
     return { name: inside ? `./${nearby.split(sep).join('/')}` : resolve(driver), hash };
@@ -60,6 +61,14 @@ export function identify(driver: string): LocalDriver {
   const name = driver.toLowerCase();
   if (!builtIn.has(name)) builtIn.set(name, { name, hash: hashModule(resolveDriver(driver).url) });
   return builtIn.get(name) as LocalDriver;
+}
+
+/**
+ * The hash that a driver file has in a folder of version 1, which guessed at its imports. For most drivers the two
+ * are the same. `hashModule` must keep giving what it gave then.
+ */
+export function formerHash(driver: string): string {
+  return hashModule(resolveDriver(driver).url);
 }
 
 /** Installs from git may share a version number, so this has the machine's hash too. */

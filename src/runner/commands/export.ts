@@ -15,6 +15,7 @@ const MAX_GAPS_SHOWN = 20;
 interface ExportFlags {
   format: 'c' | 'perfetto';
   out?: string;
+  driver?: string;
   linux?: string;
 }
 
@@ -42,20 +43,23 @@ function toC(file: string, source: string): string {
   return text;
 }
 
-async function toPerfetto(file: string, source: string, linux?: string): Promise<string> {
+async function toPerfetto(file: string, source: string, { driver, linux }: ExportFlags): Promise<string> {
   if (!isJson(source))
     throw new InputError(`${file}: --format perfetto needs a replay file; "mirrorlab hunt" writes one`);
-  const report = await replay(file, { linux });
+  const report = await replay(file, { driver, linux }, printToStderr);
   if (report.divergence)
     printToStderr([`The schedule no longer fits ${report.driver}: ${report.divergence}. This is another run's trace.`]);
   return exportPerfetto(report);
 }
 
-async function run(file: string, { format, out, linux }: ExportFlags): Promise<void> {
+async function run(file: string, flags: ExportFlags): Promise<void> {
+  const { format, out, driver, linux } = flags;
+  if (format === 'c' && driver !== undefined)
+    throw new InputError("--driver is only for --format perfetto; a C program runs on the kernel's test_hmm");
   if (format === 'c' && linux !== undefined)
     throw new InputError('--linux is only for --format perfetto; a C program follows the kernel that it runs on');
   const source = readText(file);
-  const text = format === 'c' ? toC(file, source) : await toPerfetto(file, source, linux);
+  const text = format === 'c' ? toC(file, source) : await toPerfetto(file, source, flags);
   if (out === undefined) process.stdout.write(text);
   else writeOutput(out, text, file);
 }
@@ -67,6 +71,7 @@ export function register(cli: Command): void {
     .argument('<file>', 'a replay file or, for C, .hmm programs')
     .addOption(new Option('--format <format>', 'what to write').choices(['c', 'perfetto']).makeOptionMandatory())
     .option('--out <file>', 'where to write it (default: standard output)')
+    .option('--driver <driver>', "for Perfetto: in place of the replay file's own")
     .addOption(linuxOption("the replay file's own"))
     .action(run);
   withExamples(

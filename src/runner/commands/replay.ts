@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { plural, wrap } from '../io/text.js';
+import { plural, printToStderr, wrap } from '../io/text.js';
 import { actorLines, headline, ruleLines } from '../output/finding.js';
 import { traceTable } from '../output/trace-table.js';
 import { replay, type ReplayOptions, type ReplayReport } from '../replay/replay.js';
@@ -44,7 +44,7 @@ export function register(cli: Command): void {
     .addOption(linuxOption("the file's own"))
     .option('--verbose', 'show every step')
     .action(async (file: string, flags: ReplayOptions & { json?: boolean; verbose?: boolean }) => {
-      const report = await replay(file, { ...flags, signal: interruptSignal() });
+      const report = await replay(file, { ...flags, signal: interruptSignal() }, printToStderr);
       conclude(report, flags.json, () => describe(report, flags.verbose ?? false));
     });
   withExamples(

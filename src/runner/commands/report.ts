@@ -54,7 +54,7 @@ async function filePageOf(path: string, flags: ReportFlags): Promise<string> {
       `${path}: ${problem}; give a replay file, a soak's folder, or what "mirrorlab bench STUDY --json" printed`,
     );
   }
-  const report = await replay(path, flags);
+  const report = await replay(path, flags, printToStderr);
   if (report.divergence) printToStderr([`The schedule no longer fits ${report.driver}; the page says where.`]);
   return replayPage(report, path);
 }

@@ -2,7 +2,7 @@
 import { Piscina } from 'piscina';
 import { sumCounters } from '../../shared/base/counters.js';
 import type { Finding } from '../../shared/base/finding.js';
-import { Control, createArena, Limit } from '../../shared/base/layout.js';
+import { Control, Limit } from '../../shared/base/layout.js';
 import type { Printed } from '../../shared/base/printed.js';
 import type { Jobs } from '../../workers/jobs/index.js';
 import { BAD_DRIVER, type DriverSource, type PoolData, type Task } from '../../workers/loader/protocol.js';
@@ -11,6 +11,7 @@ import { readableFinding, readableSite } from '../io/sites.js';
 import { DEFAULT_DRIVER, resolveDriver } from '../options/drivers.js';
 import { checkDriverOptions, type CommonOptions } from '../options/options.js';
 import { Printer, type TracedLine } from './printer.js';
+import { reserveArena, ThreadGate } from './room.js';
 import { TICK_MS, Watchdog } from './watchdog.js';
 import { driverStackOf } from './whereabouts.js';
 
@@ -30,12 +31,15 @@ export interface LabOptions extends Pick<CommonOptions, 'driver' | 'driverOption
 
 /** Short-lived garbage is all that actors make, and a small nursery keeps many threads cheap. */
 const YOUNG_GENERATION_MB = 16;
+/** By default V8 reserves hundreds of megabytes for each thread's code, which `ulimit -v` counts. */
+const CODE_RANGE_MB = 32;
 
 export class Lab {
   readonly driver: string;
-  private readonly arena = createArena();
-  private readonly i32 = new Int32Array(this.arena);
-  private readonly printer = new Printer(this.i32);
+  private readonly arena: SharedArrayBuffer;
+  private readonly i32: Int32Array;
+  private readonly printer: Printer;
+  private readonly gate: ThreadGate;
   private readonly id = Math.random().toString(36).slice(2);
   private readonly pool: Promise<Piscina>;
   private readonly interrupt = (): void => void Atomics.store(this.i32, Control.interrupted, 1);
@@ -48,7 +52,12 @@ export class Lab {
 
   constructor(private readonly options: LabOptions = {}) {
     this.driver = options.driver ?? DEFAULT_DRIVER;
-    this.pool = this.openPool(resolveDriver(this.driver));
+    const source = resolveDriver(this.driver);
+    this.arena = reserveArena(options.threads ?? 1);
+    this.i32 = new Int32Array(this.arena);
+    this.printer = new Printer(this.i32);
+    this.gate = new ThreadGate(this.i32, () => this.closed);
+    this.pool = this.openPool(source);
     this.pool.catch((error: unknown) => this.fail(error));
     if (options.signal?.aborted) this.interrupt();
     options.signal?.addEventListener('abort', this.interrupt);
@@ -121,7 +130,7 @@ export class Lab {
       mirrorlabArena: this.arena,
       id: this.id,
       driver,
-      modules: driver.foreign ? await (await import('../user-driver/modules.js')).readModules(driver.url) : undefined,
+      modules: driver.foreign ? (await import('../user-driver/modules.js')).readModules(driver.url) : undefined,
       scenarios: this.options.scenarios,
     };
     const pool = new Piscina({
@@ -133,10 +142,12 @@ export class Lab {
       idleTimeout: Infinity,
       recordTiming: false,
       execArgv: [],
-      resourceLimits: { maxYoungGenerationSizeMb: YOUNG_GENERATION_MB },
+      resourceLimits: { maxYoungGenerationSizeMb: YOUNG_GENERATION_MB, codeRangeSizeMb: CODE_RANGE_MB },
     });
     pool.on('message', (message: Printed) => this.printer.receive(message));
-    return pool.on('error', (error) => this.fail(error));
+    pool.on('error', (error) => this.fail(error));
+    await this.gate.admit();
+    return pool;
   }
 
   /** A thread died or hung: the job in progress fails, and so does any later one. */
@@ -146,7 +157,11 @@ export class Lab {
   }
 
   private async submit(task: Task): Promise<unknown> {
-    const result: unknown = await (await this.pool).run(task);
+    const pool = await this.pool;
+    if ('slot' in task) await this.gate.admit();
+    // A destroyed pool would start a new thread.
+    if (this.closed) throw new Error('the lab is closed');
+    const result: unknown = await pool.run(task);
     if (typeof result === 'object' && result !== null && BAD_DRIVER in result)
       throw new InputError(readableSite(result[BAD_DRIVER] as string));
     return result;

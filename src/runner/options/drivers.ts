@@ -17,6 +17,10 @@ function namesIn(folder: URL): string[] {
     .sort();
 }
 
+export function designNames(): string[] {
+  return namesIn(DESIGNS);
+}
+
 export function isDriverPath(driver: string): boolean {
   return /[\\/]|\.[cm]?[jt]s$/.test(driver);
 }

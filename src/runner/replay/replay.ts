@@ -3,10 +3,12 @@ import type { TracedRun } from '../../workers/jobs/replay.js';
 import { formatOps } from '../../workers/program/format.js';
 import type { Run } from '../../workers/program/lessons.js';
 import { countActors, countOps } from '../../workers/program/vocabulary.js';
-import { readableFinding, withReadableSite } from '../io/sites.js';
+import { InputError } from '../io/errors.js';
+import { readableFinding, readablePath, withReadableSite } from '../io/sites.js';
 import { hangFinding, type Lab, withLab } from '../lab/lab.js';
 import { Meter, type Report } from '../lab/meter.js';
 import type { TracedLine } from '../lab/printer.js';
+import { isDriverPath } from '../options/drivers.js';
 import { type CommonOptions, linuxOf, seedOf } from '../options/options.js';
 import { describeTurns, readReplay, type Replay, scheduleOf, type Turn } from './file.js';
 
@@ -123,9 +125,30 @@ export async function replayIn(
   }
 }
 
-/** Runs a replay file again, step for step. A file that names a driver by path runs that file's code. */
-export async function replay(path: string, options: ReplayOptions = {}): Promise<ReplayReport> {
+/** A replay file may be anyone's, and name any file here. */
+async function vetDriver(driver: string, path: string): Promise<void> {
+  let problem: string | undefined;
+  try {
+    const why = (await import('../user-driver/vet.js')).whyNoDriver(driver);
+    problem = why && `${readablePath(driver)} is no driver: ${why}`;
+  } catch (error) {
+    if (!(error instanceof InputError)) throw error;
+    problem = error.message;
+  }
+  if (problem) throw new InputError(`${path}: the file that it names was not run. ${problem}. --driver gives another`);
+}
+
+/** Runs a replay file again, step for step. `announce` is told before a driver file that only it names is run. */
+export async function replay(
+  path: string,
+  options: ReplayOptions = {},
+  announce?: (lines: string[]) => void,
+): Promise<ReplayReport> {
   const recorded = readReplay(path);
+  if (options.driver === undefined && isDriverPath(recorded.driver)) {
+    await vetDriver(recorded.driver, path);
+    announce?.([`Running ${readablePath(recorded.driver)}, the driver that the replay file names.`]);
+  }
   const lab = {
     driver: options.driver ?? recorded.driver,
     signal: options.signal,

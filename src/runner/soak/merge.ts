@@ -67,6 +67,7 @@ function joinShards(a: Shard, b: Shard): Shard {
     findings: joinTallies([...a.findings, ...b.findings]),
     errors: joinTallies([...a.errors, ...b.errors]),
     unlisted: Math.max(a.unlisted, b.unlisted),
+    loaded: [a.loaded, b.loaded].sort()[0],
   };
 }
 

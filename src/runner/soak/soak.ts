@@ -2,8 +2,8 @@
 import { Campaign } from '../campaign/campaign.js';
 import { Executor } from '../campaign/executor.js';
 import { readStateIfAny } from '../campaign/folder.js';
-import { emptyShard, type Plan, type Shard, SOAK_LIMITS, type State } from '../campaign/format.js';
-import { identify, type LocalDriver } from '../campaign/identity.js';
+import { emptyShard, hashOf, type Plan, type Shard, SOAK_LIMITS, type State } from '../campaign/format.js';
+import { formerHash, identify, type LocalDriver } from '../campaign/identity.js';
 import { flagsOfPlan, machineFlags, SHORTEST_MS } from '../campaign/plan.js';
 import { Store } from '../campaign/store.js';
 import { type SoakReport, summarise } from '../campaign/summary.js';
@@ -62,19 +62,31 @@ function wishOf(options: SoakOptions, drivers: LocalDriver[]): Wish {
   };
 }
 
+function hashOfFiles({ drivers }: Wish): string | undefined {
+  return drivers.some(({ hash }) => hash) ? hashOf(drivers.map(({ name, hash }) => hash ?? name).join()) : undefined;
+}
+
+function hasSameDrivers({ plan, loaded }: Shard, wish: Wish): boolean {
+  if (loaded) return loaded === hashOfFiles(wish);
+  const isSame = ({ name, hash }: Plan['drivers'][number], i: number): boolean =>
+    hash ? [hash, formerHash(name)].includes(plan.drivers[i].hash ?? '') : name === plan.drivers[i].name;
+  return plan.drivers.length === wish.drivers.length && wish.drivers.every(isSame);
+}
+
 /** The shard to carry on, or undefined in a new folder. A driver file may have moved, but not changed. */
 function findShard(state: State | undefined, wish: Wish, dir: string): Shard | undefined {
   if (!state?.shards.length) return undefined;
-  const key = ({ shard, drivers, machine }: Wish): string =>
-    JSON.stringify([shard, drivers.map(({ name, hash }) => hash ?? name), machineFlags(machine)]);
-  const shard = state.shards.find(({ plan }) => key(plan) === key(wish) && plan.seed === (wish.seed ?? plan.seed));
+  const key = ({ shard, machine }: Wish): string => JSON.stringify([shard, machineFlags(machine)]);
+  const shard = state.shards
+    .filter(({ plan }) => key(plan) === key(wish) && plan.seed === (wish.seed ?? plan.seed))
+    .find((candidate) => hasSameDrivers(candidate, wish));
   if (shard) return shard;
   const linux = linuxOf(state.shards[0].plan.machine.linux);
   if (linux !== wish.machine.linux)
     throw new InputError(
       `${dir}: this campaign follows another kernel; use a new folder, or carry on with --linux ${linux}`,
     );
-  const stored = state.shards.flatMap(({ plan }) => plan.drivers);
+  const stored = state.shards.flatMap((other) => (hasSameDrivers(other, wish) ? [] : other.plan.drivers));
   const edited = wish.drivers.find(({ name, hash }) => stored.some((old) => old.name === name && old.hash !== hash));
   if (edited) throw new InputError(`${dir}: ${edited.name} has changed since this campaign began; use a new folder`);
   throw new InputError(
@@ -133,6 +145,7 @@ export async function soak(options: SoakOptions): Promise<{ report: SoakReport; 
     store = await Store.open(dir);
     const { state } = store;
     const shard = findShard(state, wish, dir) ?? addShard(state, wish);
+    shard.loaded = hashOfFiles(wish);
     const campaign = new Campaign(store, shard, drivers, () => onProgress?.(summarise(state, dir)));
     const before = summarise(state, dir).batches;
     campaign.commit();

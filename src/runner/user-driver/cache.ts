@@ -5,8 +5,9 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import type { CompiledFile } from '../../workers/loader/protocol.js';
 import { VERSION } from '../io/version.js';
+import { compile } from './compile.js';
 
-const COMPILER = ['compile.js', 'scopes.js', 'private-state.js', 'printing.js'].map(
+const COMPILER = ['compile.js', 'scopes.js', 'private-state.js', 'printing.js', 'default-export.js'].map(
   (file) => new URL(file, import.meta.url),
 );
 
@@ -33,12 +34,12 @@ function attempt<T>(action: () => T): T | undefined {
   }
 }
 
-export async function compileCached(path: string, source: string): Promise<CompiledFile> {
+export function compileCached(path: string, source: string): CompiledFile {
   const key = hash(VERSION, ...COMPILER.map((file) => readFileSync(file, 'utf8')), path, source);
   const entry = (): string => join(privateFolder(), `${hash(path).slice(0, 32)}.json`);
   const kept = attempt(() => JSON.parse(readFileSync(entry(), 'utf8')) as { key: string; file: CompiledFile });
   if (kept?.key === key) return kept.file;
-  const file = (await import('./compile.js')).compile(path, source);
+  const file = compile(path, source);
   attempt(() => writeFileSync(entry(), JSON.stringify({ key, file })));
   return file;
 }

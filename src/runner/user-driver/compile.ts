@@ -1,9 +1,10 @@
 // Turns one of the user's files into CommonJS with the same line numbers, and notes what the loader will check.
 import { type AnyNode, parse, type Program } from 'acorn';
-import { createJiti } from 'jiti';
 import type { CompiledFile, Import } from '../../workers/loader/protocol.js';
 import { InputError } from '../io/errors.js';
 import { readablePath } from '../io/sites.js';
+import { mayExportDriver } from './default-export.js';
+import { jitiFor } from './jiti.js';
 import { markPrinting } from './printing.js';
 import { findStateChanges } from './private-state.js';
 import { eachNode, nameOf, Scopes, type Trail } from './scopes.js';
@@ -26,10 +27,10 @@ function refusal(path: string, line: number, message: string): InputError {
 }
 
 function toCommonJs(path: string, source: string): string {
-  const code = createJiti(import.meta.url, { fsCache: false }).transform({
+  const code = jitiFor(import.meta.url).transform({
     source,
     filename: path,
-    ts: /\.[cm]?ts$/.test(path),
+    ts: /\.([cm]?ts|tsx)$/.test(path),
     interopDefault: true,
     babel: { comments: false, plugins: [UNPLACE_IMPORTS] },
   });
@@ -110,5 +111,13 @@ export function compile(path: string, source: string): CompiledFile {
   const words = new Set(source.match(/[\p{ID_Continue}$]+/gu));
   const changes = findStateChanges(program, scopes, holders).filter(({ name }) => words.has(name));
   const exportLine = source.split('\n').findIndex((text) => DEFAULT_EXPORT.test(text)) + 1;
-  return { code: markPrinting(code, program, scopes), imports, keys, read: [...read], changes, exportLine };
+  return {
+    code: markPrinting(code, program, scopes),
+    imports,
+    keys,
+    read: [...read],
+    changes,
+    exportLine,
+    mayExportDriver: mayExportDriver(program, scopes),
+  };
 }

@@ -1,14 +1,9 @@
 // Reading a field is a step of the run. To read one only to print it must not be, or a new log line would spoil a replay.
 import type { AnyNode, Program } from 'acorn';
 import { PEEK_NAMES } from '../../workers/loader/protocol.js';
-import { eachNode, nameOf, type Scopes, type Trail } from './scopes.js';
+import { dottedName, eachNode, type Scopes, type Trail } from './scopes.js';
 
 const PRINTS = /^(console\.\w+|process\.std(out|err)\.write)$/;
-
-function dottedName(node: AnyNode): string {
-  if (node.type === 'MemberExpression') return `${dottedName(node.object)}.${nameOf(node)}`;
-  return node.type === 'Identifier' ? node.name : '?';
-}
 
 /** Wraps each call that prints, and the condition of an `if` that only prints. No line moves. */
 export function markPrinting(code: string, program: Program, scopes: Scopes): string {

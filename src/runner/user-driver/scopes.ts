@@ -39,6 +39,12 @@ export function nameOf(node: AnyNode): string | undefined {
   return key.type === 'Identifier' && !node.computed ? key.name : undefined;
 }
 
+/** Such as "console.log". */
+export function dottedName(node: AnyNode): string {
+  if (node.type === 'MemberExpression') return `${dottedName(node.object)}.${nameOf(node)}`;
+  return node.type === 'Identifier' ? node.name : '?';
+}
+
 const isFunction = ({ type }: AnyNode): boolean => type.includes('Function');
 const isVarScope = (node: AnyNode): boolean => isFunction(node) || /^(Program|StaticBlock)$/.test(node.type);
 const isBlockScope = (node: AnyNode): boolean =>

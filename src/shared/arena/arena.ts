@@ -1,9 +1,14 @@
 import { workerData } from 'node:worker_threads';
+import { addressLimit } from '../base/address-limit.js';
 import { createArena, Region } from '../base/layout.js';
 
-/** A thread belongs to one machine for life. Outside a pool it gets a machine of its own. */
+/**
+ * A thread belongs to one machine for life. Outside a pool it gets a machine of its own, unless address
+ * space is short: the main thread loads the API only for its definitions.
+ */
 export const arena: SharedArrayBuffer =
-  (workerData as { mirrorlabArena?: SharedArrayBuffer } | null)?.mirrorlabArena ?? createArena();
+  (workerData as { mirrorlabArena?: SharedArrayBuffer } | null)?.mirrorlabArena ??
+  createArena(addressLimit() < Infinity ? Region.pathCounts : Region.end);
 export const i32 = new Int32Array(arena);
 /** Indexed by word address divided by two. */
 export const f64 = new Float64Array(arena);

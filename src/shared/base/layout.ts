@@ -131,6 +131,6 @@ export function actorAt(id: number): number {
   return Region.actors + id * Actor.WORDS;
 }
 
-export function createArena(): SharedArrayBuffer {
-  return new SharedArrayBuffer(Region.end * 4);
+export function createArena(words: number = Region.end): SharedArrayBuffer {
+  return new SharedArrayBuffer(words * 4);
 }

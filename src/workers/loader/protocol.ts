@@ -34,6 +34,7 @@ export interface CompiledFile {
   read: string[];
   /** Of its default export, or 0. */
   exportLine: number;
+  mayExportDriver: boolean;
 }
 
 export interface UserModule extends CompiledFile {
