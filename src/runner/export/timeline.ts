@@ -1,5 +1,5 @@
 // Pairs the events of a trace into spans, and gives each span a track in its actor's lane.
-import type { Finding, TraceEvent } from '../../shared/base/finding.js';
+import { type Finding, REMARK_KINDS, type TraceEvent } from '../../shared/base/finding.js';
 import { Limit } from '../../shared/base/layout.js';
 
 export type SpanKind = 'operation' | 'invalidation' | 'pass-one' | 'pass-two' | 'hold' | 'wait';
@@ -35,6 +35,7 @@ const CLOSED_BY: Record<string, SpanKind[]> = {
 /** In order of their starts. */
 export function findSpans(events: readonly TraceEvent[]): Span[] {
   const spans: Span[] = [];
+  const lacksStart = isCutShort(events);
   const openByActor = new Map<string, Span[]>();
   events.forEach(({ actor, kind, text, object, instance }, index) => {
     const open = openByActor.get(actor) ?? [];
@@ -48,16 +49,18 @@ export function findSpans(events: readonly TraceEvent[]): Span[] {
         (span) => CLOSED_BY[kind].includes(span.kind) && (span.kind !== 'hold' || span.instance === instance),
       );
       if (at >= 0) open.splice(at, 1)[0].end = index;
-      else if (kind === 'released' && isCutShort(events))
+      else if (kind === 'released' && lacksStart)
         spans.push({ kind: 'hold', actor, label: object ?? text, instance, start: -1, end: index });
     }
   });
   return spans.sort((a, b) => a.start - b.start);
 }
 
+const UNLOGGED = new Set<string>([...REMARK_KINDS, 'print']);
+
 /** The trace is a ring, so a very long run loses its beginning. */
 export function isCutShort(events: readonly TraceEvent[]): boolean {
-  return events.length >= (Limit.traceEvents as number);
+  return events.filter(({ kind }) => !UNLOGGED.has(kind)).length >= (Limit.traceEvents as number);
 }
 
 /** For each span, the lowest track that no other span of its group is on meanwhile. */

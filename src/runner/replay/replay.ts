@@ -63,11 +63,13 @@ function findDivergence(recorded: Replay, run: TracedRun): string | undefined {
   return 'every turn ends where the file says, but the steps within them differ';
 }
 
-/** The run's events, with what the driver printed among them. */
-function traceOf({ events, lost }: TracedRun, lines: TracedLine[]): TraceEvent[] {
+/** The run's events, with the remarks and what the driver printed among them. */
+function traceOf({ events, retold, remarks, lost }: TracedRun, lines: TracedLine[]): TraceEvent[] {
   const placed = [
-    ...events.map((event, i) => ({ event, at: lost + i })),
-    ...lines.map(({ after, ...event }) => ({ event, at: after - 0.5 })).filter(({ at }) => at > lost - 1),
+    ...events.map((event, i) => ({ event: { ...event, ...retold.get(i) }, at: lost + i })),
+    ...[...remarks, ...lines]
+      .map(({ after, ...event }) => ({ event, at: after - 0.5 }))
+      .filter(({ at }) => at > lost - 1),
   ];
   return placed.sort((a, b) => a.at - b.at).map(({ event }) => withReadableSite(event));
 }

@@ -1,7 +1,7 @@
 // What each actor holds, as its record lists it.
 import { i32 } from '../arena/arena.js';
-import { labelName } from '../arena/labels.js';
 import { Actor, actorAt } from '../base/layout.js';
+import { naming, settled } from './naming.js';
 
 export const enum Hold {
   exclusive,
@@ -33,6 +33,6 @@ export function heldBy(id: number): HeldLock[] {
   });
 }
 
-export function describeHold({ label, mode }: Pick<HeldLock, 'label' | 'mode'>): string {
-  return labelName(label) + (mode === Hold.shared ? ' (read)' : '');
+export function describeHold({ object, label, mode }: HeldLock): string {
+  return settled(naming.at(object, label)) + (mode === Hold.shared ? ' (read)' : '');
 }

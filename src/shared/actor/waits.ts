@@ -3,6 +3,7 @@ import { i32 } from '../arena/arena.js';
 import { labelName } from '../arena/labels.js';
 import { Actor, actorAt, ActorState } from '../base/layout.js';
 import { cpu } from './cpu.js';
+import { naming, settled } from './naming.js';
 
 export const fieldOf = (id: number, name: Actor): number => i32[actorAt(id) + name];
 export const modeOf = (id: number): WaitMode => fieldOf(id, Actor.waitMode);
@@ -13,7 +14,8 @@ export function isWaiting(id: number): boolean {
 }
 
 export function describeWait(id: number): string {
-  return awaited(id) + (modeOf(id) === WaitMode.shared ? ' (read)' : modeOf(id) === WaitMode.writer ? ' (write)' : '');
+  const name = settled(naming.at(fieldOf(id, Actor.waitObject), fieldOf(id, Actor.waitLabel)));
+  return name + (modeOf(id) === WaitMode.shared ? ' (read)' : modeOf(id) === WaitMode.writer ? ' (write)' : '');
 }
 
 export const enum WaitMode {

@@ -26,6 +26,24 @@ export interface ActorReport {
   site?: string;
 }
 
+/** The kinds of the rows that only a replay's trace has. */
+export const REMARK_KINDS = [
+  'alloc',
+  'api',
+  'callback',
+  'error',
+  'exit',
+  'migrate',
+  'notifier',
+  'page',
+  'queues',
+  'rcu',
+  'ref',
+  'work',
+] as const;
+
+export type RemarkKind = (typeof REMARK_KINDS)[number];
+
 export interface TraceEvent {
   /** The scheduler's step in controlled mode; otherwise the event's place in order. */
   step: number;

@@ -6,6 +6,7 @@ export const enum Limit {
   lockLabels = 2048,
   paths = 128,
   traceEvents = 1 << 18,
+  remarks = 1 << 18,
   /** In one schedule. */
   turns = 1_000_000,
   failures = 4096,
@@ -30,7 +31,10 @@ export const enum Region {
   schedule = profile + 2 * Size.mega,
   script = schedule + 8 * Size.mega,
   trace = script + 8 * Size.mega,
-  marks = trace + Limit.traceEvents * 16,
+  remarks = trace + Limit.traceEvents * 16,
+  /** A word for each 16 bytes of the heap. */
+  names = remarks + Limit.remarks * 8,
+  marks = names + 16 * Size.mega,
   boards = marks + 16 * Size.mega,
   text = boards + 32 * Size.mega,
   heap = text + 32 * Size.mega,

@@ -40,3 +40,13 @@ export function describeRange(start: number, end: number): string {
   if (end - start <= PAGE_SIZE) return describePage(start);
   return `pages ${pagesIn(PROGRAM_BASE, start)}..${pagesIn(PROGRAM_BASE, end) - 1}`;
 }
+
+/** Nothing but an address is this large. */
+const LEAST_ADDRESS = 2 ** 40;
+
+/** A number, as a page if it is an address. */
+export function describeNumber(value: number): string {
+  if (value === TASK_SIZE) return 'TASK_SIZE';
+  if (!(value >= LEAST_ADDRESS && value < TASK_SIZE)) return String(value);
+  return describePage(value) + (value % PAGE_SIZE === 0 ? '' : ` + ${value % PAGE_SIZE}`);
+}

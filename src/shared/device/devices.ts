@@ -3,6 +3,7 @@ import { settings } from '../actor/cpu.js';
 import { rawLock, rawUnlock } from '../actor/raw-lock.js';
 import { i32 } from '../arena/arena.js';
 import { deviceById, registerDevice } from '../frames/pgmap.js';
+import { rename } from '../memory/names.js';
 import { allocate, release } from '../memory/slab.js';
 import { derefOrNull, type StructType } from '../memory/struct.js';
 import { mmdrop, mmgrab } from '../mm/refs.js';
@@ -11,7 +12,11 @@ import { wakeWaiters } from '../sync/wait-queue.js';
 import { type Context, type Hardware, hardwareOf } from './types.js';
 
 export function createDevices(type: StructType<Hardware>): void {
-  for (let id = 0; id < settings.gpus; id++) registerDevice(allocate(type), id);
+  for (let id = 0; id < settings.gpus; id++) {
+    const device = allocate(type);
+    registerDevice(device, id);
+    if (settings.tracing) rename(device, `dev${id}`);
+  }
 }
 
 export function destroyDevices(): void {

@@ -1,5 +1,7 @@
 // What a driver gets for each process that opens a device.
 import * as atomic from '../actor/atomic.js';
+import { settings } from '../actor/cpu.js';
+import { ifSeveral } from '../actor/naming.js';
 import { asDriver } from '../actor/running-driver.js';
 import { i32 } from '../arena/arena.js';
 import { attachContext, detachContext } from '../device/devices.js';
@@ -8,9 +10,11 @@ import { DeviceQueues, stopContext } from '../device/queues.js';
 import { DeviceTlb } from '../device/tlb.js';
 import { Context, type Hardware } from '../device/types.js';
 import type { Device } from '../frames/pgmap.js';
+import { answer, remark } from '../log/remarks.js';
+import { nameOf, rename } from '../memory/names.js';
 import { allocate, release } from '../memory/slab.js';
 import { containerOf, coreStruct, type Struct, type StructType, words } from '../memory/struct.js';
-import type { Mm } from '../mm/types.js';
+import { Mm } from '../mm/types.js';
 import { intervalNotifierOps } from '../notifier/ops.js';
 import { mmuIntervalNotifierRemove } from '../notifier/subscribe.js';
 import { MmuIntervalNotifier } from '../notifier/types.js';
@@ -66,6 +70,7 @@ function destroy(mirror: BaseMirror): void {
   // The driver's close may have mapped more.
   emptyPageTable(mirror.$context);
   detachContext(mirror.$context);
+  if (settings.tracing) remark('alloc', `free ${nameOf(mirror)}`);
   release(mirror);
 }
 
@@ -73,12 +78,17 @@ function destroy(mirror: BaseMirror): void {
 export function openMirror(type: StructType<BaseMirror>, mm: Mm, device: Hardware): BaseMirror | number {
   const driver = asDriver<AnyDriver>();
   const mirror = allocate(type);
+  if (settings.tracing) {
+    const process = ifSeveral(Mm.layout.id, `@${nameOf(mm)}`);
+    rename(mirror, `mirror${ifSeveral(type.layout.id, `@dev${device.id}${process}`)}`);
+    remark('callback', `open ${nameOf(mirror)}`);
+  }
   const context = mirror.$context;
   mirror.pageTable.context = mirror.tlb.context = mirror.queues.context = context;
   i32[mirror.$opens] = 1;
   attachContext(context, mm, device);
   if (!driver.ownNotifiers) subscribeToAll(mirror.notifier, mm, WHOLE_MM);
-  const error = driver.open?.(mirror) ?? 0;
+  const error = answer('open', driver.open?.(mirror) ?? 0);
   if (error) destroy(mirror);
   return error || mirror;
 }
@@ -90,6 +100,7 @@ export function getMirror(mirror: BaseMirror): void {
 /** The last user closes it, as the last reference to a file does. */
 export function putMirror(mirror: BaseMirror): void {
   if (atomic.add(mirror.$opens, -1) !== 1) return;
+  if (settings.tracing) remark('callback', `close ${nameOf(mirror)}`);
   stopContext(mirror.$context);
   // While the notifiers are still there, the pages are still alive to take their dirty bits.
   emptyPageTable(mirror.$context);

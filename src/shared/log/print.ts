@@ -9,8 +9,8 @@ import { i32 } from '../arena/arena.js';
 import { isLoading } from '../arena/labels.js';
 import { Control } from '../base/layout.js';
 import type { Printed } from '../base/printed.js';
+import { tracePosition } from './remarks.js';
 import { currentSite } from './site.js';
-import { traceLength } from './trace.js';
 
 /** In characters. Past it, threads wait for stderr's reader. */
 const MAX_BACKLOG = 1 << 16;
@@ -24,7 +24,7 @@ export function driverPrinted(text: string): void {
   const message: Omit<Printed, 'number'> = { thread: threadId, text };
   if (isLoading()) message.nthAtLoad = ++printedAtLoad;
   else if (settings.tracing && !isHalted()) {
-    const [run, after] = [i32[Control.runs], traceLength()];
+    const [run, after] = [i32[Control.runs], tracePosition()];
     message.place = { run, after, step: stepCount(), actor: actorName(cpu.id), site: currentSite() || undefined };
   }
   Atomics.add(i32, Control.printBacklog, text.length);

@@ -1,8 +1,11 @@
 // Arrays in structs, and atomic read-modify-write on fields.
+import { settings } from '../actor/cpu.js';
 import { f64, i32 } from '../arena/arena.js';
 import { label, lockLabel } from '../arena/labels.js';
 import { Ev } from '../log/events.js';
+import { retell } from '../log/trace.js';
 import { point } from '../sched/point.js';
+import { describeValue, fieldName, tellAccess } from './names.js';
 import {
   checkedInt,
   checkedLong,
@@ -60,7 +63,11 @@ function locate(object: Struct, key: PropertyKey, event: Ev): [at: number, field
     member = layouts[type].members.get(key as string);
     if (!member) throw new TypeError(`${layouts[type].name} has no field ${String(key)}`);
   }
-  if (member.field.kind !== 'embedded') point(event, member.label, 0);
+  if (member.field.kind !== 'embedded') {
+    point(event, member.label, 0);
+    if (settings.tracing && event === Ev.read) tellAccess(object, key, object.$at + member.offset, member.field);
+    else if (settings.tracing) retell(`write ${fieldName(object, key)}`);
+  }
   return [live(object) + member.offset, member.field];
 }
 
@@ -86,6 +93,7 @@ export function array<F extends Field<unknown> | StructType<unknown>>(
 
     set(index: number, value: ValueOf<F>): void {
       const [at] = locate(this, index, Ev.write);
+      if (settings.tracing && field.kind !== 'embedded') tellAccess(this, index, at, field, value);
       if (field.kind === 'long') f64[at >> 1] = checkedLong(value);
       else Atomics.store(i32, at, encode(field, value));
     }
@@ -113,17 +121,26 @@ export function cmpxchg<S extends Struct, K extends Key<S>>(
   value: Value<S, K>,
 ): Value<S, K> {
   const [at, field] = locate(object, key, Ev.write);
-  return decode(field, Atomics.compareExchange(i32, at, encode(field, expected), encode(field, value))) as Value<S, K>;
+  const old = decode(field, Atomics.compareExchange(i32, at, encode(field, expected), encode(field, value)));
+  if (settings.tracing) {
+    const outcome = encode(field, old) === encode(field, expected) ? 'done' : `fails, it is ${describeValue(old)}`;
+    retell(`cmpxchg ${fieldName(object, key)} from ${describeValue(expected)} to ${describeValue(value)}: ${outcome}`);
+  }
+  return old as Value<S, K>;
 }
 
 export function xchg<S extends Struct, K extends Key<S>>(object: S, key: K, value: Value<S, K>): Value<S, K> {
   const [at, field] = locate(object, key, Ev.write);
-  return decode(field, Atomics.exchange(i32, at, encode(field, value))) as Value<S, K>;
+  const old = decode(field, Atomics.exchange(i32, at, encode(field, value)));
+  if (settings.tracing) retell(`xchg ${fieldName(object, key)} = ${describeValue(value)}: was ${describeValue(old)}`);
+  return old as Value<S, K>;
 }
 
 /** Adds to an int field or element and returns the sum. */
 export function atomicAddReturn<S extends Struct>(object: S, key: Key<S>, amount: number): number {
   const [at, field] = locate(object, key, Ev.write);
   if (field.kind !== 'int') throw new TypeError('atomicAddReturn needs an int field');
-  return (Atomics.add(i32, at, checkedInt(amount)) + amount) | 0;
+  const sum = (Atomics.add(i32, at, checkedInt(amount)) + amount) | 0;
+  if (settings.tracing) retell(`add ${amount} to ${fieldName(object, key)}: now ${sum}`);
+  return sum;
 }

@@ -1,10 +1,13 @@
 // One free list for each type, so an address keeps its type for the whole run and a dangling reference can be named.
 import * as atomic from '../actor/atomic.js';
+import { settings } from '../actor/cpu.js';
+import { MAX_TYPES } from '../actor/naming.js';
 import { rawLock, rawUnlock } from '../actor/raw-lock.js';
 import { i32, staticWords } from '../arena/arena.js';
 import { Region } from '../base/layout.js';
 import { remember, Topic } from '../log/marks.js';
 import { report } from '../log/report.js';
+import { nameNewObject } from './names.js';
 import {
   addressOf,
   deref,
@@ -18,7 +21,6 @@ import {
   usedAfterFree,
 } from './struct.js';
 
-const MAX_TYPES = 1024;
 const GENERATION_MASK = (1 << GENERATION_BITS) - 1;
 const HEAP_WORDS = Region.tables - Region.heap;
 /** Kept for the machine's own objects, so that a driver runs out first. */
@@ -66,9 +68,11 @@ function initialise(layout: Layout, reference: number): void {
 
 /** A zeroed object, or null once the heap is nearly full. */
 export function tryAllocate<T>(type: StructType<T>, reserve: number = RESERVE_WORDS): T | null {
+  const isFirst = settings.tracing && i32[freeLists + type.layout.id] === 0;
   const reference = take(type.layout, reserve);
   if (reference === 0) return null;
   initialise(type.layout, reference);
+  if (settings.tracing) nameNewObject(reference, type.layout, isFirst);
   remember(Topic.object, reference, 'allocated');
   return deref<T>(reference);
 }

@@ -1,5 +1,6 @@
 // Typed views of objects in shared memory. A reference is (address in 16-byte units << 9) | generation,
 // and a live object's first word is its own reference, so any use of a freed one is noticed.
+import { settings } from '../actor/cpu.js';
 import { f64, i32 } from '../arena/arena.js';
 import { label, labelName, lockLabel } from '../arena/labels.js';
 import { Region } from '../base/layout.js';
@@ -203,14 +204,19 @@ export function checkedLong(value: unknown): number {
   throw new TypeError(`a long field holds a number, not ${String(value)}`);
 }
 
-function accessorSource({ offset, label, field }: Member, watched: boolean): string {
+/** Filled in by names.ts. A traced run calls it after the scheduling point of a driver's field. */
+export const accessWatch = { field: (_object: Struct, _key: string, ..._stored: unknown[]): void => {} };
+
+function accessorSource([key, { offset, label, field }]: [string, Member], watched: boolean): string {
   const word = `this.$at + ${offset}`;
   if (field.kind === 'words') return `{ get() { return ${word}; } }`;
   if (field.kind === 'embedded') {
     return `{ get() { return deref(this.$ref + ${(offset / UNIT_WORDS) << GENERATION_BITS}); } }`;
   }
+  const tell = (event: Ev): string =>
+    `if (settings.tracing) accessWatch.field(this, ${JSON.stringify(key)}${event === Ev.write ? ', value' : ''});`;
   const enter = (event: Ev): string =>
-    `${watched ? `point(${event}, ${label}, 0);` : ''} if (i32[this.$at] !== this.$ref) usedAfterFree(this);`;
+    `${watched ? `point(${event}, ${label}, 0); ${tell(event)}` : ''} if (i32[this.$at] !== this.$ref) usedAfterFree(this);`;
   const load = watched ? `Atomics.load(i32, ${word})` : `i32[${word}]`;
   const store = (value: string): string =>
     watched ? `Atomics.store(i32, ${word}, ${value})` : `i32[${word}] = ${value}`;
@@ -225,8 +231,20 @@ function accessorSource({ offset, label, field }: Member, watched: boolean): str
 
 // Accessors are compiled, one for each field, because closures would share type feedback and run far slower.
 function defineAccessors(prototype: object, members: [string, Member][], watched: boolean): void {
-  const scope = { i32, f64, point, deref, derefOrNull, refOf, checkedInt, checkedLong, usedAfterFree };
-  const source = `'use strict'; return [${members.map(([, member]) => accessorSource(member, watched)).join(',')}];`;
+  const scope = {
+    i32,
+    f64,
+    settings,
+    accessWatch,
+    point,
+    deref,
+    derefOrNull,
+    refOf,
+    checkedInt,
+    checkedLong,
+    usedAfterFree,
+  };
+  const source = `'use strict'; return [${members.map((member) => accessorSource(member, watched)).join(',')}];`;
   const compile = new Function(...Object.keys(scope), source) as (...values: unknown[]) => PropertyDescriptor[];
   compile(...Object.values(scope)).forEach((accessor, i) => Object.defineProperty(prototype, members[i][0], accessor));
 }
@@ -282,7 +300,9 @@ export function extendStruct<B, F extends Fields>(
     const field = toField(`${name}.${key}`, given);
     const inner = field.type?.layout;
     const offset = roundUp(end, inner ? UNIT_WORDS : Math.min(field.words, 2));
-    const member = { offset, field, label: (inner?.isLock ? lockLabel : label)(field.name ?? `${name}.${key}`) };
+    // A $ keeps the machine's own members out of a driver's way, and is no part of what reports call them.
+    const shown = field.name ?? `${name}.${watched ? key : key.replace(/^\$/, '')}`;
+    const member = { offset, field, label: (inner?.isLock ? lockLabel : label)(shown) };
     if (inner) embed(layout, inner, offset, member.label);
     layout.members.set(key, member);
     added.push([key, member]);

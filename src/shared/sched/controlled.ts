@@ -8,7 +8,7 @@ import { WaitMode } from '../actor/waits.js';
 import { f64, i32, staticWords } from '../arena/arena.js';
 import { Actor, actorAt, ActorState, Control } from '../base/layout.js';
 import { Ev, isWrite } from '../log/events.js';
-import { record } from '../log/trace.js';
+import { record, resumeSites } from '../log/trace.js';
 import { chooseFairly } from '../strategy/fair-tail.js';
 import { drawFocus, Grain, grainOf, inFocus, widenFocusAt } from '../strategy/focus.js';
 import { strategyAt } from '../strategy/index.js';
@@ -33,6 +33,8 @@ const STEP_MICROSECONDS = 0.1;
 /** Fast enough that a loop waiting out a few seconds ends well before it is called a livelock. */
 const TAIL_STEP_MICROSECONDS = 200;
 const TAIL_ALLOWANCES = 24;
+/** At most so many steps at the end of a livelock get source lines. */
+const LAST_STEPS = 20000;
 const PROGRESS_CHECK_MASK = 63;
 
 export function beginControlledRun(strategy: number, seed: number): void {
@@ -71,6 +73,7 @@ function watchProgress(steps: number): void {
   const stalled = steps - i32[turn + Turn.progressStep];
   if (stalled > allowance() || scheduleIsFull()) i32[turn + Turn.inTail] = 1;
   if (stalled > allowance()) stallWatch.rescue();
+  if (settings.tracing && stalled > TAIL_ALLOWANCES * allowance() - Math.min(allowance(), LAST_STEPS)) resumeSites();
   if (stalled > TAIL_ALLOWANCES * allowance()) reportLivelock();
 }
 

@@ -1,16 +1,18 @@
 // Turns what the machine logged into text that people can read.
 import { Hold } from '../../shared/actor/holds.js';
+import { settled } from '../../shared/actor/naming.js';
 import { i32 } from '../../shared/arena/arena.js';
-import { labelName } from '../../shared/arena/labels.js';
+import { labelName, LOCK_SUBCLASSES } from '../../shared/arena/labels.js';
 import { getText } from '../../shared/arena/text.js';
 import type { ActorReport, Finding, TraceEvent } from '../../shared/base/finding.js';
 import { Actor, actorAt } from '../../shared/base/layout.js';
 import { NOTIFIER_EVENTS } from '../../shared/base/notifier-events.js';
 import { describePage, describeRange } from '../../shared/base/page.js';
 import { Ev } from '../../shared/log/events.js';
+import { readRemarks } from '../../shared/log/remarks.js';
 import type { Verdict } from '../../shared/log/report.js';
 import type { ActorSnapshot } from '../../shared/log/snapshot.js';
-import { type RawEvent, readTrace } from '../../shared/log/trace.js';
+import { isOfInstance, type RawEvent, readTrace } from '../../shared/log/trace.js';
 import { decodeOp } from '../operations/encode.js';
 import { formatOp } from '../program/format.js';
 import { describeRelated } from './related.js';
@@ -25,7 +27,7 @@ type Description = [kind: string, text: (event: RawEvent, name: string) => strin
 const forRead = ({ c }: RawEvent): string => (c === (Hold.shared as number) ? ' (read)' : '');
 const range = ({ a, b }: RawEvent): string => describeRange(a, b);
 
-/** The kinds are part of the JSON output. */
+/** The kinds are part of the JSON output, and the texts of every replay file's digest: `retell` is for saying more. */
 const DESCRIPTIONS: Record<Ev, Description> = {
   [Ev.read]: ['access', (_, name) => `read ${name}`],
   [Ev.write]: ['access', (_, name) => `write ${name}`],
@@ -68,20 +70,55 @@ const DESCRIPTIONS: Record<Ev, Description> = {
   [Ev.finding]: ['finding', () => 'the rule is broken here'],
 };
 
-function describeEvent(raw: RawEvent): TraceEvent {
+function describeEvent(raw: RawEvent, name: string = labelName(raw.label)): TraceEvent {
   const [kind, text] = DESCRIPTIONS[raw.event];
-  const name = labelName(raw.label);
   const event: TraceEvent = { step: raw.step, actor: raw.actor, kind, text: text(raw, name) };
   if (raw.site) event.site = raw.site;
-  if (raw.event === Ev.acquired || raw.event === Ev.released || raw.event === Ev.wait) {
+  if (isOfInstance(raw.event)) {
     event.object = name + forRead(raw);
     event.instance = raw.a;
   }
   return event;
 }
 
-export function describeTrace(most: number = Infinity): TraceEvent[] {
-  return readTrace(most).map(describeEvent);
+/** With the names of instances, and values. */
+function describeFully(raw: RawEvent): TraceEvent {
+  if (!raw.told) return describeEvent(raw);
+  return isOfInstance(raw.event)
+    ? describeEvent(raw, settled(raw.told))
+    : { ...describeEvent(raw), text: settled(raw.told) };
+}
+
+const LOCKING = new Set([Ev.lock, Ev.lockShared, Ev.trylock, Ev.spinLock, Ev.unlock, Ev.unlockShared, Ev.spinUnlock]);
+
+const classOf = ({ label }: RawEvent): number => Math.floor(label / LOCK_SUBCLASSES);
+
+/** The step before a lock is taken or released knows only its class. The actor's next event says which it was. */
+function describeLocking(raw: RawEvent, next: RawEvent | undefined): TraceEvent {
+  const isSame = next?.actor === raw.actor && next.told && isOfInstance(next.event) && classOf(next) === classOf(raw);
+  if (isSame) return describeEvent(raw, settled(next.told));
+  const event = describeFully(raw);
+  return raw.event === Ev.trylock && next?.event !== Ev.finding ? { ...event, text: `${event.text} fails` } : event;
+}
+
+export interface Trace {
+  /** As the digest and a replay file's turns have them. */
+  events: TraceEvent[];
+  /** By index, those that have more to say to a reader. */
+  retold: Map<number, Pick<TraceEvent, 'text' | 'object'>>;
+  remarks: ReturnType<typeof readRemarks>;
+}
+
+export function describeTrace(): Trace {
+  const raws = readTrace(Infinity);
+  const events = raws.map((raw) => describeEvent(raw));
+  const retold: Trace['retold'] = new Map();
+  raws.forEach((raw, i) => {
+    if (!raw.told && !LOCKING.has(raw.event)) return;
+    const { text, object } = LOCKING.has(raw.event) ? describeLocking(raw, raws[i + 1]) : describeFully(raw);
+    if (text !== events[i].text) retold.set(i, object ? { text, object } : { text });
+  });
+  return { events, retold, remarks: readRemarks().map((row) => ({ ...row, text: settled(row.text) })) };
 }
 
 /** The last events of all, and the last few of each actor, however long ago. */
@@ -93,7 +130,7 @@ export function recentEvents(): TraceEvent[] {
     const rank = later.get(actor) as number;
     return rank <= FEWEST_PER_ACTOR || (age < RECENT_EVENTS && rank <= MOST_PER_ACTOR);
   });
-  return kept.reverse().map(describeEvent);
+  return kept.reverse().map(describeFully);
 }
 
 export function describeActor({ id, name, holds, waitsFor, operation }: ActorSnapshot): ActorReport {

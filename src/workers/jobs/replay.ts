@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import type { Finding, TraceEvent } from '../../shared/base/finding.js';
+import type { Finding } from '../../shared/base/finding.js';
 import { Limit } from '../../shared/base/layout.js';
 import type { Link } from '../../shared/base/lock-order.js';
 import { takenOrders } from '../../shared/lockdep/graph.js';
@@ -9,14 +9,13 @@ import { runMachine, type RunPlan } from '../../shared/machine.js';
 import { recordedSchedule, type Schedule } from '../../shared/sched/schedule.js';
 import { placeIn, type Run } from '../program/lessons.js';
 import { controlledSettings, runSubject } from './common.js';
-import { describeTrace, toFinding } from './describe.js';
+import { describeTrace, toFinding, type Trace } from './describe.js';
 import type { Across } from './history.js';
 
-export interface TracedRun {
+export interface TracedRun extends Trace {
   finding?: Finding;
   /** What was really done, which differs from the script where that no longer fits. */
   schedule: Schedule;
-  events: TraceEvent[];
   /** How many earlier events the log has lost. */
   lost: number;
   /** Of every event but for its source line, so it does not depend on where files are. */
@@ -51,13 +50,13 @@ function playAcross(last: Run, { classes, earlier }: Across): Verdict | undefine
 
 export function replay({ across, ...run }: Run & { across?: Across }): TracedRun {
   const verdict = across ? playAcross(run, across) : play(run);
-  const events = describeTrace();
+  const trace = describeTrace();
   const hash = createHash('sha256');
-  for (const { step, actor, text } of events) hash.update(`${step} ${actor} ${text}\n`);
+  for (const { step, actor, text } of trace.events) hash.update(`${step} ${actor} ${text}\n`);
   return {
     finding: verdict && toFinding(verdict),
     schedule: recordedSchedule(),
-    events,
+    ...trace,
     lost: Math.max(0, traceLength() - Limit.traceEvents),
     digest: hash.digest('hex').slice(0, 16),
   };
