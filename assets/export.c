@@ -88,14 +88,14 @@ struct request {
 
 static const int command_of[] = {
 	[DEV_READ] = 0, [DEV_WRITE] = 1, [DEV_MIGRATE] = 2, [DEV_MIGRATE_BACK] = 3, [DEV_SNAPSHOT] = 4,
-	[DEV_EXCLUSIVE] = 5, [DEV_CHECK_EXCLUSIVE] = 6, [DEV_READ_UNLOCKABLE] = 9,
+	[DEV_EXCLUSIVE] = 5, [DEV_CHECK_EXCLUSIVE] = 6, [DEV_EVICT] = 7, [DEV_READ_UNLOCKABLE] = 9,
 };
 
 static const struct program *program;
 /* By step. The texts are in shared memory, since children write them. */
 static char **results;
 static long widest;
-static bool has_unlockable = true;
+static bool has_unlockable = true, has_release, close_evicts;
 static int tmpfs_file;
 static _Atomic bool fill_with_zero;
 
@@ -363,6 +363,76 @@ static bool lacks_ioctl(const struct step *step)
 	return step->action == DEV_READ_UNLOCKABLE && !has_unlockable;
 }
 
+/* HMM_DMIRROR_RELEASE. It wants a range, and ignores it. */
+static bool release_memory(int file)
+{
+	struct request request = { .npages = 1 };
+
+	return ask(file, DEV_EVICT, &request);
+}
+
+static bool is_on_device(int file, struct request request)
+{
+	return ask(file, DEV_SNAPSHOT, &request) && *(unsigned char *)(uintptr_t)request.ptr >> 4 == 2;
+}
+
+/* From Linux 6.12.86 any last close evicts. A version says nothing of backports, so this tries it on a page. */
+static void probe_eviction(void)
+{
+	char *pages = reserve(2 * PAGE, MAP_PRIVATE);
+	struct request request = { .addr = (uintptr_t)pages, .ptr = (uintptr_t)(pages + PAGE), .npages = 1 };
+	int file = open_device(0);
+
+	has_release = release_memory(file);
+	*pages = 1;
+	ask(file, DEV_MIGRATE, &request);
+	if (is_on_device(file, request)) {
+		close(open_device(0));
+		close_evicts = !is_on_device(file, request);
+	}
+	munmap(pages, 2 * PAGE);
+	close(file);
+}
+
+static bool evicts(const struct step *step)
+{
+	return step->action == DEV_EVICT || step->action == DEV_CLOSE;
+}
+
+/* Not among threads: it waits, past any signal, for a page that another thread is moving to the device. */
+static bool may_release(const struct step *step)
+{
+	for (const struct step *opener = program->steps; opener < step; opener++)
+		if (opener->action == THREAD && opener->end > step - program->steps)
+			return false;
+	return has_release;
+}
+
+static bool cannot_evict(const struct step *step)
+{
+	return evicts(step) && !close_evicts && !may_release(step);
+}
+
+/* A close that does not evict leaves pages that point to a freed mirror, and a touch of one can panic the kernel. */
+static void evict_or_close(const struct step *step, char *result)
+{
+	bool failed = false;
+
+	if (may_release(step)) {
+		int file = get_mirror(step->dev);
+
+		failed = !release_memory(file);
+		put_status(result, failed);
+		close(file);
+	} else {
+		if (close_evicts && step->action == DEV_EVICT)
+			close(open_device(step->dev));
+		put_status(result, false);
+	}
+	if (step->action == DEV_CLOSE && !failed && !cannot_evict(step))
+		close_mirror(step->dev);
+}
+
 static void use_device(const struct step *step, char *result)
 {
 	enum action action = lacks_ioctl(step) ? DEV_READ : step->action;
@@ -400,13 +470,8 @@ static bool has_result(const struct step *step)
 
 static void run_step(const struct step *step, char *result)
 {
-	if (step->action == DEV_CLOSE || step->action == DEV_EVICT) {
-		/* Any last close of a device evicts all its pages. */
-		if (step->action == DEV_EVICT)
-			close(open_device(step->dev));
-		else
-			close_mirror(step->dev);
-		put_status(result, false);
+	if (evicts(step)) {
+		evict_or_close(step, result);
 	} else if (step->action >= DEV_READ) {
 		use_device(step, result);
 	} else if (step->action >= READ) {
@@ -546,7 +611,7 @@ static long compared, differing, inexact, died;
 
 static bool is_inexact(const struct step *step)
 {
-	return step->no_counterpart || lacks_ioctl(step);
+	return step->no_counterpart || lacks_ioctl(step) || cannot_evict(step);
 }
 
 /* The first step whose result may be changed by one that has no counterpart: that step, or the threads around it. */
@@ -575,7 +640,9 @@ static void print_step(const struct step *step, const char *result, const char *
 		printf("%s%s", step->action == LEFT_OUT ? "# " : "", step->text);
 	if (result[0] && !racing)
 		printf(" => %s", result);
-	if (is_inexact(step))
+	if (cannot_evict(step))
+		printf("  # NO COUNTERPART: it did nothing; this kernel has no safe way to evict here");
+	else if (is_inexact(step))
 		printf("  # NO COUNTERPART: %s", step->no_counterpart ? step->no_counterpart :
 		       "read-unlockable runs as read; this kernel has no ioctl 9");
 	if (other)
@@ -701,7 +768,7 @@ int main(int argc, char **argv)
 	const struct program *end = programs + sizeof(programs) / sizeof(programs[0]);
 	char *rest = "";
 	long runs = argc > 1 ? strtol(argv[1], &rest, 10) : 100;
-	bool wants_unlockable = false;
+	bool wants_unlockable = false, wants_eviction = false;
 
 	if (argc > 2 || *rest || runs < 1 || runs > 1000000) {
 		fprintf(stderr, "usage: %s [RUNS]    with RUNS from 1 to 1000000\n", argv[0]);
@@ -714,8 +781,12 @@ int main(int argc, char **argv)
 	signal(SIGSEGV, on_fault);
 	signal(SIGBUS, on_fault);
 	for (program = programs; program < end; program++)
-		for (int i = 0; i < program->length; i++)
+		for (int i = 0; i < program->length; i++) {
 			wants_unlockable |= program->steps[i].action == DEV_READ_UNLOCKABLE;
+			wants_eviction |= evicts(&program->steps[i]);
+		}
+	if (wants_eviction)
+		probe_eviction();
 	if (wants_unlockable)
 		has_unlockable = probe_unlockable();
 
@@ -723,5 +794,7 @@ int main(int argc, char **argv)
 		check_program(runs);
 	printf("# stated results compared: %ld, differing: %ld; operations with no counterpart: %ld; runs that died: %ld\n",
 	       compared, differing, inexact, died);
+	if (fflush(stdout) || ferror(stdout))
+		give_up("could not write the output");
 	return differing || died ? DIFFERS : inexact ? INCOMPLETE : AS_STATED;
 }

@@ -1,7 +1,7 @@
 // A driver that mirrors a process's memory into a device. Check it after each change:
 //
-//   npx mirrorlab stress --driver FILE     random load on real threads
-//   npx mirrorlab hunt --driver FILE       a search for races, with a replay file for each finding
+//   npx --no -- mirrorlab stress --driver FILE     random load on real threads
+//   npx --no -- mirrorlab hunt --driver FILE       a search for races, with a replay file for each finding
 //
 // Names are the kernel's in camelCase, and errors are negative errnos; docs/api.md in the package lists them all.
 // Callbacks run on many threads at once. Each thread has its own copy of this module, so state belongs in

@@ -23,8 +23,8 @@ export function sighting(title, steps, ops = 1) {
   };
 }
 
-export function result({ ops = 1, paths = {}, findings = [], error } = {}) {
-  return { stats: { ...emptyStats(), seconds: 1, ops }, paths, findings, error };
+export function result({ ops = 1, paths = {}, findings = [], deviceAccesses = 1, error } = {}) {
+  return { stats: { ...emptyStats(), seconds: 1, ops }, paths, deviceAccesses, findings, error };
 }
 
 if (process.argv[1] === fileURLToPath(import.meta.url)) {

@@ -8,6 +8,7 @@ import { readReplay } from '../dist/runner/replay/file.js';
 import { Executor } from '../dist/runner/campaign/executor.js';
 import { readSoak } from '../dist/runner/campaign/folder.js';
 import { identify } from '../dist/runner/campaign/identity.js';
+import { soakPage } from '../dist/runner/html/soak-page.js';
 import { merge } from '../dist/runner/soak/merge.js';
 import { planBatch, seedOfBatch } from '../dist/runner/campaign/plan.js';
 import { soak } from '../dist/runner/soak/soak.js';
@@ -105,10 +106,70 @@ describe('counting', () => {
     expect(xml).toContain(`>crash: ${escaped.replaceAll('&quot;', '"')}`);
     const elements = create(xml).filter(({ node }) => node.nodeType === 1, false, true);
     expect(elements.map(({ node }) => node.nodeName).join(' ')).toBe(
-      'testsuites testsuite testcase failure testcase error testsuite testcase testsuite testcase skipped',
+      'testsuites testsuite testcase failure testcase error testsuite testcase testsuite testcase error',
     );
-    expect(xml).toContain('tests="4" failures="1" errors="1"');
+    expect(xml).toContain('tests="4" failures="1" errors="2"');
   });
+});
+
+describe('a pass is earned', () => {
+  const junitOf = (dir) => fs.readFileSync(join(dir, 'junit.xml'), 'utf8');
+
+  test.each([
+    ['never ran', [], /no batch of it has run/],
+    ['made no device access', [{ deviceAccesses: 0 }], /no device access succeeded/],
+    ['had only errors', [{ error: 'it died' }], /none of its batches gave a verdict/],
+  ])('not with a driver that %s', async (_, batches, why) => {
+    const dir = await folderOf([{}, {}, ...batches], { drivers: ['dmirror', './bad.ts'] });
+    for (const report of [readSoak(dir), await merge([dir], scratch())])
+      expect(report).toMatchObject({ ok: false, untested: [expect.stringMatching(why)] });
+    expect(junitOf(dir)).toMatch(/<testcase classname="bad_ts" [^>]*>\s*<error /);
+    expect(soakPage(readSoak(dir), 'd')).toMatch(/<h1>Soak d: no verdict[^]*Not tested: .\/bad.ts/);
+    await folderOf(new Map([[3, {}]]), { drivers: ['dmirror', './bad.ts'] }, dir);
+    expect(readSoak(dir).untested).toBeUndefined();
+  });
+
+  test('not by a folder or a shard with no batch', async () => {
+    const [empty, full] = [await folderOf([], { shard: [1, 2] }), await folderOf([{}], { shard: [2, 2] })];
+    expect(await cli(['merge', empty, '--dir', scratch()])).toMatchObject({
+      code: 2,
+      stdout: expect.stringMatching(/No verdict.\n$/),
+      stderr: expect.stringMatching(/^Not tested: dmirror/),
+    });
+    const out = scratch();
+    expect(await merge([full], out)).toMatchObject({ ok: true });
+    expect(await merge([empty], out)).toMatchObject({ ok: false, untested: ['shard 1/2 of seed 1: it has no batch'] });
+    expect(junitOf(out)).toContain('tests="2" failures="0" errors="1"');
+  });
+
+  test('not by a driver whose findings came when the list was full', async () => {
+    const many = { findings: Array.from({ length: 200 }, (_, i) => sighting(`f${i}`)) };
+    const dir = await folderOf([many, {}, { findings: [sighting('late')] }], { drivers: ['a', 'b'] });
+    expect(junitOf(dir)).toMatch(/<testcase classname="b" [^>]*>\s*<error /);
+  });
+
+  test('two versions of a driver file are not pooled, and a folder that has both says so', async () => {
+    const [old, mended] = [
+      await folderOf([{}], { drivers: ['./d.ts'] }),
+      await folderOf([{}], { drivers: ['./d.ts'] }),
+    ];
+    const state = stateOf(mended);
+    state.shards[0].plan.drivers[0].hash = 'another';
+    fs.writeFileSync(join(mended, 'soak.json'), JSON.stringify(state));
+    await expectRefusal(merge([old, mended], scratch()), /ran different versions of .\/d.ts/);
+    await expectRefusal(merge([old], mended), /ran different versions/);
+    state.shards.push(...stateOf(old).shards);
+    fs.writeFileSync(join(mended, 'soak.json'), JSON.stringify(state));
+    expect((await merge([old], mended)).warnings).toEqual([expect.stringContaining('2 versions')]);
+  });
+});
+
+test('a deleted replay file is not offered, and the next sighting takes its place', async () => {
+  const dir = await folderOf([{ findings: [sighting('a', 1)] }]);
+  fs.rmSync(readSoak(dir).findings[0].replay);
+  expect(readSoak(dir).findings[0].replay).toBeUndefined();
+  await folderOf(new Map([[1, { findings: [sighting('a', 50)] }]]), {}, dir);
+  expect(readReplay(readSoak(dir).findings[0].replay).turns[0].steps).toBe(50);
 });
 
 describe('plans', () => {
@@ -209,6 +270,7 @@ describe('the folder', () => {
   test.each([
     ['newer', (text) => text.replace('"version":1', '"version":99'), /soak version 99.*upgrade mirrorlab/],
     ['cut short', (text) => text.slice(0, 500), /damaged/],
+    ['nested too deeply', (text) => text.replace('{', `{"x":${'['.repeat(1e5)}${']'.repeat(1e5)},`), /too deeply/],
     ['wrong inside', (text) => text.replace(/"next":\d+/, '"next":-1'), /damaged \(shards.0.next/],
     ['naming a file outside', (text) => text.replace('"file":"', '"file":"../'), /damaged/],
     ['of something else', () => 'null', /not a file that "mirrorlab soak" wrote/],

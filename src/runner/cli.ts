@@ -5,6 +5,7 @@ import { readdirSync } from 'node:fs';
 import { withExamples } from './commands/kit.js';
 import { Exit, InputError } from './io/errors.js';
 import { clearProgress } from './io/progress.js';
+import { lostOutput, writeAll } from './io/streams.js';
 import { printToStderr } from './io/text.js';
 import { VERSION } from './io/version.js';
 
@@ -29,13 +30,14 @@ const HELP_ORDER = [
 async function main(): Promise<void> {
   const cli = new Command('mirrorlab')
     .description("Simulates how Linux lets a GPU mirror a process's memory, and finds the races in drivers that do.")
+    .configureOutput({ writeOut: (text) => writeAll('stdout', text) })
     .version(VERSION)
     .showHelpAfterError('(add --help for usage)')
     .exitOverride();
   withExamples(cli, 'stress --driver two-pass', 'hunt --driver bug:missing-read-retry', 'run examples/lock-drop.hmm');
   cli.addHelpText(
     'after',
-    '\nExit codes: 0 clean, 1 a finding or an unmet result, 2 bad input, 3 the simulator failed, 130 interrupted.',
+    '\nExit codes: 0 clean, 1 a finding or an unmet result, 2 bad input or nothing tested, 3 the simulator failed, 130 interrupted.',
   );
 
   const files = readdirSync(COMMANDS);
@@ -46,11 +48,14 @@ async function main(): Promise<void> {
   await cli.parseAsync();
 }
 
-// A reader such as head may leave early.
-process.stdout.on('error', (error: NodeJS.ErrnoException) => {
-  if (error.code === 'EPIPE') return;
-  printToStderr([`could not write the output: ${error.message}`]);
-  process.exit(Exit.badInput);
+for (const name of ['stdout', 'stderr'] as const) process[name].on('error', (error) => (lostOutput[name] ??= error));
+
+process.on('exit', (code: Exit) => {
+  const { stdout, stderr } = lostOutput;
+  // A reader such as head may leave early. That needs no message and hides no finding, but it is no success either.
+  const failed = stdout && stdout.code !== 'EPIPE';
+  if (failed) printToStderr([`could not write the output: ${stdout.message}`]);
+  if (failed || (code === Exit.clean && (stdout ?? stderr))) process.exitCode = Exit.badInput;
 });
 
 try {

@@ -12,10 +12,17 @@ import { studyCsv, studyLines } from '../../dist/runner/bench/output.js';
 import { formatSpread } from '../../dist/runner/studies/result.js';
 import { Tally } from '../../dist/runner/studies/tally.js';
 import { cli, ROOT, scratch } from '../helpers.js';
+import { writeDriver } from '../soak-helpers.js';
 
 const NAMES = ['two-pass', 'lock-drop', 'progress', 'intervals', 'migration', 'locks'];
 const BRIEF = { duration: '1ms', repeats: 1, seed: 1 };
 const BRIEF_FLAGS = ['--duration', '1ms', '--repeats', '1'];
+
+test('a study that could measure nothing on your driver is no pass', async () => {
+  const driver = writeDriver(scratch(), 'return -12;');
+  const { code, stderr } = await cli(['bench', 'lock-drop', '--driver', driver, ...BRIEF_FLAGS]);
+  expect([code, stderr]).toEqual([2, `Not tested: no case could be measured on ${driver}.\n`]);
+});
 
 const stored = () => JSON.parse(readFileSync(join(ROOT, 'test/fixtures/study-v1.json'), 'utf8'));
 const seriesOf = ({ rows }) => [...new Set(rows.map(({ series }) => series))];

@@ -9,7 +9,7 @@ import { cli, ROOT, scratch } from '../helpers.js';
 import { HOSTILE } from '../report-helpers.js';
 
 const STRICT = ['-O2', '-Wall', '-Wextra', '-Werror', '-trigraphs', '-pthread'];
-const MOCK = [join(ROOT, 'test/e2e/mock-device.c'), '-Wl,--wrap=open,--wrap=ioctl'];
+const MOCK = [join(ROOT, 'test/e2e/mock-device.c'), '-Wl,--wrap=open,--wrap=ioctl,--wrap=close'];
 
 /** Returns a function that runs it. */
 async function compile(program, extra = MOCK) {
@@ -124,8 +124,27 @@ test("the device's operations use its ioctls, and do without number 9 where it i
   expect(run('none')).toMatchObject({ status: 2, stdout: '', stderr: expect.stringContaining('modprobe test_hmm') });
 });
 
+test('evict and close release the memory; among threads they need a close that evicts', async () => {
+  const moved = 'mmap 0 1 rw private\ndev0 migrate 0 1\ndev0 snapshot 0 1 => ok dev-w';
+  const back = 'dev0 snapshot 0 1 => ok w';
+  const run = await compile(`program evict\n${moved}\ndev0 evict\n${back}
+    program close\n${moved}\ndev0 close\n${back}
+    program racing\n${moved}\nthread\ndev0 evict\nthread\nread 0 1\njoin\n${back}`);
+  const remarks = (device) =>
+    run(device, '2')
+      .stdout.split('\n\n')
+      .slice(0, 3)
+      .map((text) => [/did nothing/.test(text), /got ok dev-w/.test(text)].join());
+  const [evicted, passedOver] = ['false,false', 'true,true'];
+  expect(remarks('new')).toEqual([evicted, evicted, evicted]);
+  expect(remarks('stock')).toEqual([evicted, evicted, passedOver]);
+  expect(remarks('old')).toEqual([passedOver, passedOver, passedOver]);
+});
+
 test('a program with stated results of heard compiles, and says that it left them out', async () => {
-  const run = await compile('mmap 0 2 rw private => ok\nmunmap 0 1 => ok\nheard 0 2 => ok unmap none\nread 1 1 => ok 0');
+  const run = await compile(
+    'mmap 0 2 rw private => ok\nmunmap 0 1 => ok\nheard 0 2 => ok unmap none\nread 1 1 => ok 0',
+  );
   const { stdout, stderr } = run();
   expect(stdout + stderr).toContain('does not tell what its notifier heard');
   expect(stdout).toContain('read 1 1 => ok 0');

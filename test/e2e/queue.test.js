@@ -4,12 +4,14 @@ import { once } from 'node:events';
 import { appendFileSync, copyFileSync, existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { join } from 'node:path';
+import { createServer as createTlsServer } from 'node:tls';
 import { Queue, Worker } from 'bullmq';
 import { Redis } from 'ioredis';
 import { expect, onTestFinished, test } from 'vitest';
 import { readSoak } from '../../dist/runner/campaign/folder.js';
 import { buildVersion, identify } from '../../dist/runner/campaign/identity.js';
 import { planBatch } from '../../dist/runner/campaign/plan.js';
+import { connect } from '../../dist/runner/queue/connection.js';
 import { cli, scratch } from '../helpers.js';
 import { background, contentsOf, doneIn, stateOf, until, writeDriver } from '../soak-helpers.js';
 import { result } from '../soak-writer.js';
@@ -176,12 +178,41 @@ test('a soak whose batches are all refused says why, and does not pass', async (
   await stop(soak);
   expect(await cli([...args, '--duration', '1s'])).toMatchObject({
     code: 2,
-    stderr: expect.stringContaining('No worker ran a batch'),
+    stderr: expect.stringContaining('no batch of it has run'),
   });
   // It can be stopped while Redis is away, too.
   await redis.stop();
   await until(() => worker.output.stderr.includes('Waiting for Redis'));
   expect(await stop(worker)).toMatchObject({ code: 130, stdout: expect.stringContaining('Ran 0 batches') });
+});
+
+test('a worker whose batches are errors, or that had none, does not pass', async () => {
+  const redis = await startRedis();
+  const driver = writeDriver(scratch(), "process.kill(process.pid, 'SIGKILL');");
+  const args = ['worker', '--queue', redis.url, '--driver', driver, '--json'];
+  const idle = await cli([...args, '--duration', '1ms']);
+  expect([idle.code, JSON.parse(idle.stdout).ok]).toEqual([2, false]);
+  const worker = background(args);
+  const batch = planBatch({ seed: 1, shard: [1, 1], drivers: [{}], machine: {} }, 1);
+  await openQueue(redis).queue.add('batch', { version: buildVersion(), driver: identify(driver), batch });
+  await until(() => worker.output.stderr.includes('without a verdict'));
+  const { code, stdout } = await stop(worker);
+  expect([code, JSON.parse(stdout)]).toEqual([3, { ok: false, batches: 1, refused: 0, errors: 1 }]);
+});
+
+test('rediss:// sends a host name as the server name, and an address not', async () => {
+  const names = [];
+  // With no certificate the handshake fails, but only after the name has come.
+  const server = createTlsServer({ SNICallback: (name, done) => (names.push(name), done(null)) }).listen(
+    0,
+    'localhost',
+  );
+  await once(server, 'listening');
+  onTestFinished(() => void server.close());
+  const { address, family, port } = server.address();
+  for (const host of ['localhost', family === 'IPv6' ? `[${address}]` : address])
+    await expect(connect(`rediss://${host}:${port}`)).rejects.toThrow(/cannot use Redis.*handshake/);
+  expect(names).toEqual(['localhost']);
 });
 
 test('a Redis that cannot be used is exit 2, shows no password, and changes nothing', async () => {

@@ -7,8 +7,8 @@ import { CLI, ROOT, scratch } from '../helpers.js';
 const PROGRAMS = { mirrorlab: CLI, vitest: join(ROOT, 'node_modules/vitest/vitest.mjs') };
 
 function run(line, cwd) {
-  const [npx, program, ...words] = line.replace(/ *#.*/, '').split(' ');
-  expect(npx).toBe('npx');
+  const [npx, no, dashes, program, ...words] = line.replace(/ *#.*/, '').split(' ');
+  expect([npx, no, dashes]).toEqual(['npx', '--no', '--']);
   const args = words.map((word) => {
     const [folder] = word.split('/');
     return word.includes('*') ? join(folder, readdirSync(join(cwd, folder))[0]) : word;

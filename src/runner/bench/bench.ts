@@ -2,6 +2,7 @@
 import { InputError } from '../io/errors.js';
 import { checkInteger } from '../io/limits.js';
 import { quote } from '../io/suggest.js';
+import { unlessUntested } from '../lab/untested.js';
 import { resolveDriver } from '../options/drivers.js';
 import { type CommonOptions, durationOf, linuxOf, seedOf } from '../options/options.js';
 import { STUDIES } from '../studies/index.js';
@@ -118,7 +119,7 @@ export async function bench(name: string, options: BenchOptions = {}): Promise<S
   const otherWorkWarning = watchOtherWork();
   const measurements = await measure(study, cases, plan);
   const unused = yours.filter(({ series }) => !cases.some((one) => one.series.startsWith(series)));
-  return {
+  const result: StudyResult = {
     format: STUDY_FORMAT,
     version: STUDY_VERSION,
     ok: measurements.findings.length === 0,
@@ -139,4 +140,11 @@ export async function bench(name: string, options: BenchOptions = {}): Promise<S
     tables: experiments.map((experiment) => tableOf(experiment, measurements)),
     findings: measurements.findings,
   };
+  const measured = result.tables.flatMap(({ rows }) => rows).filter(({ reference }) => !reference);
+  const lost = yours.find((one) => !unused.includes(one) && !measured.some((row) => row.series.startsWith(one.series)));
+  return unlessUntested(
+    result,
+    measured.length === 0 && 'nothing was measured',
+    lost !== undefined && `no case could be measured on ${lost.driver}`,
+  );
 }

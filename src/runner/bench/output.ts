@@ -1,6 +1,6 @@
 // A study's result for a terminal, and as CSV.
 import { stringify } from 'csv-stringify/sync';
-import { number, plural, table } from '../io/text.js';
+import { number, plural, printable, table } from '../io/text.js';
 import { formatFinding } from '../output/finding.js';
 import { type StudyResult, tableCells } from '../studies/result.js';
 import { LATENCIES, type Latency } from '../studies/study.js';
@@ -44,5 +44,5 @@ export function studyCsv({ study, tables }: StudyResult): string {
     ),
   );
   const columns = ['study', 'table', 'series', 'variable', 'x', 'metric', 'unit', 'median', 'min', 'max'];
-  return stringify(records, { header: true, columns });
+  return stringify(records, { header: true, columns, cast: { string: printable } });
 }

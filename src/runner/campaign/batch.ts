@@ -1,5 +1,6 @@
 // Runs one batch in a lab.
 import type { Finding } from '../../shared/base/finding.js';
+import { Path } from '../../shared/base/path-names.js';
 import type { Catch } from '../../workers/jobs/history.js';
 import { FEATURES } from '../../workers/program/features.js';
 import { formatOps } from '../../workers/program/format.js';
@@ -24,7 +25,7 @@ const MAX_CYCLES = 3;
 const MAX_FRAMES = 8;
 
 const clipText = (text: string): string =>
-  text.length > SOAK_LIMITS.text ? `${text.slice(0, SOAK_LIMITS.text)}...` : text;
+  (text.length > SOAK_LIMITS.text ? `${text.slice(0, SOAK_LIMITS.text)}...` : text).toWellFormed();
 
 /** A driver's messages can be of any length, and a folder must not grow with them. */
 function clip(finding: Finding): Finding {
@@ -125,6 +126,7 @@ export async function runBatch(lab: Lab, batch: Batch, onFinding: () => void): P
   return {
     stats,
     paths,
+    deviceAccesses: meter.counters()[Path.deviceAccesses],
     findings: [...sightings.values()],
     lessons: storeLessons(lessons, batch.lessons ?? []),
     ...failure,

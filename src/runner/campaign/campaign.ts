@@ -1,5 +1,6 @@
 // One shard of a campaign: which batches are still to run, and the counting of those that have.
 import { PATH_NAMES } from '../../shared/base/path-names.js';
+import { driversTested } from './coverage.js';
 import { toExample } from './example.js';
 import { compareExamples, type Example, exampleOf, type Shard, SOAK_LIMITS, type State, type Tally } from './format.js';
 import type { LocalDriver } from './identity.js';
@@ -66,6 +67,8 @@ export class Campaign {
 
     if (lessons.length > 0 && !state.lockOrders.includes(orders)) state.lockOrders.push(orders);
     orders.lessons = lessons;
+    const gaveVerdict = sightings.length > 0 || (result.error === undefined && result.deviceAccesses > 0);
+    shard.tested = [...new Set([...driversTested(shard), ...(gaveVerdict ? [name] : [])])].sort();
     const counted = new Set([...shard.ahead, index]);
     while (counted.delete(shard.next)) shard.next++;
     shard.ahead = [...counted].sort((a, b) => a - b);

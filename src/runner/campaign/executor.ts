@@ -80,7 +80,7 @@ export class Executor {
     const reply = await this.ask(driver, batch.machine.driverOptions, batch);
     if (!reply?.failure) return reply?.result;
     const stats = { ...emptyStats(), seconds: Math.round(performance.now() - start) / 1000 };
-    return { stats, paths: {}, findings: [], error: reply.failure.message };
+    return { stats, paths: {}, deviceAccesses: 0, findings: [], error: reply.failure.message };
   }
 
   /** Cuts short the work on a finding's replay. Only for the last batch. */

@@ -2,6 +2,7 @@
 import { existsSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileProblem, InputError } from '../io/errors.js';
+import { parseJson } from '../io/json.js';
 import {
   describeMismatch,
   exampleOf,
@@ -20,12 +21,8 @@ export type { Occurrences, ProgressPoint, SoakError, SoakFinding, SoakReport } f
 function parseState(text: string, path: string): State {
   const damaged = (why: string): InputError =>
     new InputError(`${path}: the file is damaged (${why}); restore it, or use a new folder`);
-  let stored: { format?: unknown; version?: unknown } | null;
-  try {
-    stored = JSON.parse(text) as typeof stored;
-  } catch {
-    throw damaged('it is not whole JSON');
-  }
+  const stored = parseJson(text) as { format?: unknown; version?: unknown } | null | undefined;
+  if (stored === undefined) throw damaged('it is not whole JSON, or is nested too deeply');
   if (stored?.format !== SOAK_FORMAT) throw new InputError(`${path}: this is not a file that "mirrorlab soak" wrote`);
   if (typeof stored.version === 'number' && stored.version > SOAK_VERSION) {
     throw new InputError(

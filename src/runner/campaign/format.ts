@@ -140,6 +140,8 @@ const shardSchema = z.object({
   unlisted: count,
   /** The hash of all that its driver files load. Version 1 has only the plan's hashes, which may cover other files. */
   loaded: text.optional(),
+  /** The drivers of which a batch gave a verdict. Version 1 did not keep this. */
+  tested: z.array(text).optional(),
 });
 
 /** The best case that the folder has of one title in one driver. */

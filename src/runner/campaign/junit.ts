@@ -1,9 +1,9 @@
 // JUnit XML: a suite for each driver, and a case for each finding.
 import { create } from 'xmlbuilder2';
 import { formatFinding, headline } from '../output/finding.js';
+import { driversIn, gapsOf } from './coverage.js';
 import type { State } from './format.js';
 import { errorLines, occurrenceLines } from './output.js';
-import { driverOfBatch } from './plan.js';
 import { addStats, errorsOf, findingsOf } from './summary.js';
 
 /**
@@ -14,16 +14,29 @@ function asText(text: string): string {
   return text.replace(/[^\P{Cc}\n\t]|[\p{Cs}\ufffe\uffff]/gu, '\ufffd').replaceAll('&', '&amp;');
 }
 
+/** Jenkins takes all up to the last dot for a Java package, and would call ./my-driver.ts "ts". */
+function classOf(driver: string): string {
+  return asText(driver.replace(/^\.\//, '').replaceAll('.', '_'));
+}
+
+/** A finding that came when its list was full may be any driver's. */
+function hasUnlisted({ shards }: State, driver: string): boolean {
+  return driversIn(shards.filter(({ unlisted }) => unlisted > 0)).includes(driver);
+}
+
 export function formatJunit(state: State, dir: string): string {
-  const drivers = new Set(state.shards.flatMap(({ plan }) => plan.drivers.map(({ name }) => name)));
+  const gaps = new Map(gapsOf(state.shards).map(({ subject, why }) => [subject, why]));
+  const drivers = new Set([...driversIn(state.shards), ...gaps.keys()]);
   const root = create({ version: '1.0', encoding: 'UTF-8' }).ele('testsuites', { name: 'mirrorlab soak' });
   const totals = { tests: 0, failures: 0, errors: 0 };
   for (const driver of drivers) {
     const [findings, errors] = [findingsOf(state, dir, driver), errorsOf(state, driver)];
-    const counts = { tests: findings.length + errors.length || 1, failures: findings.length, errors: errors.length };
+    const listed = findings.length + errors.length;
+    const doubt = gaps.get(driver) ?? (hasUnlisted(state, driver) && 'there were too many titles to list them all');
+    const counts = { tests: listed || 1, failures: findings.length, errors: listed ? errors.length : doubt ? 1 : 0 };
     for (const key of ['tests', 'failures', 'errors'] as const) totals[key] += counts[key];
-    const classname = asText(driver);
-    const suite = root.ele('testsuite', { name: classname, ...counts });
+    const classname = classOf(driver);
+    const suite = root.ele('testsuite', { name: asText(driver), ...counts });
     for (const finding of findings) {
       suite
         .ele('testcase', { classname, name: asText(headline(finding)) })
@@ -36,18 +49,11 @@ export function formatJunit(state: State, dir: string): string {
         .ele('error', { message: asText(error.title) })
         .txt(asText(errorLines(error).join('\n')));
     }
-    if (findings.length + errors.length > 0) continue;
+    if (listed > 0) continue;
     const test = suite.ele('testcase', { classname, name: 'no findings' });
-    if (!hasRun(state, driver)) test.ele('skipped', { message: 'no batch of this driver has run' });
+    // Not "skipped", which CI servers show as a pass.
+    if (doubt) test.ele('error', { type: 'no verdict', message: doubt });
   }
   root.att({ ...totals, time: addStats(state.shards.map(({ stats }) => stats)).seconds });
   return `${root.end({ prettyPrint: true })}\n`;
-}
-
-function hasRun({ shards }: State, driver: string): boolean {
-  return shards.some(({ plan, next, ahead }) =>
-    [...Array(Math.min(next, 2 * plan.drivers.length)).keys(), ...ahead].some(
-      (index) => plan.drivers[driverOfBatch(plan, index)].name === driver,
-    ),
-  );
 }

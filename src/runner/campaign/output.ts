@@ -45,6 +45,7 @@ export function soakLines(report: SoakReport): string[] {
     `The last new path or finding came after ${time(lastLearnedSeconds)}; nothing new for ${time(stats.seconds - lastLearnedSeconds)}.`,
     ...(unlisted > 0 ? [`${number(unlisted)} more are not listed, as there were too many titles.`] : []),
     ...(errors.length > 0 ? [`${plural(errors.length, 'error')}.`] : []),
-    verdictLine(report),
+    ...report.warnings.map((warning) => `Warning: ${warning}`),
+    errors.length > 0 && findings.length === 0 ? 'No verdict.' : verdictLine(report),
   ];
 }

@@ -15,6 +15,8 @@ const replaySchema = z.object({
 export const resultSchema = z.object({
   stats: statsSchema,
   paths: z.record(z.string(), count),
+  /** Those that succeeded. A batch with none has not tested its driver. */
+  deviceAccesses: count,
   /** One for each title. */
   findings: z.array(z.object({ finding: findingSchema, replay: replaySchema.optional() })),
   /** The lock orders that it adds to those that it was told. */

@@ -1,8 +1,19 @@
 // Writes a soak folder. Replacing soak.json is the one step that commits: replay files are there before it names
 // them, and go only after it has stopped naming them. So a kill at any moment leaves the old state or the new one.
-import { closeSync, fsyncSync, mkdirSync, openSync, readdirSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import {
+  closeSync,
+  existsSync,
+  fsyncSync,
+  mkdirSync,
+  openSync,
+  readdirSync,
+  renameSync,
+  rmSync,
+  writeFileSync,
+} from 'node:fs';
 import { join } from 'node:path';
 import { fileProblem, InputError } from '../io/errors.js';
+import { toJson } from '../io/json.js';
 import { readStateIfAny } from './folder.js';
 import { emptyState, JUNIT_FILE, REPLAY_NAME, REPLAYS, type State, STATE_FILE } from './format.js';
 import { formatJunit } from './junit.js';
@@ -52,7 +63,9 @@ export class Store {
     try {
       mkdirSync(dir, { recursive: true });
       lock = await FolderLock.take(dir);
-      return new Store(dir, readStateIfAny(dir) ?? emptyState(), lock);
+      const store = new Store(dir, readStateIfAny(dir) ?? emptyState(), lock);
+      store.forgetDeletedReplays();
+      return store;
     } catch (cause) {
       lock?.release();
       throw writeProblem(dir, cause);
@@ -63,6 +76,7 @@ export class Store {
   commit(): void {
     const { dir, state } = this;
     const replays = join(dir, REPLAYS);
+    this.forgetDeletedReplays();
     const wanted = new Set(state.examples.map(({ replay }) => replay?.file));
     const added = [...this.newReplays].filter(([name]) => wanted.has(name));
     this.lock.assertHeld();
@@ -75,7 +89,7 @@ export class Store {
         flushFolder(replays);
       }
       this.newReplays.clear();
-      this.replace(STATE_FILE, `${JSON.stringify(state)}\n`);
+      this.replace(STATE_FILE, `${toJson(state)}\n`);
       flushFolder(dir);
       this.replace(JUNIT_FILE, formatJunit(state, dir));
       mkdirSync(replays, { recursive: true });
@@ -88,6 +102,14 @@ export class Store {
 
   close(): void {
     this.lock.release();
+  }
+
+  /** The next sighting then gives a new one, however large. */
+  private forgetDeletedReplays(): void {
+    for (const example of this.state.examples) {
+      const file = example.replay?.file;
+      if (file && !this.newReplays.has(file) && !existsSync(join(this.dir, REPLAYS, file))) delete example.replay;
+    }
   }
 
   private replace(name: string, text: string): void {

@@ -1,8 +1,10 @@
 // From a folder's shards to one report. Its keys are a released interface.
+import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Finding } from '../../shared/base/finding.js';
 import { PATH_NAMES } from '../../shared/base/path-names.js';
 import type { Report, Stats } from '../lab/meter.js';
+import { driversIn, gapsOf, versionsOf } from './coverage.js';
 import {
   compareExamples,
   compareText,
@@ -50,6 +52,7 @@ export interface SoakReport extends Report {
   errors: SoakError[];
   /** Findings and errors that were only counted, as there were too many titles. */
   unlisted: number;
+  warnings: string[];
   batches: number;
   shards: { shard: string; seed: number; batches: number; seconds: number }[];
   /** A point at the start, one wherever something was learned, and one at the end. */
@@ -97,7 +100,8 @@ export function findingsOf(state: State, dir: string, only?: string): SoakFindin
     const [{ finding, replay }] = group.drivers
       .map((driver) => exampleOf(state, driver, group.title) as Example)
       .sort(compareExamples);
-    return { ...finding, ...group, replay: replay && join(dir, REPLAYS, replay.file) };
+    const path = replay && join(dir, REPLAYS, replay.file);
+    return { ...finding, ...group, replay: path && existsSync(path) ? path : undefined };
   });
 }
 
@@ -109,14 +113,19 @@ export function summarise(state: State, dir: string): SoakReport {
   const { shards } = state;
   const [findings, errors] = [findingsOf(state, dir), errorsOf(state)];
   const stats = addStats(shards.map((shard) => shard.stats));
-  const drivers = [...new Set(shards.flatMap(({ plan }) => plan.drivers.map(({ name }) => name)))];
+  const drivers = driversIn(shards);
+  const untested = gapsOf(shards).map(({ subject, why }) => `${subject}: ${why}`);
   const visits = PATH_NAMES.map((name) => shards.flatMap(({ paths }) => paths[name] ?? []));
   const pathTimes = visits
     .filter((list) => list.length > 0)
     .map((list) => campaignSeconds(shards, Math.min(...list.map(({ seconds }) => seconds))));
   const findingTimes = findings.map(({ firstSeconds }) => firstSeconds);
   return {
-    ok: findings.length === 0 && errors.length === 0,
+    ok: findings.length === 0 && errors.length === 0 && untested.length === 0,
+    ...(untested.length > 0 && { untested }),
+    warnings: [...versionsOf(shards.map(({ plan }) => plan))]
+      .filter(([, hashes]) => hashes.size > 1)
+      .map(([name, { size }]) => `The counts and findings of ${name} are those of ${size} versions of it together.`),
     seed: shards[0].plan.seed,
     driver: drivers.join(', '),
     drivers,

@@ -4,6 +4,7 @@ import { exportPerfetto } from '../export/perfetto.js';
 import { InputError } from '../io/errors.js';
 import { writeOutput } from '../io/files.js';
 import { readText } from '../io/read-text.js';
+import { writeAll } from '../io/streams.js';
 import { plural, printToStderr } from '../io/text.js';
 import { parsePrograms, type SourceProgram } from '../program/parse.js';
 import { readReplay } from '../replay/file.js';
@@ -60,7 +61,7 @@ async function run(file: string, flags: ExportFlags): Promise<void> {
     throw new InputError('--linux is only for --format perfetto; a C program follows the kernel that it runs on');
   const source = readText(file);
   const text = format === 'c' ? toC(file, source) : await toPerfetto(file, source, flags);
-  if (out === undefined) process.stdout.write(text);
+  if (out === undefined) writeAll('stdout', text);
   else writeOutput(out, text, file);
 }
 

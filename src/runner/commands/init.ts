@@ -55,7 +55,7 @@ export function register(cli: Command): void {
         throw new InputError(`${file}: a driver's name must end in .ts or .js`);
       const argument = shellWord(/^([.]{0,2}[\\/]|[a-z]:)/i.test(file) ? file : `./${file}`);
       create(file, starterFor(file, argument));
-      const next = ['stress', 'hunt'].map((name) => `  npx mirrorlab ${name} --driver ${argument}`);
+      const next = ['stress', 'hunt'].map((name) => `  npx --no -- mirrorlab ${name} --driver ${argument}`);
       print(json ? [JSON.stringify({ ok: true, file })] : [`Wrote ${file}. Try it:`, ...next]);
     });
   withExamples(withJson(command), 'init my-driver.ts', 'init drivers/gpu.js');

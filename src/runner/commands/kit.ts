@@ -2,7 +2,9 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import { KERNELS } from '../../shared/base/linux.js';
 import { Exit } from '../io/errors.js';
+import { toJson } from '../io/json.js';
 import { clearProgress } from '../io/progress.js';
+import { writeAll } from '../io/streams.js';
 import { print, printToStderr } from '../io/text.js';
 import type { CommonOptions } from '../options/options.js';
 
@@ -81,12 +83,21 @@ export function toOptions<Flags extends CommonFlags>(flags: Flags): Flags & Comm
   return { ...flags, driverOptions: flags.option, signal: interruptSignal() };
 }
 
+interface Conclusion {
+  ok: boolean;
+  findings?: readonly unknown[];
+  untested?: string[];
+}
+
 /** Prints the result, as JSON or as `lines`, and sets the exit code. */
-export function conclude(result: { ok: boolean }, json: boolean | undefined, lines: () => string[]): void {
+export function conclude(result: Conclusion, json: boolean | undefined, lines: () => string[]): void {
   clearProgress();
   const interrupted = interruption?.signal.aborted;
   if (interrupted) printToStderr(['Interrupted; this is the summary so far.']);
-  if (json) process.stdout.write(`${JSON.stringify(result)}\n`);
+  if (json) writeAll('stdout', `${toJson(result)}\n`);
   else print(lines());
-  process.exitCode = !result.ok ? Exit.found : interrupted ? Exit.interrupted : Exit.clean;
+  const { ok, findings = [], untested } = result;
+  printToStderr(untested?.map((gap) => `Not tested: ${gap}.`) ?? []);
+  if (findings.length > 0 || (!ok && !untested)) process.exitCode = Exit.found;
+  else process.exitCode = interrupted ? Exit.interrupted : untested ? Exit.badInput : Exit.clean;
 }

@@ -3,6 +3,7 @@ import type { Command } from 'commander';
 import { replayPage } from '../html/replay-page.js';
 import { InputError } from '../io/errors.js';
 import { statOf, writeOutput } from '../io/files.js';
+import { parseJson } from '../io/json.js';
 import { readText } from '../io/read-text.js';
 import { print, printToStderr } from '../io/text.js';
 import { REPLAY_FORMAT } from '../replay/file.js';
@@ -14,14 +15,6 @@ interface ReportFlags {
   out?: string;
   driver?: string;
   linux?: string;
-}
-
-function parseJson(text: string): { format?: unknown; version?: unknown } | undefined {
-  try {
-    return (JSON.parse(text) as object | null) ?? undefined;
-  } catch {
-    return undefined;
-  }
 }
 
 function refuseReplayFlags(path: string, flags: ReportFlags): void {
@@ -41,7 +34,7 @@ async function soakPageOf(dir: string, flags: ReportFlags): Promise<string> {
 
 async function filePageOf(path: string, flags: ReportFlags): Promise<string> {
   const text = readText(path);
-  const stored = parseJson(text);
+  const stored = parseJson(text) as { format?: unknown; version?: unknown } | null | undefined;
   if (stored?.format === STUDY_FORMAT) {
     refuseReplayFlags(path, flags);
     const study = (await import('../html/study-file.js')).checkStudy(stored, path);

@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import { progressLine } from '../campaign/output.js';
-import { Exit } from '../io/errors.js';
 import { showProgress } from '../io/progress.js';
+import { unlessUntested } from '../lab/untested.js';
 import type { SoakOptions } from '../soak/soak.js';
 import { type CommonFlags, integer, interruptSignal, toOptions, withExamples, withMachine } from './kit.js';
 import { collect, concludeSoak, onNotice, withoutPasswords } from './soak-kit.js';
@@ -16,13 +16,9 @@ async function action({ driver: drivers, ...flags }: Flags): Promise<void> {
     onNotice,
     onProgress: (soFar) => showProgress(progressLine(soFar)),
   });
-  // A job that tested nothing must not pass.
-  const idle = ran === 0 && report.ok && !interruptSignal().aborted;
-  concludeSoak(idle ? { ...report, ok: false } : report, flags.json);
-  if (idle) {
-    onNotice('No worker ran a batch, so this call tested nothing.');
-    process.exitCode = Exit.badInput;
-  }
+  // What earlier calls tested does not make this one a pass.
+  const idle = ran === 0 && !interruptSignal().aborted;
+  concludeSoak(unlessUntested(report, idle && 'no worker ran a batch in this call'), flags.json);
 }
 
 export function register(cli: Command): void {

@@ -1,4 +1,5 @@
 import type { Command } from 'commander';
+import { Exit } from '../io/errors.js';
 import { showProgress } from '../io/progress.js';
 import { number, plural } from '../io/text.js';
 import type { WorkReport } from '../queue/work.js';
@@ -12,8 +13,9 @@ interface Flags {
   json?: boolean;
 }
 
-function describe({ batches, refused }: WorkReport): string {
-  return `Ran ${plural(batches, 'batch', 'batches')} and refused ${number(refused)}.`;
+function describe({ batches, refused, errors }: WorkReport): string {
+  const failed = errors > 0 ? ` ${number(errors)} ended without a verdict.` : '';
+  return `Ran ${plural(batches, 'batch', 'batches')} and refused ${number(refused)}.${failed}`;
 }
 
 async function action({ queue, driver: drivers, duration, json }: Flags): Promise<void> {
@@ -22,6 +24,7 @@ async function action({ queue, driver: drivers, duration, json }: Flags): Promis
   const onProgress = (soFar: WorkReport): void => showProgress(describe(soFar));
   const report = await work({ queue, drivers, duration, signal, onNotice, onProgress });
   conclude(report, json, () => [describe(report)]);
+  if (report.errors > 0) process.exitCode = Exit.simulatorFailed;
 }
 
 export function register(cli: Command): void {

@@ -1,4 +1,5 @@
 // A replayed run as Trace Event JSON. Each actor is a process, and each event takes one microsecond.
+import { toJson } from '../io/json.js';
 import type { ReplayReport } from '../replay/replay.js';
 import { actorsOf, assignTracks, blameFailure, findSpans, type Span, type SpanKind } from './timeline.js';
 
@@ -64,6 +65,6 @@ export function exportPerfetto(report: ReplayReport): string {
     }
   });
 
-  const otherData = JSON.stringify({ driver, digest, exact, divergence, program });
-  return `{"traceEvents":[\n${records.map((record) => JSON.stringify(record)).join(',\n')}\n],\n"otherData":${otherData}}\n`;
+  const otherData = toJson({ driver, digest, exact, divergence, program });
+  return `{"traceEvents":[\n${records.map(toJson).join(',\n')}\n],\n"otherData":${otherData}}\n`;
 }

@@ -1,6 +1,7 @@
 // HTML in which whatever is interpolated is text, unless it is itself markup.
 import { createHash } from 'node:crypto';
 import { readAsset } from '../io/files.js';
+import { toJson } from '../io/json.js';
 import { printable } from '../io/text.js';
 import { VERSION } from '../io/version.js';
 
@@ -34,7 +35,7 @@ export function notice(content: Content): Markup {
 
 /** With no "<" left in it, nothing in the data can end its element. */
 export function embedJson(id: string, data: unknown): Markup {
-  const json = new Markup(JSON.stringify(data).replaceAll('<', '\\u003c'));
+  const json = new Markup(toJson(data).replaceAll('<', '\\u003c'));
   return markup`<script type="application/json" id="${id}">${json}</script>`;
 }
 

@@ -48,12 +48,15 @@ export function soakPage(report: SoakReport, dir: string): string {
   const paths = Object.entries(report.paths);
   const missed = paths.filter(([, count]) => count === 0).map(([name]) => name);
   const reached = paths.filter(([, count]) => count > 0).sort(([, a], [, b]) => a - b);
-  const title = `Soak ${dir}: ${plural(findings.length, 'finding')}`;
+  const verdict = report.ok || findings.length > 0 ? plural(findings.length, 'finding') : 'no verdict';
+  const title = `Soak ${dir}: ${verdict}`;
   const shardRows = shards.map((one) => [one.shard, one.seed, number(one.batches), duration(one.seconds)]);
   const body = markup`<main class="document">
 <h1>${title}</h1>
 <p>${plural(batches, 'batch', 'batches')} on ${driver} took ${duration(stats.seconds)}:
 ${plural(stats.ops, 'operation')} and ${plural(stats.schedules, 'schedule')}.</p>
+${report.untested?.map((gap) => notice(`Not tested: ${gap}.`))}
+${report.warnings.map(notice)}
 ${errors.length > 0 && notice(`Some batches ended without a verdict: see the ${plural(errors.length, 'error')} below.`)}
 ${unlisted > 0 && notice(`${number(unlisted)} more findings and errors were only counted, as there were too many titles.`)}
 <h2>Findings</h2>

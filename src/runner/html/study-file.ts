@@ -31,6 +31,7 @@ const studySchema = z.object({
   format: z.literal(STUDY_FORMAT),
   version: z.literal([1, STUDY_VERSION]).transform((): typeof STUDY_VERSION => STUDY_VERSION),
   ok: z.boolean(),
+  untested: z.array(text).optional(),
   study: text,
   question: text,
   seed: figure,

@@ -11,6 +11,7 @@ export function studyPage(result: StudyResult): string {
   const title = `Study ${study}`;
   const body = markup`<main class="document">
 <h1>${title}</h1>
+${result.untested?.map((gap) => notice(`Not tested: ${gap}.`))}
 ${warnings.map(notice)}
 ${findings.length > 0 && notice('A driver broke a rule, and was measured no further.')}
 ${findings.map((finding) => findingCard(finding))}

@@ -1,4 +1,5 @@
 // Small pieces of terminal output.
+import { writeAll } from './streams.js';
 
 /** Users' names and messages must not be able to drive the terminal, or to turn the rest of a line around. */
 export function printable(text: string): string {
@@ -6,11 +7,11 @@ export function printable(text: string): string {
 }
 
 export function print(lines: readonly string[]): void {
-  process.stdout.write(printable(`${lines.join('\n')}\n`));
+  writeAll('stdout', printable(`${lines.join('\n')}\n`));
 }
 
 export function printToStderr(lines: readonly string[]): void {
-  if (lines.length > 0) process.stderr.write(printable(`${lines.join('\n')}\n`));
+  if (lines.length > 0) writeAll('stderr', printable(`${lines.join('\n')}\n`));
 }
 
 export function number(value: number): string {

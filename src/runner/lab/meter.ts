@@ -19,6 +19,8 @@ export interface Report {
   seed: number;
   driver: string;
   findings: Finding[];
+  /** What went untested, where that keeps the result from being a pass. `ok` is then false. */
+  untested?: string[];
   stats: Stats;
   /** How often each path of the simulator was reached; 0 for those that never were. */
   paths: Record<string, number>;

@@ -133,15 +133,20 @@ export function strategyOf(name: string = 'portfolio'): StrategyName {
   throw new InputError(`there is no strategy ${quote(name)}; use one of: ${STRATEGY_NAMES.join(', ')}`);
 }
 
+const DURATION_TERM = /((?:\d+(?:\.\d*)?|\.\d+)(?:e\d+)?)\s*([a-z]+)\s*/giy;
+
+/** NaN unless every character is understood: parse-duration by itself passes over what it does not know. */
+function sumOfTerms(text: string): number {
+  const terms = [...text.matchAll(DURATION_TERM)];
+  if (terms.map(([term]) => term).join('') !== text) return NaN;
+  return terms.reduce((sum, [, amount, unit]) => sum + Number(amount) * (parseDuration(`1${unit}`) ?? NaN), 0);
+}
+
 /** Milliseconds, from text such as "90s" or "1h30m". A bare number is seconds. */
 export function durationOf(duration: string | number): number {
   const text = String(duration).trim();
-  const milliseconds = /^[\d.]+$/.test(text)
-    ? Number(text) * 1000
-    : /^([\d.]+\s*[a-z]+\s*)+$/i.test(text)
-      ? parseDuration(text)
-      : null;
-  if (milliseconds !== null && milliseconds > 0 && milliseconds <= LIMITS.days * 86_400_000) return milliseconds;
+  const milliseconds = /^[\d.]+$/.test(text) ? Number(text) * 1000 : sumOfTerms(text);
+  if (milliseconds > 0 && milliseconds <= LIMITS.days * 86_400_000) return milliseconds;
   throw new InputError(
     `--duration must be a time such as 500ms, 10s, 5m or 8h, above zero and at most ${LIMITS.days} days, not ${quote(text)}`,
   );

@@ -50,6 +50,7 @@ export function mismatchLines({ file, line, operation, expected, actual }: Misma
   return [`${file}:${line}: ${operation}`, `  expected: ${shorten(expected)}`, `  actual:   ${shorten(actual)}`];
 }
 
-export function verdictLine({ findings }: Report): string {
+export function verdictLine({ findings, untested }: Report): string {
+  if (findings.length === 0 && untested) return 'No verdict.';
   return findings.length === 0 ? 'No findings.' : `${plural(findings.length, 'finding')}.`;
 }

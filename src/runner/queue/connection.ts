@@ -1,4 +1,5 @@
 // The way to Redis. BullMQ and ioredis are optional, so only this file loads them, and only when called.
+import { isIP } from 'node:net';
 import type * as BullMQ from 'bullmq';
 import type { Redis } from 'ioredis';
 import { InputError } from '../io/errors.js';
@@ -36,14 +37,16 @@ function serverOf(text: string): Server {
     const { protocol, hostname, port, pathname, search, hash, username, password } = new URL(text);
     const db = /^\/?(\d{0,9})$/.exec(pathname)?.[1];
     if (/^rediss?:$/.test(protocol) && hostname && db !== undefined && !search && !hash) {
+      const host = hostname.replace(/^\[|\]$/g, '');
       return {
         address: `${protocol}//${hostname}:${port || 6379}${db && `/${db}`}`,
-        host: hostname.replace(/^\[|\]$/g, ''),
+        host,
         port: Number(port || 6379),
         db: Number(db),
         username: decodeURIComponent(username) || undefined,
         password: decodeURIComponent(password) || process.env.MIRRORLAB_REDIS_PASSWORD || undefined,
-        tls: protocol === 'rediss:' ? {} : undefined,
+        // Node sends no server name unless told to, and TLS does not allow an address as one.
+        tls: protocol === 'rediss:' ? { servername: isIP(host) ? undefined : host } : undefined,
       };
     }
   } catch {

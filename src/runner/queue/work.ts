@@ -7,6 +7,7 @@ import type { Batch } from '../campaign/plan.js';
 import type { BatchResult } from '../campaign/result.js';
 import { InputError } from '../io/errors.js';
 import { quote } from '../io/suggest.js';
+import { NO_ACCESS, unlessUntested } from '../lab/untested.js';
 import { isDriverPath } from '../options/drivers.js';
 import { durationOf, givenSettings } from '../options/options.js';
 import { connect, type Connection, within } from './connection.js';
@@ -27,6 +28,9 @@ export interface WorkReport {
   ok: boolean;
   batches: number;
   refused: number;
+  /** Those of `batches` that ended without a verdict. */
+  errors: number;
+  untested?: string[];
 }
 
 /** A dead worker's batch goes to another when its lock runs out. */
@@ -70,13 +74,20 @@ async function serve(
   const { signal, onProgress } = options;
   const notice = withoutRepeats(options.onNotice);
   const version = buildVersion();
-  const report = { ok: true, batches: 0, refused: 0 };
+  const report: WorkReport = { ok: true, batches: 0, refused: 0, errors: 0 };
+  let tested = false;
 
   async function runJob({ data }: { data: unknown }): Promise<BatchResult> {
     try {
       const result = await executor.run(...accept(data, version, options.drivers));
       if (!result) throw new Error('the worker was stopped');
       report.batches++;
+      tested ||= result.deviceAccesses > 0 || result.findings.length > 0;
+      if (result.error !== undefined) {
+        report.errors++;
+        report.ok = false;
+        notice(`A batch ended without a verdict: ${result.error}`);
+      }
       return result;
     } catch (cause) {
       if (!(cause instanceof InputError)) throw cause;
@@ -99,7 +110,7 @@ async function serve(
   const closing = worker.close();
   await executor.close();
   await within(CLOSE_MS, closing).catch(() => undefined);
-  return report;
+  return unlessUntested(report, report.batches === 0 && 'this worker ran no batch', !tested && NO_ACCESS);
 }
 
 export async function work(options: WorkOptions): Promise<WorkReport> {

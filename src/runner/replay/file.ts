@@ -10,6 +10,7 @@ import type { Across } from '../../workers/jobs/history.js';
 import { formatOps } from '../../workers/program/format.js';
 import type { Program } from '../../workers/program/vocabulary.js';
 import { InputError } from '../io/errors.js';
+import { parseJson, toJson } from '../io/json.js';
 import { readText } from '../io/read-text.js';
 import { isDriverPath } from '../options/drivers.js';
 import { restoreRun, type StoredRun, storeRun } from './stored-run.js';
@@ -84,9 +85,10 @@ export function formatReplay(
     failures,
     digest,
   };
-  const lines = Object.entries({ ...content, checksum: checksumOf(content) }).map(([key, value]) => {
-    const items = Array.isArray(value) ? value.map((item) => `    ${JSON.stringify(item)}`) : [];
-    return `  "${key}": ${items.length > 0 ? `[\n${items.join(',\n')}\n  ]` : JSON.stringify(value)}`;
+  const checksum = checksumOf(parseJson(toJson(content)) as object);
+  const lines = Object.entries({ ...content, checksum }).map(([key, value]) => {
+    const items = Array.isArray(value) ? value.map((item) => `    ${toJson(item)}`) : [];
+    return `  "${key}": ${items.length > 0 ? `[\n${items.join(',\n')}\n  ]` : toJson(value)}`;
   });
   return `{\n${lines.join(',\n')}\n}\n`;
 }
@@ -102,10 +104,8 @@ type Stored = Omit<Replay, 'program' | 'across'> & {
 };
 
 function parseStored(text: string, path: string): Stored {
-  let stored: Stored | null;
-  try {
-    stored = JSON.parse(text) as Stored | null;
-  } catch {
+  const stored = parseJson(text) as Stored | null | undefined;
+  if (stored === undefined) {
     const ours = text.includes(REPLAY_FORMAT);
     throw new InputError(
       `${path}: ${ours ? 'the replay file is cut short or damaged' : 'this is not a replay file'}; "mirrorlab hunt" writes a new one`,
@@ -170,7 +170,7 @@ export function readReplay(path: string): Replay {
   const { finding, turns, failures, digest, cycle, earlier = [] } = stored;
   return {
     driver: locateDriver(stored, path),
-    finding,
+    finding: { ...finding, title: finding.title.toWellFormed() },
     settings: machine,
     program,
     turns,

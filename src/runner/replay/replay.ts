@@ -5,9 +5,11 @@ import type { Run } from '../../workers/program/lessons.js';
 import { countActors, countOps } from '../../workers/program/vocabulary.js';
 import { InputError } from '../io/errors.js';
 import { readableFinding, readablePath, withReadableSite } from '../io/sites.js';
+import { plural } from '../io/text.js';
 import { hangFinding, type Lab, withLab } from '../lab/lab.js';
 import { Meter, type Report } from '../lab/meter.js';
 import type { TracedLine } from '../lab/printer.js';
+import { noneReached, unlessUntested } from '../lab/untested.js';
 import { isDriverPath } from '../options/drivers.js';
 import { type CommonOptions, linuxOf, seedOf } from '../options/options.js';
 import { describeTurns, readReplay, type Replay, scheduleOf, type Turn } from './file.js';
@@ -35,6 +37,8 @@ export interface ReplayReport extends Report {
 }
 
 const RETRY = { schedules: 2000, milliseconds: 20_000 };
+/** A search that runs out of time before this many says too little about a fix. */
+const FEWEST_SCHEDULES = 200;
 
 function describeTurn(turn: Turn | undefined): string {
   return turn
@@ -107,8 +111,12 @@ export async function replayIn(
     }
     const report = meter.report(seed, run.finding && [{ ...readableFinding(run.finding), replay: path }]);
     report.stats.ops = countOps(shown.program);
+    const { schedules } = report.stats;
+    const cutShort = schedules < (options.signal?.aborted ? RETRY.schedules : FEWEST_SCHEDULES);
+    const gap = cutShort && `the search for the finding was cut short after ${plural(schedules, 'schedule')}`;
     return {
-      ...report,
+      // Declining what the program asks may be the very fix.
+      ...unlessUntested(report, gap, noneReached(meter)),
       digest: run.digest,
       exact: !divergence,
       divergence,

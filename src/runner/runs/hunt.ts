@@ -4,6 +4,7 @@ import { assertWritable } from '../io/files.js';
 import { checkInteger, LIMITS } from '../io/limits.js';
 import { hangFinding, type Lab, withLab } from '../lab/lab.js';
 import { Meter, type Report, type Stats, watching } from '../lab/meter.js';
+import { noAccess, noneServed, programsLeft, unlessUntested } from '../lab/untested.js';
 import { type CommonOptions, CONTROLLED_LATENCIES, durationOf, seedOf, strategyOf } from '../options/options.js';
 import { machineFor } from '../program/machine.js';
 import { bare, readPrograms } from '../program/parse.js';
@@ -45,6 +46,7 @@ export async function huntIn(lab: Lab, options: HuntOptions = {}): Promise<HuntR
   const meter = new Meter(lab);
   const findings: Finding[] = [];
   let firstFinding: HuntReport['firstFinding'];
+  let programsBegun = 0;
 
   async function search(): Promise<void> {
     let lessons: Lesson[] = [];
@@ -61,6 +63,7 @@ export async function huntIn(lab: Lab, options: HuntOptions = {}): Promise<HuntR
         known,
         lessons,
       });
+      programsBegun = outcome.nextBatch;
       if (!outcome.caught) return;
       firstFinding ??= { seconds: meter.seconds, schedules: outcome.schedules };
       findings.push(await saveCatch(lab, outcome.caught, machine, { seed, out: options.out }));
@@ -72,7 +75,11 @@ export async function huntIn(lab: Lab, options: HuntOptions = {}): Promise<HuntR
   }
 
   await watching(meter, options.onProgress, search()).catch((error: unknown) => findings.push(hangFinding(error)));
-  return { ...meter.report(seed, findings), firstFinding };
+  return unlessUntested(
+    { ...meter.report(seed, findings), firstFinding },
+    programsBegun === 0 && 'the hunt ended before its first schedule',
+    programs ? programsLeft(programsBegun, programs.length) || noneServed(meter) : noAccess(meter),
+  );
 }
 
 /** Searches for a finding under controlled schedules, shrinks it, and writes a replay file. */

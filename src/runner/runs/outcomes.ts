@@ -5,11 +5,12 @@ import { countThreads, isStructure } from '../../workers/program/vocabulary.js';
 import { checkInteger, LIMITS } from '../io/limits.js';
 import { hangFinding, type Lab } from '../lab/lab.js';
 import { Meter, type Report, type Stats, watching } from '../lab/meter.js';
+import { noneServed, programsLeft, unlessUntested } from '../lab/untested.js';
 import { type CommonOptions, CONTROLLED_LATENCIES, seedOf, strategyOf } from '../options/options.js';
 import { machineFor } from '../program/machine.js';
 import { bare, type SourceProgram } from '../program/parse.js';
 import { saveCatch } from '../replay/save.js';
-import { compare, findingIn, type Mismatch } from './run.js';
+import { checksDevice, compare, findingIn, type Mismatch } from './run.js';
 
 export interface OutcomesOptions extends CommonOptions {
   /** For each program. */
@@ -56,6 +57,8 @@ export async function outcomesIn(
   const mismatches: Mismatch[] = [];
   const explored: ProgramOutcomes[] = [];
   let lessons: Lesson[] = [];
+  let finished = 0;
+  let checked = false;
 
   async function exploreOne(program: SourceProgram): Promise<void> {
     const subject = bare(program);
@@ -69,6 +72,8 @@ export async function outcomesIn(
       lessons,
     });
     lessons = learnt.lessons;
+    if (learnt.schedules === schedules) finished++;
+    checked ||= checksDevice(program, results) || program.seen.length > 0;
     for (const caught of learnt.cycles)
       findings.push(findingIn(program, await saveCatch(lab, caught, machine, { seed, out: options.out })));
     if (finding && schedule) {
@@ -94,5 +99,6 @@ export async function outcomesIn(
     findings.push(hangFinding(error));
   }
   const ok = findings.length === 0 && mismatches.length === 0 && explored.every(({ missed }) => missed.length === 0);
-  return { ...meter.report(seed, findings), ok, mismatches, programs: explored };
+  const report = { ...meter.report(seed, findings), ok, mismatches, programs: explored };
+  return unlessUntested(report, programsLeft(finished, programs.length), !checked && noneServed(meter));
 }

@@ -5,10 +5,11 @@ import { DEFAULT_SETTINGS, type MachineSettings } from '../../shared/base/settin
 import { formatOp, UNSUPPORTED } from '../../workers/program/format.js';
 import type { Lesson } from '../../workers/program/lessons.js';
 import { packPrograms } from '../../workers/program/packed.js';
-import { countActors } from '../../workers/program/vocabulary.js';
+import { countActors, CPU } from '../../workers/program/vocabulary.js';
 import { readableFinding } from '../io/sites.js';
 import { hangFinding, type Lab } from '../lab/lab.js';
 import { Meter, type Report } from '../lab/meter.js';
+import { noneServed, programsLeft, unlessUntested } from '../lab/untested.js';
 import { type CommonOptions, seedOf } from '../options/options.js';
 import { machineFor } from '../program/machine.js';
 import type { SourceProgram } from '../program/parse.js';
@@ -49,6 +50,13 @@ export function compare(program: SourceProgram, results: readonly string[]): Mis
   return mismatches;
 }
 
+/** A refusal that the program states is a test like any other. */
+export function checksDevice({ ops, expected }: SourceProgram, results: readonly string[]): boolean {
+  return ops.some(
+    ({ dev, name }, i) => dev !== CPU && name !== 'close' && results[i] !== UNSUPPORTED && expected[i] && results[i],
+  );
+}
+
 export function findingIn(program: SourceProgram, finding: Finding): Finding {
   return { ...readableFinding(finding), program: `${program.name} (${program.file}:${program.lines[0]})` };
 }
@@ -77,6 +85,8 @@ export async function runIn(
   const mismatches: Mismatch[] = [];
   const programs: RunReport['programs'] = [];
   let unsupported = 0;
+  let given = 0;
+  let checked = false;
   let lessons: Lesson[] = [];
 
   async function runBatch(batch: SourceProgram[], machine: MachineSettings): Promise<void> {
@@ -92,6 +102,7 @@ export async function runIn(
       for (const finding of found) findings.push(findingIn(batch[i], finding));
       for (const mismatch of compare(batch[i], results)) mismatches.push(mismatch);
       if (text.includes(UNSUPPORTED)) unsupported += results.filter((result) => result === UNSUPPORTED).length;
+      checked ||= checksDevice(batch[i], results);
       programs.push({ name: batch[i].name, results });
     });
   }
@@ -102,6 +113,7 @@ export async function runIn(
   await setImmediate();
   for (const batch of inBatches(source)) {
     const machine = machineFor(batch, options);
+    given += batch.length;
     lab.startSlots(countActors(batch));
     queue = queue.then(() => runBatch(batch, machine));
     // A mistake further on in the file ends this loop, and is then the one error to report.
@@ -109,11 +121,12 @@ export async function runIn(
     await setImmediate();
   }
   await queue.catch((error: unknown) => findings.push(hangFinding(error)));
-  return {
+  const report = {
     ...meter.report(seed, findings),
     ok: findings.length === 0 && mismatches.length === 0,
     mismatches,
     unsupported,
     programs,
   };
+  return unlessUntested(report, programsLeft(programs.length, given), !checked && noneServed(meter));
 }

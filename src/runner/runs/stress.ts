@@ -10,6 +10,7 @@ import { readableFinding } from '../io/sites.js';
 import { quote, suggest } from '../io/suggest.js';
 import { hangFinding, type Lab, withLab } from '../lab/lab.js';
 import { Meter, type Report, type Stats, watching } from '../lab/meter.js';
+import { noAccess, unlessUntested } from '../lab/untested.js';
 import {
   type CommonOptions,
   CONTROLLED_LATENCIES,
@@ -95,7 +96,7 @@ export async function stressIn(lab: Lab, options: StressOptions = {}): Promise<S
       locks: await lab.run('lockStatistics'),
     };
     if (finding) report.findings[0].replay = await findReplay(lab, finding, options, seed, cycle && classesOf(cycle));
-    return report;
+    return unlessUntested(report, noAccess(meter));
   } catch (error) {
     const hang = hangFinding(error);
     return report ?? { ...meter.report(seed, [hang]), rounds: 0, locks: [] };

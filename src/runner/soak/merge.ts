@@ -2,6 +2,7 @@
 // count and never the sum. That makes the result the same in any order, and however often a folder is merged.
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { driversTested, versionsOf } from '../campaign/coverage.js';
 import { toExample } from '../campaign/example.js';
 import { readState, readStateIfAny } from '../campaign/folder.js';
 import {
@@ -10,6 +11,7 @@ import {
   type Example,
   exampleOf,
   hashOf,
+  type Plan,
   REPLAYS,
   type Shard,
   type State,
@@ -68,6 +70,7 @@ function joinShards(a: Shard, b: Shard): Shard {
     errors: joinTallies([...a.errors, ...b.errors]),
     unlisted: Math.max(a.unlisted, b.unlisted),
     loaded: [a.loaded, b.loaded].sort()[0],
+    tested: [...new Set([...driversTested(a), ...driversTested(b)])].sort(),
   };
 }
 
@@ -118,6 +121,21 @@ function assertOneKernel(folders: [dir: string, state: State | undefined][]): vo
   throw new InputError(`${each}; merge the folders of each kernel apart`);
 }
 
+/** One version's hours say nothing of another. A folder that an older mirrorlab has already pooled stays usable. */
+function assertOneVersion(folders: [dir: string, state: State | undefined][]): void {
+  const plansOf = (state: State | undefined): Plan[] => state?.shards.map(({ plan }) => plan) ?? [];
+  const each = folders.map(([dir, state]) => ({ dir, versions: versionsOf(plansOf(state)) }));
+  for (const [name, all] of versionsOf(folders.flatMap(([, state]) => plansOf(state)))) {
+    const holders = each.flatMap(({ dir, versions }) => (versions.has(name) ? { dir, own: versions.get(name)! } : []));
+    if (holders.some(({ own }) => own.size === all.size)) continue;
+    const [first] = holders;
+    const other = holders.find(({ own }) => [...own].some((hash) => !first.own.has(hash)));
+    throw new InputError(
+      `${first.dir} and ${other?.dir} ran different versions of ${name}; merge the folders of each version apart`,
+    );
+  }
+}
+
 /** Reports the cycles of which each folder had only a part. */
 function addCycles(store: Store): void {
   const { state } = store;
@@ -138,7 +156,9 @@ export async function merge(sources: string[], dir: string): Promise<SoakReport>
   const replays = new Map<string, string>();
   const states = sources.map((source) => readSource(source, replays));
   const folders = sources.map((source, i): [string, State] => [source, states[i]]);
-  assertOneKernel([[dir, readStateIfAny(dir)], ...folders]);
+  const target: [string, State | undefined] = [dir, readStateIfAny(dir)];
+  assertOneKernel([target, ...folders]);
+  assertOneVersion([target, ...folders]);
   const store = await Store.open(dir);
   try {
     const { state } = store;

@@ -44,6 +44,7 @@ export interface StudyResult {
   format: typeof STUDY_FORMAT;
   version: typeof STUDY_VERSION;
   ok: boolean;
+  untested?: string[];
   study: string;
   question: string;
   seed: number;

@@ -6,6 +6,10 @@ export enum Path {
   entriesWalked,
   callbacks,
   deviceAccesses,
+  /** Device operations that programs asked for; those that got to the driver; and those that it did not decline. */
+  deviceOpsAsked,
+  deviceOpsReached,
+  deviceOpsServed,
 
   lockDrop,
   seqRetry,

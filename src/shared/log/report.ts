@@ -24,6 +24,8 @@ function deliver(ruling: Ruling): void {
     // In free mode, who notices a deadlock is mere chance.
     if (settings.controlled || ruling.kind !== 'deadlock') note(Ev.finding, 0);
     closeTrace();
+    // A title is compared with the one in a file, which cannot hold half a surrogate pair.
+    if (ruling.kind !== 'internal') ruling.title = ruling.title.toWellFormed();
     Atomics.store(i32, verdictText, putText(JSON.stringify({ ...ruling, actors: snapshotActors() })));
   }
   haltEveryone();

@@ -3,10 +3,12 @@
 import { cpu } from '../../shared/actor/cpu.js';
 import { throwIfHalted } from '../../shared/actor/halt.js';
 import { WaitMode } from '../../shared/actor/waits.js';
-import { i32, staticWords } from '../../shared/arena/arena.js';
+import { f64, i32, staticWords } from '../../shared/arena/arena.js';
 import { label } from '../../shared/arena/labels.js';
 import { Board } from '../../shared/arena/text.js';
+import { sumCounters } from '../../shared/base/counters.js';
 import type { Finding } from '../../shared/base/finding.js';
+import { Path } from '../../shared/base/path-names.js';
 import { deriveSeed, Random } from '../../shared/base/random.js';
 import { DEFAULT_SETTINGS, type MachineSettings, type Settings } from '../../shared/base/settings.js';
 import { runMachine } from '../../shared/machine.js';
@@ -50,6 +52,8 @@ export interface StressOutcome {
 }
 
 const ROUND_MS = 120;
+/** A short run on a busy host may have this many, to get as far as one device access. */
+const PATIENT_ROUNDS = 32;
 const ENDING_MS = 4;
 const KSWAPD_PAUSE_MICROSECONDS = 300;
 const AFTERLIFE_PAUSE_MICROSECONDS = 100;
@@ -150,7 +154,10 @@ export function stress(job: StressJob): StressOutcome {
   const timeLeft = (): number => (end ??= performance.now() + job.milliseconds) - performance.now();
   const history = new History(job.lessons);
   const cycles: Lesson[][] = [];
+  const accesses = (): number => sumCounters(i32, f64)[Path.deviceAccesses];
+  const before = accesses();
   let rounds = 0;
+  const goesOn = (): boolean => timeLeft() > 0 || (rounds < PATIENT_ROUNDS && accesses() === before);
   do {
     const seed = deriveSeed(job.seed, rounds++);
     const random = new Random(seed);
@@ -159,6 +166,6 @@ export function stress(job: StressJob): StressOutcome {
     if (verdict)
       return { rounds, finding: toFinding(verdict), features: mix.features, cycles, lessons: history.lessons };
     cycles.push(...history.absorb());
-  } while (timeLeft() > 0 && !interrupted() && (job.keepGoing || cycles.length === 0));
+  } while (goesOn() && !interrupted() && (job.keepGoing || cycles.length === 0));
   return { rounds, cycles, lessons: history.lessons };
 }

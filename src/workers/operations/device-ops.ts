@@ -26,6 +26,7 @@ import { closeDevice, type Process, useMirror } from './process.js';
 
 /** A driver may give up after a timeout or some tries, or decline memory of a kind it does not handle. */
 const ALWAYS_LEGAL = [-EBUSY, -EAGAIN, -ETIME, -ETIMEDOUT, -EOPNOTSUPP];
+const DECLINED = ALWAYS_LEGAL.map((error) => status(error));
 /** After this many misses at one page, ask for fewer pages from then on if the request hardly fits in free memory. */
 const PATIENT_MISSES = 3;
 const SPARE_FRAMES = 64;
@@ -141,18 +142,27 @@ const ON_MIRROR: Record<Exclude<DeviceOpName, 'evict' | 'close'>, (mirror: BaseM
   ioctl,
 };
 
+/** A run in which the driver did nothing must not pass for a test of it. */
+function counted(result: string): string {
+  if (result === UNSUPPORTED) return result;
+  hit(Path.deviceOpsReached);
+  if (!DECLINED.includes(result)) hit(Path.deviceOpsServed);
+  return result;
+}
+
 export function runDeviceOp(process: Process, op: Op): string {
   const name = op.name as DeviceOpName;
+  if (name !== 'close') hit(Path.deviceOpsAsked);
   if (!isOffered(name)) return UNSUPPORTED;
   if (name === 'evict' || name === 'close') {
     if (name === 'evict') driver().evict(deviceById(op.dev));
     else closeDevice(process, op.dev);
-    return 'ok';
+    return name === 'evict' ? counted('ok') : 'ok';
   }
   if (op.count === 0) return status(-EINVAL);
   const mirror = useMirror(process, op.dev);
   if (typeof mirror === 'number') return status(mirror);
   const result = ON_MIRROR[name](mirror, op);
   putMirror(mirror);
-  return typeof result === 'string' ? result : status(result);
+  return counted(typeof result === 'string' ? result : status(result));
 }
