@@ -1,6 +1,7 @@
 // Pairs the events of a trace into spans, and gives each span a track in its actor's lane.
 import { type Finding, REMARK_KINDS, type TraceEvent } from '../../shared/base/finding.js';
 import { Limit } from '../../shared/base/layout.js';
+import { noticedAt } from '../io/sites.js';
 
 export type SpanKind = 'operation' | 'invalidation' | 'pass-one' | 'pass-two' | 'hold' | 'wait';
 
@@ -81,7 +82,7 @@ export function assignTracks(spans: readonly Span[], groupOf: (span: Span) => st
 export function blameFailure(events: readonly TraceEvent[], finding: Finding | undefined): readonly TraceEvent[] {
   const last = events.at(-1);
   if (!finding || last?.kind !== 'finding') return events;
-  return events.with(-1, { ...last, actor: finding.actor ?? last.actor, site: finding.site });
+  return events.with(-1, { ...last, actor: finding.actor ?? last.actor, site: noticedAt(finding) });
 }
 
 export function actorsOf(events: readonly TraceEvent[]): string[] {

@@ -51,7 +51,7 @@ export function replayPage(report: ReplayReport, path: string): string {
 <header>
 <h1>${finding ? headline(finding) : 'No finding'}</h1>
 ${fitNotice(report)}
-${finding && explanation(finding)}
+${finding && explanation(finding, report.driver)}
 ${isCutShort(trace) && notice(`Only the last ${number(trace.length)} events were kept. A lock taken before them shows only if it is released.`)}
 </header>
 ${trace.length > 0 ? viewer(report, path) : finding && lastMoments(finding)}

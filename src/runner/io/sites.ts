@@ -9,12 +9,26 @@ import { PACKAGE_ROOT } from './files.js';
 const COMPILED = new URL('../../', import.meta.url).href;
 const LOCATION = /((?:file:\/\/|[A-Za-z]:)?[\\/].*?):(\d+):(\d+)/;
 
-const maps = new Map<string, SourceMap>();
+/** The longest site that is printed whole. */
+const SHORT = 48;
+
+/** The build lists the text that it put in after the map was made, as line, column and length. */
+type BuiltMap = SourceMapPayload & { x_insertions?: [number, number, number][] };
+
+const maps = new Map<string, { map: SourceMap; payload: BuiltMap }>();
+
+function mapOf(url: string): { map: SourceMap; payload: BuiltMap } {
+  const payload = JSON.parse(readFileSync(new URL(`${url}.map`), 'utf8')) as BuiltMap;
+  return { map: new SourceMap(payload), payload };
+}
 
 function builtInSite(url: string, line: number, column: number): string {
-  if (!maps.has(url))
-    maps.set(url, new SourceMap(JSON.parse(readFileSync(new URL(`${url}.map`), 'utf8')) as SourceMapPayload));
-  const entry = maps.get(url)?.findEntry(line - 1, column - 1) ?? {};
+  const known = maps.get(url) ?? mapOf(url);
+  maps.set(url, known);
+  const inserted = (known.payload.x_insertions ?? [])
+    .filter(([at, start]) => at === line && start < column)
+    .reduce((sum, [, start, length]) => sum + Math.min(length, column - 1 - start), 0);
+  const entry = known.map.findEntry(line - 1, column - 1 - inserted);
   if (!('originalSource' in entry)) return `${url.slice(PACKAGE_ROOT.href.length)}:${line}`;
   const { originalSource, originalLine } = entry as { originalSource: string; originalLine: number };
   return `${new URL(originalSource, url).href.slice(PACKAGE_ROOT.href.length)}:${originalLine + 1}`;
@@ -32,6 +46,28 @@ export function readableSite(text: string): string {
     if (file.startsWith(COMPILED)) return builtInSite(file, Number(line), Number(column));
     return `${readablePath(file.startsWith('file:') ? fileURLToPath(file) : file)}:${line}`;
   });
+}
+
+/** For people: a long or absolute site keeps its file and, if there is room, its folder. JSON has the whole path. */
+export function shortSite(site: string): string {
+  if (site.length <= SHORT && !isAbsolute(site)) return site;
+  const parts = site.split(/[\\/]/);
+  const withFolder = ['...', ...parts.slice(-2)].join('/');
+  if (parts.length > 2 && withFolder.length <= SHORT) return withFolder.length < site.length ? withFolder : site;
+  return parts.length > 1 ? `.../${parts.at(-1)}` : site;
+}
+
+/** For a line of a cycle, or a frame of a stack, which ends in a site. */
+export function withShortSite(text: string): string {
+  return text.replace(
+    /^(.*? at |[^/\\]* \()?(.+:\d+)(\)?)$/s,
+    (_, before = '', site: string, after) => `${before}${shortSite(site)}${after}`,
+  );
+}
+
+/** Where the actor was when the rule broke. A finding's own site may be an earlier line. */
+export function noticedAt({ site, stack }: Finding): string | undefined {
+  return stack ? stack.at(0)?.replace(/^[^/\\]*? \((.*)\)$/s, '$1') : site;
 }
 
 export function withReadableSite<T extends { site?: string }>(item: T): T {

@@ -1,5 +1,5 @@
 import type { LockStatistics } from '../../shared/lockdep/lock-stats.js';
-import { number, plural, table, wrap } from '../io/text.js';
+import { number, plural, table } from '../io/text.js';
 import type { Report, Stats } from '../lab/meter.js';
 import type { Mismatch } from '../runs/run.js';
 
@@ -21,12 +21,11 @@ export function eventCounts({ lockDrops, seqRetries, secondPasses, uffdFaults }:
 }
 
 export function pathLines({ paths }: Report): string[] {
-  const missed = Object.keys(paths).filter((name) => paths[name] === 0);
-  const total = Object.keys(paths).length;
-  return wrap(
-    `Reached ${total - missed.length} of ${total} paths.${missed.length > 0 ? ` Never reached: ${missed.join(', ')}.` : ''}`,
-    WIDTH,
-  );
+  const counts = Object.values(paths);
+  return [
+    `Reached ${counts.filter(Boolean).length} of the machine's ${counts.length} paths, not all of which every driver can reach; --json lists them.`,
+    ...(paths.deviceFault === 0 ? ["No device access faulted, so the driver's fault callback never ran."] : []),
+  ];
 }
 
 export function lockLines(locks: readonly LockStatistics[], all: boolean): string[] {

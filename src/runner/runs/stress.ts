@@ -51,14 +51,14 @@ function featuresOf(names: string[] | undefined): Feature[] | undefined {
   return names && FEATURES.filter((feature) => names.includes(feature));
 }
 
-/** A free run cannot be had again, so look for the same finding where it can. */
+/** A free run cannot be had again, so look for the same finding where it can. That one has the driver's lines. */
 async function findReplay(
   lab: Lab,
   { title }: Finding,
   options: StressOptions,
   seed: number,
   classes?: string[],
-): Promise<string | undefined> {
+): Promise<Finding | undefined> {
   const machine = machineSettings(options, CONTROLLED_LATENCIES);
   const job = {
     machine,
@@ -70,7 +70,7 @@ async function findReplay(
     classes,
   };
   const { caught } = await lab.run('hunt', job);
-  return caught && (await saveCatch(lab, caught, machine, { seed, out: options.out })).replay;
+  return caught && saveCatch(lab, caught, machine, { seed, out: options.out });
 }
 
 export async function stressIn(lab: Lab, options: StressOptions = {}): Promise<StressReport> {
@@ -95,7 +95,8 @@ export async function stressIn(lab: Lab, options: StressOptions = {}): Promise<S
       rounds,
       locks: await lab.run('lockStatistics'),
     };
-    if (finding) report.findings[0].replay = await findReplay(lab, finding, options, seed, cycle && classesOf(cycle));
+    const replayed = finding && (await findReplay(lab, finding, options, seed, cycle && classesOf(cycle)));
+    if (replayed) report.findings[0] = replayed;
     return unlessUntested(report, noAccess(meter));
   } catch (error) {
     const hang = hangFinding(error);

@@ -7,7 +7,7 @@ import type { CompiledFile } from '../../workers/loader/protocol.js';
 import { VERSION } from '../io/version.js';
 import { compile } from './compile.js';
 
-const COMPILER = ['compile.js', 'scopes.js', 'private-state.js', 'printing.js', 'default-export.js'].map(
+const COMPILER = ['compile.js', 'scopes.js', 'private-state.js', 'printing.js', 'returns.js', 'default-export.js'].map(
   (file) => new URL(file, import.meta.url),
 );
 

@@ -1,4 +1,5 @@
 // Turns one of the user's files into CommonJS with the same line numbers, and notes what the loader will check.
+import { pathToFileURL } from 'node:url';
 import { type AnyNode, parse, type Program } from 'acorn';
 import type { CompiledFile, Import } from '../../workers/loader/protocol.js';
 import { InputError } from '../io/errors.js';
@@ -7,6 +8,7 @@ import { mayExportDriver } from './default-export.js';
 import { jitiFor } from './jiti.js';
 import { markPrinting } from './printing.js';
 import { findStateChanges } from './private-state.js';
+import { markReturns } from './returns.js';
 import { eachNode, nameOf, Scopes, type Trail } from './scopes.js';
 
 const DEFAULT_EXPORT = /^\s*(export default\b|module\.exports\s*=|export \{.*\bdefault\b)/;
@@ -111,8 +113,10 @@ export function compile(path: string, source: string): CompiledFile {
   const words = new Set(source.match(/[\p{ID_Continue}$]+/gu));
   const changes = findStateChanges(program, scopes, holders).filter(({ name }) => words.has(name));
   const exportLine = source.split('\n').findIndex((text) => DEFAULT_EXPORT.test(text)) + 1;
+  const printing = markPrinting(code, program, scopes);
+  const parsed = printing === code ? program : parseCompiled(path, printing);
   return {
-    code: markPrinting(code, program, scopes),
+    code: markReturns(printing, parsed, pathToFileURL(path).href).code,
     imports,
     keys,
     read: [...read],

@@ -2,7 +2,9 @@
 import { settings } from '../actor/cpu.js';
 import { excuseCount } from '../actor/excuses.js';
 import { describeRange } from '../base/page.js';
+import { blame } from '../log/marks.js';
 import { report } from '../log/report.js';
+import { errorTrail } from '../log/returns.js';
 import { hasUsers, mmgetNotZero } from '../mm/refs.js';
 import { type Mm, VM_READ, VM_SPECIAL, VM_WRITE } from '../mm/types.js';
 import { mappedUpTo, vmasIn } from '../mm/vma.js';
@@ -36,6 +38,7 @@ export function checkFailure(mm: Mm, { who, start, end, write, stamp, excuses, r
       'wrong-value',
       `a legal ${who} access failed`,
       `The ${write ? 'write to' : 'read of'} ${describeRange(start, end)} gave ${result}, though that memory allowed it throughout.`,
+      blame(who === 'device' ? errorTrail(result) : []),
     );
   }
   mmput(mm);

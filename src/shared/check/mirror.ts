@@ -17,6 +17,7 @@ import { entryAt, findLeaf } from '../frames/tables.js';
 import { report } from '../log/report.js';
 import { deref } from '../memory/struct.js';
 import type { Mm } from '../mm/types.js';
+import { staleStory } from './stale-story.js';
 
 /** Why the CPU's entry does not back the device's, or '' if it does. */
 function objection(device: number, entry: number, pte: number): string {
@@ -42,15 +43,27 @@ function objection(device: number, entry: number, pte: number): string {
   return '';
 }
 
-function judge(context: Context, address: number, entry: number, pte: number, place: Place): void {
+function judge(
+  context: Context,
+  address: number,
+  entry: number,
+  pte: number,
+  place: Place,
+  by: 'CPU' | 'device',
+): void {
   const { id } = context.device as Device;
   const reason = objection(id, entry, pte);
   if (reason === '') return;
   const right = entry & Dpte.atomic ? 'do atomics on' : entry & Dpte.write ? 'write' : 'read';
+  const page = entry >>> Dpte.PAGE_SHIFT;
+  const frame = page === 0 ? 'junk, from a result that no range fault filled in,' : `frame ${page}`;
+  const related = staleStory(context, address, page, place, by);
   report(
     'stale-mapping',
     `stale entry in a device's ${place}`,
-    `The ${place} of dev${id} lets it ${right} frame ${entry >>> Dpte.PAGE_SHIFT} at ${describePage(address)}, but ${reason}.`,
+    `The ${place} of dev${id} lets it ${right} ${frame} at ${describePage(address)}, but ${reason}.`,
+    // A driver that has led the CPU's side to change its entry need have no part in this.
+    related.length > 0 || by === 'CPU' ? { related, site: related.at(0)?.site } : {},
   );
 }
 
@@ -58,7 +71,7 @@ function judge(context: Context, address: number, entry: number, pte: number, pl
 export function checkTranslation(context: Context, address: number, entry: number, place: Place): void {
   if (context.stops > 0) return;
   const leaf = findLeaf((context.mm as Mm).root, address);
-  judge(context, address, entry, leaf && atomic.load(entryAt(leaf, address)), place);
+  judge(context, address, entry, leaf && atomic.load(entryAt(leaf, address)), place, 'device');
 }
 
 /** For a context whose queues have just started. Needs the hardware lock. */
@@ -83,10 +96,10 @@ export function checkMirrors(mmReference: number, address: number, pte: number):
     for (let context = firstContext(mm, id); context; context = context.next) {
       if (context.stops > 0) continue;
       const entry = readDevicePte(context, address);
-      if (entry !== 0) judge(context, address, entry, pte, 'page table');
+      if (entry !== 0) judge(context, address, entry, pte, 'page table', 'CPU');
       for (let unit = context.cachedLines > 0 ? settings.tlbUnits - 1 : -1; unit >= 0; unit--) {
         const cached = cachedEntry(lineFor(context, unit, address), address);
-        if (cached !== 0) judge(context, address, cached, pte, 'TLB');
+        if (cached !== 0) judge(context, address, cached, pte, 'TLB', 'CPU');
       }
     }
     rawUnlock(hardware);

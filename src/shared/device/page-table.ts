@@ -5,11 +5,13 @@ import { rawLock, rawUnlock } from '../actor/raw-lock.js';
 import { i32 } from '../arena/arena.js';
 import { ENOMEM } from '../base/errno.js';
 import { HPAGE_SIZE, PAGE_SIZE, pagesIn, pmdEnd, TASK_SIZE } from '../base/page.js';
-import { liveFolio, markDirty } from '../frames/folio.js';
+import { isDirty, liveFolio, markDirty } from '../frames/folio.js';
 import { pageOf } from '../frames/pte.js';
 import { entryAt, findLeaf } from '../frames/tables.js';
+import { PageDeed } from '../frames/value-story.js';
 import { assertPageRange, HMM_PFN_VALID, HMM_PFN_WRITE, hmmPfnToPage, type HmmRange } from '../hmm/range.js';
 import { Ev } from '../log/events.js';
+import { remember, Topic } from '../log/marks.js';
 import { hit, Path } from '../log/paths.js';
 import { note } from '../log/trace.js';
 import { coreStruct, ref, type Struct, useAsView } from '../memory/struct.js';
@@ -75,6 +77,7 @@ function install(context: Context, start: number, end: number, entryFor: (index:
       if (old === 0) directory.uses++;
       i32[slot] = pageIn(old) === pageIn(entry) ? entry | (old & Dpte.dirty) : entry;
       i32[monitorOf(context, address)]++;
+      remember(Topic.translation, address, 'made', context.$ref, pageIn(entry));
       if (settings.checks) translationWatch.translated(context, address, entry, 'page table');
       rawUnlock(hardware);
     }
@@ -119,9 +122,16 @@ function restrict(
       if (keep === 0) directory.uses--;
       rawUnlock(hardware);
       changed++;
+      remember(
+        Topic.translation,
+        address,
+        keep === 0 ? 'removed from the page table' : 'write-protected',
+        context.$ref,
+      );
       if (!(old & Dpte.dirty)) continue;
       if (!backedOnly) dirtied(pageIn(old));
       else if (isMappedAt(context, address, pageIn(old))) keepDirtyBit(pageIn(old));
+      if (settings.tracing && !isDirty(pageIn(old))) remember(Topic.page, pageIn(old), PageDeed.leftClean);
     }
     directory.lock.unlock();
     if (hooks.keepDirectories) {

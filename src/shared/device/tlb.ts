@@ -9,6 +9,7 @@ import { label } from '../arena/labels.js';
 import { EIO } from '../base/errno.js';
 import { mightSleep } from '../lockdep/held.js';
 import { Ev } from '../log/events.js';
+import { rememberRange, Topic } from '../log/marks.js';
 import { report } from '../log/report.js';
 import { note } from '../log/trace.js';
 import { coreStruct, int, long, ref, useAsView } from '../memory/struct.js';
@@ -34,6 +35,13 @@ function issue(context: Context, start: number, end: number, units: number): num
   });
   rawUnlock(hardwareOf(context));
   note(Ev.tlbSubmit, 0, start, end, (context.device as Hardware).id);
+  rememberRange(
+    Topic.translation,
+    start,
+    end,
+    'in a TLB invalidation that missed a unit or was not waited for',
+    context.$ref,
+  );
   return fence;
 }
 

@@ -3,6 +3,7 @@ import { rawLock, rawUnlock } from '../actor/raw-lock.js';
 import { bytes, i32, staticWords } from '../arena/arena.js';
 import { Limit, Region } from '../base/layout.js';
 import { PAGE_SIZE } from '../base/page.js';
+import { remember, Topic } from '../log/marks.js';
 import { Frame, frameAt } from './frame.js';
 
 const VALUE_BYTES = 4;
@@ -48,6 +49,7 @@ export function isZeroFilled(page: number): boolean {
 
 export function copyContents(to: number, from: number): void {
   fillPage(to, valueOf(from));
+  remember(Topic.page, to, 'copied', from);
   const extent = i32[frameAt(from) + Frame.extent];
   if (extent === 0) return;
   const source = i32[frameAt(from) + Frame.body] * 4;

@@ -4,10 +4,13 @@ import { settings } from '../actor/cpu.js';
 import { rawLock, rawUnlock } from '../actor/raw-lock.js';
 import { i32 } from '../arena/arena.js';
 import { describePage } from '../base/page.js';
+import { remember, Topic } from '../log/marks.js';
 import { report } from '../log/report.js';
 import { copyContents, valueOf } from './contents.js';
 import { Frame, frameAt, Pfn } from './frame.js';
 import { Leaf } from './tables.js';
+import { valueStory } from './value-story.js';
+import { POISON } from './zones.js';
 
 export const enum Touch {
   load,
@@ -17,11 +20,13 @@ export const enum Touch {
   splitAdd,
 }
 
-function wrongValue(address: number, found: number, expected: number): never {
+function wrongValue(page: number, address: number, found: number, expected: number): never {
+  const value = found === POISON ? 'junk from fresh or freed memory' : found >>> 0;
   return report(
     'wrong-value',
     'a page does not hold what was last written to it',
-    `The value of ${describePage(address)} is ${found >>> 0}, but the writes to it, in the order they happened, leave ${expected >>> 0}.`,
+    `The value of ${describePage(address)} is ${value}, but the writes to it, in the order they happened, leave ${expected >>> 0}.`,
+    valueStory(page, expected),
   );
 }
 
@@ -38,12 +43,13 @@ export function touchPage(
   const at = frameAt(page);
   const expected = (i32[at + Frame.cacheEntry] || entry) + Leaf.EXPECTED;
   const found = i32[at + Frame.value];
-  if (settings.checks && found !== i32[expected]) wrongValue(address, found, i32[expected]);
+  if (settings.checks && found !== i32[expected]) wrongValue(page, address, found, i32[expected]);
   if (touch === Touch.load) return found;
   const value = touch === Touch.store ? operand | 0 : (found + operand) | 0;
-  if (touch === Touch.splitAdd && loaded !== found) wrongValue(address, loaded + operand, value);
+  if (touch === Touch.splitAdd && loaded !== found) wrongValue(page, address, loaded + operand, value);
   i32[at + Frame.value] = i32[expected] = value;
   i32[at + Frame.rewritten] = 1;
+  remember(Topic.store, page, 'written', value);
   return found;
 }
 
@@ -58,7 +64,8 @@ export function abandonValue(page: number): void {
 /** Reclaim has dropped a lazily freed page from `entry`, which loses any write since that left it clean. */
 export function dropValue(page: number, entry: number, address: number): void {
   const expected = i32[entry + Leaf.EXPECTED];
-  if (settings.checks && expected !== 0 && i32[frameAt(page) + Frame.rewritten] !== 0) wrongValue(address, 0, expected);
+  if (settings.checks && expected !== 0 && i32[frameAt(page) + Frame.rewritten] !== 0)
+    wrongValue(page, address, 0, expected);
   i32[entry + Leaf.EXPECTED] = 0;
 }
 

@@ -6,9 +6,11 @@ import { HPAGE_ORDER } from '../base/page.js';
 import { lockNewFolio } from '../frames/folio.js';
 import { Zone } from '../frames/frame.js';
 import type { Device } from '../frames/pgmap.js';
+import { PageDeed } from '../frames/value-story.js';
 import { allocateFrames, POISON } from '../frames/zones.js';
 import { mightSleep } from '../lockdep/held.js';
 import { Ev } from '../log/events.js';
+import { rememberRange, Topic } from '../log/marks.js';
 import { allocate, release, tryAllocate } from '../memory/slab.js';
 import { Header, Struct, type StructType } from '../memory/struct.js';
 import { allocateUserPage, maybeReclaim, outOfMemory } from '../reclaim/page-alloc.js';
@@ -61,12 +63,18 @@ export function kfree(object: Struct | null): void {
   release(object);
 }
 
+function handOver(head: number, pages: number): number {
+  if (head === 0) return 0;
+  rememberRange(Topic.page, head, head + pages, PageDeed.junk);
+  return head;
+}
+
 /** A system folio of order 0 or 9 with one reference and junk in it, or 0. */
 export function allocPages(order: number, gfp: number = GFP_KERNEL): number {
   const pages = pagesOf(order);
   if (!mayAllocate(gfp)) return 0;
-  if (pages === 1 && !(gfp & GFP_ATOMIC)) return allocateUserPage(POISON);
-  return allocateFrames(Zone.system, pages, POISON) || outOfMemory();
+  if (pages === 1 && !(gfp & GFP_ATOMIC)) return handOver(allocateUserPage(POISON), 1);
+  return handOver(allocateFrames(Zone.system, pages, POISON) || outOfMemory(), pages);
 }
 
 /** A folio of the device's memory, locked, with one reference and junk in it; or 0. Locking it may sleep. */
@@ -75,5 +83,5 @@ export function allocDevicePages(device: Device, order: number): number {
   mightSleep();
   const head = mustFail(GFP_ATOMIC) ? 0 : allocateFrames(Zone.firstDevice + device.id, pages, POISON) || outOfMemory();
   if (head !== 0) lockNewFolio(head);
-  return head;
+  return handOver(head, pages);
 }

@@ -7,7 +7,9 @@ import { copyContents, fillPage } from '../frames/contents.js';
 import * as folio from '../frames/folio.js';
 import { deviceOf, Frame, frameAt, headOf, isAnon, isCounted, Pfn } from '../frames/frame.js';
 import { type Device, deviceById } from '../frames/pgmap.js';
+import { PageDeed } from '../frames/value-story.js';
 import { Ev } from '../log/events.js';
+import { rememberRange, Topic } from '../log/marks.js';
 import { report } from '../log/report.js';
 import { rememberGet, rememberPut } from '../log/unpaired.js';
 import { derefOrNull, refOf, type Struct } from '../memory/struct.js';
@@ -105,9 +107,11 @@ export function copyPages(to: number, from: number, count: number = 1): void {
     copyContents(to + i, from + i);
     rawUnlock(frameAt(from + i) + Frame.dataLock);
   }
+  rememberRange(Topic.page, to, to + count, PageDeed.copied, from);
 }
 
 export function clearPages(page: number, count: number = 1): void {
   assertWritable(page, count);
   for (let i = 0; i < count; i++) fillPage(page + i, 0);
+  rememberRange(Topic.page, page, page + count, PageDeed.cleared);
 }

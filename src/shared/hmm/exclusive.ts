@@ -11,6 +11,7 @@ import { cpuMay, kindOf, makePte, pageOf, Pte } from '../frames/pte.js';
 import { addressAt, endEntry, entryAt, findLeaf, firstEntry, leavesIn, Shape, shapeOf } from '../frames/tables.js';
 import { mightSleep } from '../lockdep/held.js';
 import { hit, Path } from '../log/paths.js';
+import { rememberGet } from '../log/unpaired.js';
 import { assertUsable } from '../mm/refs.js';
 import type { Mm } from '../mm/types.js';
 import { mmOf } from '../mm/vma.js';
@@ -90,7 +91,10 @@ export function makeDeviceExclusive(mm: Mm, address: number, owner: Device): num
       putPage(page);
       return error;
     }
-    if (convertPage(mm, address, page, owner)) return page;
+    if (convertPage(mm, address, page, owner)) {
+      rememberGet(headOf(page), 'makeDeviceExclusive');
+      return page;
+    }
     unlockAndPut(page);
   }
 }
@@ -114,7 +118,10 @@ export function makeDeviceExclusiveRange(mm: Mm, start: number, end: number, pag
   for (let i = 0; i < count; i++) {
     const page = pages[i];
     const locked = isAnon(page) && headOf(page) === page && trylockFolio(page);
-    if (locked && convertFolio(mm, start + i * PAGE_SIZE, page, owner)) continue;
+    if (locked && convertFolio(mm, start + i * PAGE_SIZE, page, owner)) {
+      rememberGet(page, 'makeDeviceExclusiveRange');
+      continue;
+    }
     if (locked) unlockAndPut(page);
     else putPage(page);
     pages[i] = 0;

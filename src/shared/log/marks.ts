@@ -48,7 +48,7 @@ export interface Mark {
 }
 
 /** A related site, before its operation has been decoded. */
-export type Citation = Omit<RelatedSite, 'operation'> & Pick<Mark, 'operation'>;
+export type Citation = Omit<RelatedSite, 'operation'> & Pick<Mark, 'operation' | 'order'>;
 
 /** A topic that passes this, as in a livelock, is forgotten whole: its last mark would no longer be the last deed. */
 const MARKS_PER_TOPIC = 12000;
@@ -103,8 +103,8 @@ export function covers(mark: Mark, key: number): boolean {
   return mark.key <= key && key < mark.end;
 }
 
-export function cite({ actor, operation, step, stack: [site, ...callers] }: Mark, what: string): Citation {
-  return { what, actor, operation, step, site, callers: callers.length > 0 ? callers : undefined };
+export function cite({ actor, operation, step, order, stack: [site, ...callers] }: Mark, what: string): Citation {
+  return { what, actor, operation, step, order, site, callers: callers.length > 0 ? callers : undefined };
 }
 
 /** One citation for each mark, as "`subject` was freed". */

@@ -1,7 +1,7 @@
 // Finds the driver's frames in a stack: all that belong neither to the simulator nor to Node.
 
 const FRAME = /^\s*at (?:async )?(?:(.*?) \()?(.+?:\d+:\d+)\)?$/;
-const ROOT = new URL('../../', import.meta.url).href;
+export const ROOT = new URL('../../', import.meta.url).href;
 const OWN_FOLDERS = ['shared/', 'workers/', 'runner/'].map((folder) => ROOT + folder);
 
 function isDriverLocation(location: string): boolean {

@@ -17,6 +17,7 @@ import type { Mm } from '../mm/types.js';
 import { point } from '../sched/point.js';
 import { Domain, enterDomain, leaveDomain, synchronizeDomain } from '../sync/sleepable-rcu.js';
 import { type ClassicCallbacks, classicCallbacks, type NotifierOps, refuse } from './ops.js';
+import { rememberCallback } from './remember.js';
 import { registeredMm, waitForInvalidations } from './sequence.js';
 import type { MmuNotifier, NotifierRange } from './types.js';
 
@@ -61,6 +62,7 @@ export function startClassic(range: NotifierRange): boolean {
     hit(Path.callbacks);
     note(Ev.passOne, i32[notifier.$at + Header.label]);
     const error = callbacks.invalidateRangeStart?.call(asDriver(), notifier, range);
+    if (callbacks.invalidateRangeStart) rememberCallback(range, notifier, 'invalidateRangeStart', error);
     note(Ev.passDone, 0);
     if (!error) return;
     accepted = refuse(range);

@@ -18,6 +18,7 @@ import type { Mm } from '../mm/types.js';
 import { wakeWaiters } from '../sync/wait-queue.js';
 import { endClassic, releaseClassic, startClassic } from './classic.js';
 import { intervalCallbacks, refuse } from './ops.js';
+import { rememberCallback, rememberInvalidation } from './remember.js';
 import { isFrozen, OPEN_INVALIDATION } from './sequence.js';
 import { applyDeferred, runReleases } from './subscribe.js';
 import { type MmuIntervalNotifier, MmuIntervalNotifierFinish, type NotifierRange } from './types.js';
@@ -43,6 +44,7 @@ function open(range: NotifierRange): Invalidation {
   const invalidation = { range, seq: subs.sequence, hits, classic: subs.classic.first !== null };
   subs.lock.unlock();
   enterContext(OPEN_INVALIDATION, subs.$at);
+  rememberInvalidation(range);
   if (isHeard(invalidation)) note(Ev.invalidateStart, 0, range.start, range.end, NOTIFIER_EVENTS.indexOf(range.event));
   return invalidation;
 }
@@ -107,6 +109,7 @@ function callIntervals({ range, seq, hits }: Invalidation): boolean {
     hit(Path.callbacks);
     note(Ev.passOne, i32[notifier.$at + Header.label]);
     const result = (callbacks.invalidateStart ?? callbacks.invalidate)?.call(asDriver(), notifier, range, seq);
+    rememberCallback(range, notifier, 'invalidation', result);
     note(Ev.passDone, 0);
     if (result === false) accepted = refuse(range);
     else if (result !== true) finishes.push([claimFinish(result, ops), notifier]);

@@ -2,8 +2,10 @@ import * as atomic from '../actor/atomic.js';
 import { i32 } from '../arena/arena.js';
 import { labelName } from '../arena/labels.js';
 import { Ev } from '../log/events.js';
+import { citeAll, recall, Topic } from '../log/marks.js';
 import { report } from '../log/report.js';
-import { coreStruct, Header, live, useAsView, words } from '../memory/struct.js';
+import { rememberGet, rememberPut } from '../log/unpaired.js';
+import { coreStruct, Header, lifeOf, live, useAsView, words } from '../memory/struct.js';
 import { point } from '../sched/point.js';
 
 export function incrementUnlessZero(word: number): boolean {
@@ -26,6 +28,12 @@ function usedAtZero(kref: Kref, what: string): never {
     'use-after-free',
     `${name} was ${what} at zero`,
     `Once ${name} has reached zero, its object is gone or going.`,
+    {
+      related: [
+        ...lifeOf(kref.$ref),
+        ...citeAll(recall(Topic.references, kref.$at).slice(-1), `the last reference of ${name}`),
+      ],
+    },
   );
 }
 
@@ -37,6 +45,7 @@ export class Kref extends coreStruct('kref', { word: words(1) }) {
 
   init(): void {
     atomic.store(live(this) + Header.WORDS, 1);
+    rememberGet(this.$at, 'init');
   }
 
   read(): number {
@@ -45,16 +54,20 @@ export class Kref extends coreStruct('kref', { word: words(1) }) {
 
   get(): void {
     if (atomic.add(counter(this, Ev.write), 1) <= 0) usedAtZero(this, 'raised');
+    rememberGet(this.$at, 'get');
   }
 
   getUnlessZero(): boolean {
-    return incrementUnlessZero(counter(this, Ev.write));
+    const got = incrementUnlessZero(counter(this, Ev.write));
+    if (got) rememberGet(this.$at, 'getUnlessZero');
+    return got;
   }
 
   /** Returns true for the last reference; the caller then releases the object. */
   put(): boolean {
     const before = atomic.add(counter(this, Ev.write), -1);
     if (before <= 0) usedAtZero(this, 'dropped');
+    rememberPut(this.$at);
     return before === 1;
   }
 }

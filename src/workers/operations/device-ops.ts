@@ -15,6 +15,7 @@ import { type BaseMirror, putMirror } from '../../shared/framework/mirror.js';
 import { HMM_PFN_ERROR, HMM_PFN_VALID, HMM_PFN_WRITE, hmmPfnToMapOrder, hmmPfnToPage } from '../../shared/hmm/range.js';
 import { hit, Path } from '../../shared/log/paths.js';
 import { report } from '../../shared/log/report.js';
+import { forgetReturns } from '../../shared/log/returns.js';
 import { hasUsers } from '../../shared/mm/refs.js';
 import { madeProgress } from '../../shared/sched/progress.js';
 import { assertReturnedClean } from '../../shared/sync/workqueue.js';
@@ -83,6 +84,7 @@ function access(mirror: BaseMirror, op: Op, touch: Touch, unlockable: boolean): 
     if (++misses > PATIENT_MISSES && freeFrames(Zone.system) < reach + SPARE_FRAMES) reach = Math.ceil(reach / 8);
     const end = Math.min(start + reach * PAGE_SIZE, endOf(op));
     const stamp = mm.layoutStamp;
+    forgetReturns();
     const error =
       touch === Touch.add
         ? returned('faultAtomic', driver().faultAtomic(mirror, start))
