@@ -3,7 +3,6 @@ import { number, plural, table } from '../io/text.js';
 import type { Report, Stats } from '../lab/meter.js';
 import type { Mismatch } from '../runs/run.js';
 
-const WIDTH = 110;
 const CONTENDED_LOCKS = 5;
 const MAX_RESULT = 300;
 
