@@ -98,9 +98,9 @@ test('a run that is not traced gives no site where it knows of none', async () =
 });
 
 test("a stress finding that gets a replay file has that run's sites", async () => {
-  const options = { seed: 1, duration: 60, features: ['none'], driverOptions: { mistake: 'held' }, out: scratch() };
+  const options = { seed: 1, duration: 60, features: ['none'], driverOptions: { mistake: 'twice' }, out: scratch() };
   const [finding] = (await stressIn(lab, options)).findings;
-  expect([finding.replay, tagOf(finding.site)]).toEqual([expect.any(String), 'held']);
+  expect([finding.replay, tagOf(finding.related[0].site)]).toEqual([expect.any(String), 'first unlock']);
 });
 
 test('the terminal, a soak folder and a page all have the related sites', async () => {
