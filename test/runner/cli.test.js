@@ -133,7 +133,10 @@ describe('the process always ends, with a report', () => {
     while (child.exitCode === null && !existsSync(join(cwd, 'begun'))) await setTimeout(20);
     child.kill('SIGINT');
     const { code, stdout, stderr } = await done;
-    expect([code, stderr]).toEqual([130, 'Interrupted; this is the summary so far.\n']);
-    expect(stdout).toMatch(/^\.\/d\.js, seed 1: .*\nNo findings\.\n$/s);
+    // The signal may come before the first device access has succeeded.
+    const [notice, gap] = stderr.split(/(?=Not tested: no device access)/);
+    expect([code, notice]).toEqual([130, 'Interrupted; this is the summary so far.\n']);
+    expect(stdout).toMatch(/^\.\/d\.js, seed 1: /);
+    expect(stdout.split('\n').at(-2)).toBe(gap ? 'No verdict.' : 'No findings.');
   });
 });
