@@ -15,7 +15,7 @@ describe('every printed line reaches a slow reader of stderr', () => {
   // Each thread numbers its lines, and notes the last number in a file.
   const counting = (then) => ({
     'd.ts': starterWith(
-      `for (let i = 0; i < 40; i++) console.log(me, ++box().n, 'x'.repeat(5000)); writeFileSync(me + '.count', '' + box().n); ${then}`,
+      `for (let i = box().n ? 1 : 60; i > 0; i--) console.log(me, ++box().n, 'x'.repeat(5000)); writeFileSync(me + '.count', '' + box().n); ${then}`,
       `import { writeFileSync } from 'node:fs'; import { threadId } from 'node:worker_threads'; import { box } from 'box';
        const me = process.pid + '-' + threadId;`,
     ),
