@@ -4,7 +4,9 @@ const ROW = 20;
 const TRACK = 17;
 const NUMBER_WIDTH = 56;
 const SITE_WIDTH = 176;
-const LEAST_TEXT_WIDTH = 230;
+const LEAST_TEXT_WIDTH = 150;
+/** The last lane's texts have no other to run on into. */
+const LAST_LANE_EXTRA = 180;
 const SPARE_ROWS = 10;
 
 const BAD = '#c1121f';
@@ -34,7 +36,7 @@ const views = {
   all: { rows: [...events.step.keys()], bars: data.allBars.map(unpack) },
 };
 const fillsLane = ({ kind }) => kind === 'operation' || kind === 'wait';
-const lockOf = ({ label }) => label.replace(/( #\d+)?( \(read\))?$/, '');
+const lockOf = ({ label }) => label.replace(/ of .*| \(read\)$|#\d+|@[a-z]+\d*/g, '');
 const locksIn = (bars) => new Set(bars.filter(({ kind }) => kind === 'hold').map(lockOf));
 const locks = [...new Set(['mmap_lock', ...locksIn(views.key.bars), ...locksIn(spans)])];
 
@@ -98,11 +100,11 @@ function drawBar(bar, firstRow, endRow) {
 function drawStep(row) {
   const index = view.rows[row];
   const kind = kindOf(index);
-  const { left, gutter, width } = columns[events.actor[index]];
+  const { left, gutter } = columns[events.actor[index]];
   const colour = MARKS[kind] ?? (spanAt.has(index) ? colourOf(spanAt.get(index)) : undefined);
   const site = siteOf(index).replace(/^.*[\\/]/, '');
-  // A mark must be read whole, even if it covers the next lane.
-  const maxWidth = kind in MARKS ? 2 * width : width - gutter;
+  // A row has one text, which is read whole even if it covers the next lanes.
+  const maxWidth = columns.at(-1).left + columns.at(-1).width - left - gutter;
   const step = element(
     'div',
     'step',
@@ -113,6 +115,7 @@ function drawStep(row) {
   Object.assign(step.dataset, { index, kind });
   step.title = textOf(index);
   step.classList.toggle('marked', kind in MARKS);
+  step.classList.toggle('round', index >= data.round?.[0] && index < data.round[1]);
   step.classList.toggle('failing', index === failure);
   step.classList.toggle('chosen', index === chosen);
   return placed(step, { top: row * ROW });
@@ -177,11 +180,11 @@ function layOut() {
   // The height comes first, since a scroll bar takes from the width.
   placed(lanes, { height: (view.rows.length + 0.5) * ROW });
   const spare = scroller.clientWidth - NUMBER_WIDTH - SITE_WIDTH - gutters.reduce((a, b) => a + b);
-  const textWidth = Math.max(LEAST_TEXT_WIDTH, Math.floor(spare / actors.length));
+  const textWidth = Math.max(LEAST_TEXT_WIDTH, Math.floor((spare - LAST_LANE_EXTRA) / actors.length));
   let right = NUMBER_WIDTH;
-  columns = gutters.map((gutter) => {
+  columns = gutters.map((gutter, actor) => {
     const left = right;
-    right += gutter + textWidth;
+    right += gutter + textWidth + (actor === actors.length - 1 ? LAST_LANE_EXTRA : 0);
     return { left, gutter, width: right - left };
   });
   const heading = (name, width) => placed(element('span', '', name), { width });

@@ -26,7 +26,7 @@ function describe(report: ReplayReport, verbose: boolean): string[] {
     ...report.earlier.flatMap((lines) => ['  # an earlier run', ...lines.map((line) => `  ${line}`), '']),
     ...report.program.map((line) => `  ${line}`),
     '',
-    ...traceTable(report.trace, verbose),
+    ...traceTable(report.trace, verbose, finding),
     ...actorLines(finding),
     '',
     headline(finding),

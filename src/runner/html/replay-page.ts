@@ -1,6 +1,7 @@
 // One finding, step by step. assets/report.js draws the lanes.
 import { blameFailure, isCutShort } from '../export/timeline.js';
 import { number, plural, shellWord } from '../io/text.js';
+import { findLoop, type Loop } from '../output/loop.js';
 import type { ReplayReport } from '../replay/replay.js';
 import { explanation, headline, lastMoments } from './finding-parts.js';
 import { type Content, embedJson, type Markup, markup, notice, page } from './markup.js';
@@ -17,7 +18,11 @@ function fitNotice({ divergence, driver, findings, recorded, stats }: ReplayRepo
   );
 }
 
-function viewer({ trace, findings, earlier, program, driver, digest, exact }: ReplayReport, path: string): Markup {
+function viewer(
+  { trace, findings, earlier, program, driver, digest, exact }: ReplayReport,
+  path: string,
+  loop?: Loop,
+): Markup {
   return markup`<noscript>${notice('The lanes need JavaScript. "mirrorlab replay" prints the same steps as text.')}</noscript>
 <div class="toolbar">
 <label><input type="checkbox" id="everything"> Every step</label>
@@ -41,20 +46,22 @@ ${earlier.map((lines) => markup`<h2>An earlier run</h2><pre>${lines.join('\n')}<
 In a terminal: <code>mirrorlab replay ${shellWord(path)}</code></p>
 </aside>
 </div>
-${embedJson('trace', traceData(blameFailure(trace, findings[0]), driver))}`;
+${embedJson('trace', traceData(blameFailure(trace, findings[0]), driver, loop))}`;
 }
 
 export function replayPage(report: ReplayReport, path: string): string {
   const { findings, trace } = report;
   const [finding] = findings;
+  const loop = findLoop(trace, finding);
   const body = markup`<main class="replay">
 <header>
 <h1>${finding ? headline(finding) : 'No finding'}</h1>
 ${fitNotice(report)}
 ${finding && explanation(finding, report.driver)}
+${loop && notice(`${loop.note}, marked at the left. "Every step" shows the rounds before it.`)}
 ${isCutShort(trace) && notice(`Only the last ${number(trace.length)} events were kept. A lock taken before them shows only if it is released.`)}
 </header>
-${trace.length > 0 ? viewer(report, path) : finding && lastMoments(finding)}
+${trace.length > 0 ? viewer(report, path, loop) : finding && lastMoments(finding)}
 </main>`;
   const title = finding ? `${finding.kind}: ${finding.title}` : 'No finding';
   return page(title, body, trace.length > 0 ? 'report.js' : undefined);

@@ -1,7 +1,8 @@
 // A trace as assets/report.js wants it: in columns, with each text stored once, and with its bars laid out.
 import type { TraceEvent } from '../../shared/base/finding.js';
 import { actorsOf, assignTracks, findSpans, type Span } from '../export/timeline.js';
-import { INNER_LOCKS } from '../output/trace-table.js';
+import type { Loop } from '../output/loop.js';
+import { INNER_LOCKS, isFailedTry, isRoutine } from '../output/trace-rows.js';
 import { excerptsOf } from './sources.js';
 
 /** Steps that only say that another is about to happen, or has. */
@@ -17,36 +18,19 @@ class Dictionary {
   }
 }
 
-/** Two mirrors each have a mirror.lock: unnumbered, two actors would seem to hold one lock at once. */
-function numberLocks(spans: readonly Span[]): Span[] {
-  const nameOf = ({ label }: Span): string => label.replace(/ \(read\)$/, '');
-  const numbers = new Map<string, Map<Span['instance'], number>>();
-  for (const span of spans) {
-    const name = nameOf(span);
-    if (span.kind !== 'hold' || name === 'folio_lock' || INNER_LOCKS.test(name)) continue;
-    const known = numbers.get(name) ?? new Map<Span['instance'], number>();
-    numbers.set(name, known.set(span.instance, known.get(span.instance) ?? known.size + 1));
-  }
-  return spans.map((span) => {
-    const name = nameOf(span);
-    const known = numbers.get(name);
-    const number = known && known.size > 1 && known.get(span.instance);
-    return number ? { ...span, label: `${name} #${number}${span.label.slice(name.length)}` } : span;
-  });
-}
-
 /** A migration may hold 512 folio locks: one bar stands for all that overlap. */
 function mergeHolds(spans: readonly Span[]): Span[] {
   const latest = new Map<string, Span>();
   return spans.flatMap((span) => {
     if (span.kind !== 'hold') return span;
-    const key = `${span.actor} ${span.label}`;
+    const label = span.label.replace(/ of frame \d+$/, '');
+    const key = `${span.actor} ${label}`;
     const earlier = latest.get(key);
     if (earlier && earlier.end > span.start) {
       earlier.end = Math.max(earlier.end, span.end);
       return [];
     }
-    latest.set(key, { ...span });
+    latest.set(key, { ...span, label });
     return latest.get(key) as Span;
   });
 }
@@ -71,23 +55,27 @@ function keyHolds(spans: readonly Span[]): Set<Span> {
   );
 }
 
-function keySteps(events: readonly TraceEvent[], holds: Set<Span>): number[] {
+function keySteps(events: readonly TraceEvent[], holds: Set<Span>, loop?: Loop): number[] {
   const ends = new Set([...holds].flatMap(({ start, end }) => [start, end]));
-  const isKey = ({ kind, text, site }: TraceEvent, index: number): boolean => {
+  const isKey = (event: TraceEvent, index: number): boolean => {
+    const { kind } = event;
+    if (loop && !loop.shows(index)) return false;
     // What came just before the failure is its cause, however small.
-    if (events[index + 1]?.kind === 'finding') return true;
+    if (events[index + 1]?.kind === 'finding' || index === loop?.start) return true;
     if (kind === 'acquired' || kind === 'released') return ends.has(index);
-    if (kind === 'access') return site !== undefined && !text.endsWith(' mm_users');
-    return !MACHINERY.has(kind);
+    return MACHINERY.has(kind) ? isFailedTry(event) : !isRoutine(event);
   };
   return events.flatMap((event, index) => (isKey(event, index) ? index : []));
 }
 
-export function traceData(events: readonly TraceEvent[], driver: string): object {
+export function traceData(events: readonly TraceEvent[], driver: string, loop?: Loop): object {
   const [texts, sites] = [new Dictionary(), new Dictionary()];
   const actors = actorsOf(events);
-  const spans = numberLocks(findSpans(events));
+  const spans = findSpans(events);
   const holds = keyHolds(spans);
+
+  const isInSight = ({ start, end }: Span): boolean =>
+    !loop || loop.shows(start) || loop.shows(end) || (start < loop.start && end >= loop.end);
 
   const pack = ({ kind, actor, label, start, end }: Span): number[] => [
     texts.add(kind),
@@ -112,9 +100,10 @@ export function traceData(events: readonly TraceEvent[], driver: string): object
       text: events.map(({ text }) => texts.add(text)),
       site: events.map(({ site }) => (site ? sites.add(site) : -1)),
     },
-    keySteps: keySteps(events, holds),
+    keySteps: keySteps(events, holds, loop),
+    round: loop && [loop.start, loop.end],
     spans: spans.map(pack),
-    keyBars: layOut(spans.filter((span) => span.kind !== 'hold' || holds.has(span))),
+    keyBars: layOut(spans.filter((span) => (span.kind !== 'hold' || holds.has(span)) && isInSight(span))),
     allBars: layOut(spans),
     texts: texts.texts,
     sites: sites.texts,

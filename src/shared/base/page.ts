@@ -50,3 +50,7 @@ export function describeNumber(value: number): string {
   if (!(value >= LEAST_ADDRESS && value < TASK_SIZE)) return String(value);
   return describePage(value) + (value % PAGE_SIZE === 0 ? '' : ` + ${value % PAGE_SIZE}`);
 }
+
+export function describeFrames(first: number, count: number): string {
+  return count > 1 ? `frames ${first}..${first + count - 1}` : `frame ${first}`;
+}

@@ -4,7 +4,7 @@ import { settings } from '../actor/cpu.js';
 import { rawLock, rawUnlock } from '../actor/raw-lock.js';
 import { i32 } from '../arena/arena.js';
 import { ENOMEM } from '../base/errno.js';
-import { HPAGE_SIZE, PAGE_SIZE, pagesIn, pmdEnd, TASK_SIZE } from '../base/page.js';
+import { describePage, describeRange, HPAGE_SIZE, PAGE_SIZE, pagesIn, pmdEnd, TASK_SIZE } from '../base/page.js';
 import { isDirty, liveFolio, markDirty } from '../frames/folio.js';
 import { pageOf } from '../frames/pte.js';
 import { entryAt, findLeaf } from '../frames/tables.js';
@@ -13,7 +13,8 @@ import { assertPageRange, HMM_PFN_VALID, HMM_PFN_WRITE, hmmPfnToPage, type HmmRa
 import { Ev } from '../log/events.js';
 import { remember, Topic } from '../log/marks.js';
 import { hit, Path } from '../log/paths.js';
-import { note } from '../log/trace.js';
+import { answer, remark } from '../log/remarks.js';
+import { note, retell } from '../log/trace.js';
 import { coreStruct, ref, type Struct, useAsView } from '../memory/struct.js';
 import type { Mm } from '../mm/types.js';
 import { outOfMemory } from '../reclaim/page-alloc.js';
@@ -46,7 +47,14 @@ export interface UnmapHooks {
 const NO_HOOKS: UnmapHooks = {};
 const pageIn = (entry: number): number => entry >>> Dpte.PAGE_SHIFT;
 
+function describeEntry(context: Context, address: number, entry: number): string {
+  const rights = `${entry & Dpte.write ? 'rw' : 'r'}${entry & Dpte.atomic ? ' atomic' : ''}`;
+  const value = entry === 0 ? 'none' : `frame ${pageIn(entry)} ${rights}`;
+  return `dev${(context.device as Hardware).id}'s entry of ${describePage(address)} = ${value}`;
+}
+
 function keepDirtyBit(page: number): void {
+  if (settings.tracing) remark('page', `mark frame ${page} dirty`);
   hit(Path.deviceDirty);
   markDirty(page);
 }
@@ -65,12 +73,13 @@ function install(context: Context, start: number, end: number, entryFor: (index:
     rawLock(hardware);
     const directory = enterOrCreate(context, address);
     rawUnlock(hardware);
-    if (!directory) return outOfMemory() - ENOMEM;
+    if (!directory) return answer('pageTable.map', outOfMemory() - ENOMEM);
     directory.lock.lock();
     for (const last = pmdEnd(address, end); address < last; address += PAGE_SIZE) {
       const entry = entryFor(index++);
       if (entry === 0) continue;
       point(Ev.writeDevicePte, 0, address);
+      if (settings.tracing) retell(describeEntry(context, address, entry));
       const slot = slotIn(directory.$ref, address);
       rawLock(hardware);
       const old = i32[slot];
@@ -119,6 +128,8 @@ function restrict(
       rawLock(hardware);
       const old = i32[slot];
       i32[slot] = old & keep;
+      if (settings.tracing)
+        retell(`${describeEntry(context, address, old & keep)}${old & Dpte.dirty ? '; it was dirty' : ''}`);
       if (keep === 0) directory.uses--;
       rawUnlock(hardware);
       changed++;
@@ -141,6 +152,8 @@ function restrict(
     } else leave(context, directory, retire);
   }
   if (changed > 0) note(Ev.deviceUnmap, 0, start, end, (context.device as Hardware).id);
+  else if (settings.tracing && !backedOnly)
+    remark('api', `dev${(context.device as Hardware).id} has no entry to change at ${describeRange(start, end)}`);
   return changed;
 }
 

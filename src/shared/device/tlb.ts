@@ -10,8 +10,10 @@ import { EIO } from '../base/errno.js';
 import { mightSleep } from '../lockdep/held.js';
 import { Ev } from '../log/events.js';
 import { rememberRange, Topic } from '../log/marks.js';
+import { answer, remark } from '../log/remarks.js';
 import { report } from '../log/report.js';
 import { note } from '../log/trace.js';
+import { nameOf } from '../memory/names.js';
 import { coreStruct, int, long, ref, useAsView } from '../memory/struct.js';
 import { inject, Mishap } from '../sched/inject.js';
 import { point } from '../sched/point.js';
@@ -35,6 +37,8 @@ function issue(context: Context, start: number, end: number, units: number): num
   });
   rawUnlock(hardwareOf(context));
   note(Ev.tlbSubmit, 0, start, end, (context.device as Hardware).id);
+  if (settings.tracing && units !== allUnits())
+    remark('api', `that is for the units of mask ${units}, and all would be ${allUnits()}`);
   rememberRange(
     Topic.translation,
     start,
@@ -89,7 +93,7 @@ export class DeviceTlb extends coreStruct('device_tlb', { context: ref<Context>(
     if (!failing) return 0;
     excuse();
     completeBatch(context, batch);
-    return -EIO;
+    return answer('tlb.submit', -EIO);
   }
 
   /** Sleeps until the batch is done, and empties it. */
@@ -111,6 +115,7 @@ export class DeviceTlb extends coreStruct('device_tlb', { context: ref<Context>(
 
   /** Empties the batch without waiting. Its translations last until a later fence is seen to complete. */
   abandon(batch: TlbBatch): void {
+    if (settings.tracing) remark('api', `abandon ${nameOf(batch)} without waiting`);
     batch.units = 0;
   }
 

@@ -2,7 +2,7 @@
 import { settings } from '../actor/cpu.js';
 import { rawLock, rawUnlock } from '../actor/raw-lock.js';
 import { i32 } from '../arena/arena.js';
-import { alignDown, PAGE_SIZE, TASK_SIZE } from '../base/page.js';
+import { alignDown, describePage, PAGE_SIZE, TASK_SIZE } from '../base/page.js';
 import { readBytes, valueOf, writeBytes } from '../frames/contents.js';
 import { markEntryDirty } from '../frames/folio.js';
 import { Frame, frameAt } from '../frames/frame.js';
@@ -12,6 +12,7 @@ import { Touch, touchPage } from '../frames/values.js';
 import { mightSleep } from '../lockdep/held.js';
 import { mightLock } from '../lockdep/lockdep.js';
 import { Ev } from '../log/events.js';
+import { remark } from '../log/remarks.js';
 import { assertUsable, hasUsers } from '../mm/refs.js';
 import { type Mm, VM_READ, VM_WRITE } from '../mm/types.js';
 import { vmaAt } from '../mm/vma.js';
@@ -112,12 +113,19 @@ function copyUser(mm: Mm, address: number, data: Uint8Array, write: boolean): nu
   return 0;
 }
 
+function uncopied(bytes: number): number {
+  if (bytes > 0 && settings.tracing) remark('error', `${bytes} bytes were not copied`);
+  return bytes;
+}
+
 /** May fault, and so take mmap_lock. Returns the number of bytes not copied. */
 export function copyToUser(mm: Mm, address: number, data: Uint8Array): number {
-  return copyUser(mm, address, data, true);
+  if (settings.tracing) remark('api', `copyToUser at ${describePage(address)}`);
+  return uncopied(copyUser(mm, address, data, true));
 }
 
 /** May fault, and so take mmap_lock. Returns the number of bytes not copied. */
 export function copyFromUser(mm: Mm, into: Uint8Array, address: number): number {
-  return copyUser(mm, address, into, false);
+  if (settings.tracing) remark('api', `copyFromUser at ${describePage(address)}`);
+  return uncopied(copyUser(mm, address, into, false));
 }

@@ -1,13 +1,15 @@
 // get_user_pages for writing: faults a page in and takes a reference to it.
+import { settings } from '../actor/cpu.js';
 import { i32 } from '../arena/arena.js';
 import { EFAULT, EINTR, ENOMEM, EOPNOTSUPP } from '../base/errno.js';
-import { alignDown, PAGE_SIZE } from '../base/page.js';
+import { alignDown, describeRange, PAGE_SIZE } from '../base/page.js';
 import { getPage, liveFolio, lockFolio, markDirty, putPage, unlockFolio } from '../frames/folio.js';
 import { folioAt, Frame, headOf } from '../frames/frame.js';
 import { cpuMay, kindOf, pageOf, Pte } from '../frames/pte.js';
 import { entryAt, findLeaf, Shape, shapeOf } from '../frames/tables.js';
 import { mightSleep } from '../lockdep/held.js';
 import { hit, Path } from '../log/paths.js';
+import { answer, remark } from '../log/remarks.js';
 import { report } from '../log/report.js';
 import { rememberGet, rememberPut } from '../log/unpaired.js';
 import { assertUsable } from '../mm/refs.js';
@@ -32,6 +34,7 @@ function grab(page: number, pin: boolean): void {
   rememberGet(headOf(page), 'pinUserPages');
   hit(Path.pin);
   Atomics.add(i32, folioAt(page) + Frame.pins, 1);
+  if (settings.tracing) remark('page', `pins of frame ${page} go up to ${i32[folioAt(page) + Frame.pins]}`);
 }
 
 /**
@@ -71,12 +74,13 @@ export function followForWrite(mm: Mm, address: number, purpose: 'pin' | 'exclus
 
 /** Pins the range for writing, appending to `pages`. Needs mmap_lock. Returns how many, or an errno if none. */
 export function pinUserPages(mm: Mm, start: number, end: number, pages: number[]): number {
+  if (settings.tracing) remark('api', `pinUserPages ${describeRange(start, end)}`);
   mightSleep();
   assertUsable(mm);
   let pinned = 0;
   for (let address = start; address < end; address += PAGE_SIZE, pinned++) {
     const page = followForWrite(mm, alignDown(address, PAGE_SIZE), 'pin');
-    if (page < 0) return pinned || page;
+    if (page < 0) return answer('pinUserPages', pinned || page);
     pages.push(page);
   }
   return pinned;
@@ -91,6 +95,8 @@ export function unpinUserPage(page: number, dirty: boolean = false): void {
     markDirty(page);
     unlockFolio(page);
   }
+  if (settings.tracing)
+    remark('page', `pins of frame ${page} go down to ${i32[at + Frame.pins] - 1}${dirty ? '; it is dirty' : ''}`);
   if (Atomics.sub(i32, at + Frame.pins, 1) <= 0)
     report('api-misuse', 'a page was unpinned but not pinned', 'Each unpin needs a pin.');
   rememberPut(headOf(page));

@@ -58,3 +58,12 @@ export function lockFolioOrRetry(fault: Fault, page: number): boolean {
   if (lockFolio(page, (fault.flags & FAULT_FLAG_KILLABLE) !== 0)) unlockFolio(page);
   return false;
 }
+
+export function describeFaultResult(result: number): string {
+  const bits = { VM_FAULT_OOM, VM_FAULT_SIGBUS, VM_FAULT_SIGSEGV, VM_FAULT_RETRY, VM_FAULT_COMPLETED };
+  return (
+    Object.entries(bits)
+      .flatMap(([name, bit]) => (result & bit ? name : []))
+      .join(' | ') || String(result)
+  );
+}

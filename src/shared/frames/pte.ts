@@ -40,3 +40,11 @@ export function cpuMay(pte: number, write: boolean): boolean {
     ? (pte & (Pte.KIND | Pte.protNone | Pte.write)) === (Pte.present | Pte.write)
     : (pte & (Pte.KIND | Pte.protNone)) === (Pte.present as number);
 }
+
+/** By kind. */
+const KINDS = ['none', 'frame', 'swap slot', 'migrating frame', 'device-private frame', 'device-exclusive frame'];
+
+export function describePte(pte: number): string {
+  if (kindOf(pte) === Pte.none) return 'none';
+  return `${KINDS[kindOf(pte)]} ${pageOf(pte)} ${pte & Pte.protNone ? 'no access' : pte & Pte.write ? 'rw' : 'r'}`;
+}

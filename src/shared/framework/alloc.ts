@@ -1,8 +1,8 @@
 // Allocation as drivers see it: it may reclaim, and it may fail.
-import { cpu } from '../actor/cpu.js';
+import { cpu, settings } from '../actor/cpu.js';
 import { excuse } from '../actor/excuses.js';
 import { i32 } from '../arena/arena.js';
-import { HPAGE_ORDER } from '../base/page.js';
+import { describeFrames, HPAGE_ORDER } from '../base/page.js';
 import { lockNewFolio } from '../frames/folio.js';
 import { Zone } from '../frames/frame.js';
 import type { Device } from '../frames/pgmap.js';
@@ -11,6 +11,9 @@ import { allocateFrames, POISON } from '../frames/zones.js';
 import { mightSleep } from '../lockdep/held.js';
 import { Ev } from '../log/events.js';
 import { rememberRange, Topic } from '../log/marks.js';
+import { remark } from '../log/remarks.js';
+import { retell } from '../log/trace.js';
+import { describeValue, nameOf } from '../memory/names.js';
 import { allocate, release, tryAllocate } from '../memory/slab.js';
 import { Header, Struct, type StructType } from '../memory/struct.js';
 import { allocateUserPage, maybeReclaim, outOfMemory } from '../reclaim/page-alloc.js';
@@ -24,17 +27,21 @@ export const GFP_ATOMIC: number = 1;
 /** No failure is injected. A page can still be refused when memory is really full. */
 export const GFP_NOFAIL: number = 2;
 
-function mustFail(gfp: number): boolean {
+function mustFail(gfp: number, what: string): boolean {
   if (gfp & GFP_NOFAIL) return false;
   const fails = (cpu.failAllocation > 0 && --cpu.failAllocation === 0) || inject(Mishap.allocation);
   if (fails) excuse();
+  if (fails && settings.tracing) remark('error', `the allocation of a ${what} fails`);
   return fails;
 }
 
 /** What every allocation does first. Returns false if it must fail. */
-export function mayAllocate(gfp: number): boolean {
-  if (!(gfp & GFP_ATOMIC)) maybeReclaim();
-  return !mustFail(gfp);
+export function mayAllocate(gfp: number, what: string): boolean {
+  if (!(gfp & GFP_ATOMIC)) {
+    if (settings.tracing) remark('alloc', `allocate a ${what} with GFP_KERNEL, which may reclaim`);
+    maybeReclaim();
+  }
+  return !mustFail(gfp, what);
 }
 
 function pagesOf(order: number): number {
@@ -49,9 +56,10 @@ export function kzalloc<T>(type: StructType<T>, gfp: number = GFP_KERNEL): T | n
   if (type.layout.view !== (type as unknown) && Object.getOwnPropertyNames(type.prototype).length > 1) {
     throw new TypeError(`a subclass of struct ${type.layout.name} cannot have methods; use plain functions`);
   }
-  if (!mayAllocate(gfp)) return null;
+  if (!mayAllocate(gfp, type.layout.name)) return null;
   const object = gfp & GFP_NOFAIL ? allocate(type) : tryAllocate(type);
   if (object === null) outOfMemory();
+  if (settings.tracing) remark(object ? 'alloc' : 'error', `kzalloc returns ${describeValue(object)}`);
   return object;
 }
 
@@ -60,10 +68,13 @@ export function kfree(object: Struct | null): void {
   if (!(object instanceof Struct)) throw new TypeError('kfree needs the result of kzalloc, or null');
   const name = i32[object.$at + Header.label];
   point(Ev.free, name, 0);
+  if (settings.tracing) retell(`kfree ${nameOf(object)}`);
   release(object);
 }
 
 function handOver(head: number, pages: number): number {
+  if (settings.tracing)
+    remark(head ? 'alloc' : 'error', `the allocation gives ${head ? describeFrames(head, pages) : 'no page'}`);
   if (head === 0) return 0;
   rememberRange(Topic.page, head, head + pages, PageDeed.junk);
   return head;
@@ -72,7 +83,7 @@ function handOver(head: number, pages: number): number {
 /** A system folio of order 0 or 9 with one reference and junk in it, or 0. */
 export function allocPages(order: number, gfp: number = GFP_KERNEL): number {
   const pages = pagesOf(order);
-  if (!mayAllocate(gfp)) return 0;
+  if (!mayAllocate(gfp, 'folio')) return 0;
   if (pages === 1 && !(gfp & GFP_ATOMIC)) return handOver(allocateUserPage(POISON), 1);
   return handOver(allocateFrames(Zone.system, pages, POISON) || outOfMemory(), pages);
 }
@@ -81,7 +92,9 @@ export function allocPages(order: number, gfp: number = GFP_KERNEL): number {
 export function allocDevicePages(device: Device, order: number): number {
   const pages = pagesOf(order);
   mightSleep();
-  const head = mustFail(GFP_ATOMIC) ? 0 : allocateFrames(Zone.firstDevice + device.id, pages, POISON) || outOfMemory();
+  const head = mustFail(GFP_ATOMIC, 'device folio')
+    ? 0
+    : allocateFrames(Zone.firstDevice + device.id, pages, POISON) || outOfMemory();
   if (head !== 0) lockNewFolio(head);
   return handOver(head, pages);
 }

@@ -4,6 +4,7 @@ import { EINTR, ENOMEM } from '../base/errno.js';
 import { TASK_SIZE } from '../base/page.js';
 import { mightSleep } from '../lockdep/held.js';
 import { mightLock } from '../lockdep/lockdep.js';
+import { answer } from '../log/remarks.js';
 import type { Mm } from '../mm/types.js';
 import { hookClassic } from '../notifier/classic.js';
 import { classicCallbacks, type IntervalNotifierOps, type NotifierOps } from '../notifier/ops.js';
@@ -18,7 +19,7 @@ function prepare(mm: Mm): number {
   mm.mmapLock.assertHeldWrite();
   assertSubscribable(mm);
   const subs = mm.subscriptions;
-  if (!subs.allocated && !mayAllocate(GFP_KERNEL)) return -ENOMEM;
+  if (!subs.allocated && !mayAllocate(GFP_KERNEL, 'notifier table')) return -ENOMEM;
   if (mm.vmas.size > 0 && fatalSignalPending()) return -EINTR;
   subs.allocated = true;
   return 0;
@@ -45,7 +46,7 @@ export function mmuIntervalNotifierInsert(
     mm.mmapLock.downWrite();
     const error = prepareTree(mm);
     mm.mmapLock.upWrite();
-    if (error) return error;
+    if (error) return answer('mmuIntervalNotifierInsert', error);
   }
   return mmuIntervalNotifierInsertSafe(notifier, mm, start, length, ops);
 }
@@ -59,7 +60,10 @@ export function mmuIntervalNotifierInsertLocked(
 ): number {
   mm.mmapLock.assertHeldWrite();
   assertSubscribable(mm);
-  return prepareTree(mm) || mmuIntervalNotifierInsertSafe(notifier, mm, start, length, ops);
+  return (
+    answer('mmuIntervalNotifierInsertLocked', prepareTree(mm)) ||
+    mmuIntervalNotifierInsertSafe(notifier, mm, start, length, ops)
+  );
 }
 
 /** For the mirror's own notifier. No driver code could handle a failure of this, so none is injected. */
@@ -76,5 +80,5 @@ export function mmuNotifierRegister(notifier: MmuNotifier, mm: Mm, ops: Notifier
   const error = prepare(mm);
   if (error === 0) hookClassic(notifier, mm, ops);
   mm.mmapLock.upWrite();
-  return error;
+  return answer('mmuNotifierRegister', error);
 }

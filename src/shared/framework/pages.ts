@@ -1,8 +1,9 @@
 // Pages and folios as drivers see them. A page is its frame number. Touching one that is free is a finding.
+import { settings } from '../actor/cpu.js';
 import { rawLock, rawUnlock } from '../actor/raw-lock.js';
 import { i32 } from '../arena/arena.js';
 import { label } from '../arena/labels.js';
-import { HPAGE_ORDER } from '../base/page.js';
+import { describeFrames, HPAGE_ORDER } from '../base/page.js';
 import { copyContents, fillPage } from '../frames/contents.js';
 import * as folio from '../frames/folio.js';
 import { deviceOf, Frame, frameAt, headOf, isAnon, isCounted, Pfn } from '../frames/frame.js';
@@ -10,8 +11,11 @@ import { type Device, deviceById } from '../frames/pgmap.js';
 import { PageDeed } from '../frames/value-story.js';
 import { Ev } from '../log/events.js';
 import { rememberRange, Topic } from '../log/marks.js';
+import { remark } from '../log/remarks.js';
 import { report } from '../log/report.js';
+import { retell } from '../log/trace.js';
 import { rememberGet, rememberPut } from '../log/unpaired.js';
+import { describeValue } from '../memory/names.js';
 import { derefOrNull, refOf, type Struct } from '../memory/struct.js';
 import { point } from '../sched/point.js';
 
@@ -19,18 +23,21 @@ const STRUCT_PAGE = label('a struct page');
 
 function touch(page: number, event: Ev): number {
   point(event, STRUCT_PAGE, 0);
+  if (settings.tracing) retell(`${event === Ev.read ? 'read' : 'write'} the struct page of frame ${page}`);
   return folio.liveFolio(page);
 }
 
 export function getPage(page: number): void {
   touch(page, Ev.write);
   folio.getPage(page);
+  if (settings.tracing) retell(`getPage: references to frame ${page} go up to ${folio.refsOf(page)}`);
   rememberGet(headOf(page), 'getPage');
 }
 
 export function putPage(page: number): void {
   touch(page, Ev.write);
   rememberPut(headOf(page));
+  if (settings.tracing) retell(`putPage: references to frame ${page} go down to ${folio.refsOf(page) - 1}`);
   folio.putPage(page);
 }
 
@@ -49,6 +56,7 @@ export function folioUnlock(page: number): void {
 
 export function folioMarkDirty(page: number): void {
   touch(page, Ev.write);
+  if (settings.tracing) retell(`mark frame ${page} dirty`);
   folio.markDirty(page);
 }
 
@@ -88,6 +96,7 @@ export function zoneDeviceData<T>(page: number): T | null {
 }
 
 export function setZoneDeviceData(page: number, data: Struct | null): void {
+  if (settings.tracing) remark('page', `the data of frame ${page} = ${describeValue(data)}`);
   i32[folio.liveFolio(page) + Frame.deviceData] = refOf(data);
 }
 
@@ -100,6 +109,7 @@ function assertWritable(page: number, count: number): void {
 /** Copies `count` consecutive pages. */
 export function copyPages(to: number, from: number, count: number = 1): void {
   touch(from, Ev.read);
+  if (settings.tracing) retell(`copy ${describeFrames(from, count)} to ${describeFrames(to, count)}`);
   folio.liveFolio(from + count - 1);
   assertWritable(to, count);
   for (let i = 0; i < count; i++) {
@@ -111,6 +121,7 @@ export function copyPages(to: number, from: number, count: number = 1): void {
 }
 
 export function clearPages(page: number, count: number = 1): void {
+  if (settings.tracing) remark('page', `clear ${describeFrames(page, count)}`);
   assertWritable(page, count);
   for (let i = 0; i < count; i++) fillPage(page + i, 0);
   rememberRange(Topic.page, page, page + count, PageDeed.cleared);

@@ -1,8 +1,8 @@
 // Device-exclusive entries, which shut the CPU out of a page. As in Linux 6.12, one holds a reference but no mapcount.
-import { kernel } from '../actor/cpu.js';
+import { kernel, settings } from '../actor/cpu.js';
 import { i32 } from '../arena/arena.js';
 import { EINTR, EOPNOTSUPP } from '../base/errno.js';
-import { alignDown, PAGE_SIZE } from '../base/page.js';
+import { alignDown, describePage, describeRange, PAGE_SIZE } from '../base/page.js';
 import { followForWrite } from '../fault/gup.js';
 import { lockFolio, mapcountOf, putPage, trylockFolio, unlockAndPut } from '../frames/folio.js';
 import { folioAt, folioPages, Frame, frameAt, headOf, isAnon } from '../frames/frame.js';
@@ -11,7 +11,9 @@ import { cpuMay, kindOf, makePte, pageOf, Pte } from '../frames/pte.js';
 import { addressAt, endEntry, entryAt, findLeaf, firstEntry, leavesIn, Shape, shapeOf } from '../frames/tables.js';
 import { mightSleep } from '../lockdep/held.js';
 import { hit, Path } from '../log/paths.js';
+import { answer, remark } from '../log/remarks.js';
 import { rememberGet } from '../log/unpaired.js';
+import { describeValue } from '../memory/names.js';
 import { assertUsable } from '../mm/refs.js';
 import type { Mm } from '../mm/types.js';
 import { mmOf } from '../mm/vma.js';
@@ -79,17 +81,18 @@ function convertFolio(mm: Mm, address: number, head: number, owner: Device): boo
  * first, even the caller's own, with an event that has no owner.
  */
 export function makeDeviceExclusive(mm: Mm, address: number, owner: Device): number {
+  if (settings.tracing) remark('api', `makeDeviceExclusive ${describePage(address)} for ${describeValue(owner)}`);
   address = alignDown(address, PAGE_SIZE);
   mightSleep();
   assertUsable(mm);
   assertPageRange(address, address + PAGE_SIZE);
   for (;;) {
     const page = followForWrite(mm, address, 'exclusive');
-    if (page < 0) return page;
+    if (page < 0) return answer('makeDeviceExclusive', page);
     const error = !isAnon(page) ? -EOPNOTSUPP : lockFolio(page, true) ? 0 : -EINTR;
     if (error) {
       putPage(page);
-      return error;
+      return answer('makeDeviceExclusive', error);
     }
     if (convertPage(mm, address, page, owner)) {
       rememberGet(headOf(page), 'makeDeviceExclusive');
@@ -105,13 +108,15 @@ export function makeDeviceExclusive(mm: Mm, address: number, owner: Device): num
  * as it does for every page of a huge folio but the first.
  */
 export function makeDeviceExclusiveRange(mm: Mm, start: number, end: number, pages: number[], owner: Device): number {
+  if (settings.tracing)
+    remark('api', `makeDeviceExclusiveRange ${describeRange(start, end)} for ${describeValue(owner)}`);
   mightSleep();
   assertUsable(mm);
   assertPageRange(start, end);
   let count = 0;
   for (let address = start; address < end; address += PAGE_SIZE) {
     const page = followForWrite(mm, address, 'exclusive');
-    if (page < 0 && count === 0) return page;
+    if (page < 0 && count === 0) return answer('makeDeviceExclusiveRange', page);
     if (page < 0) break;
     pages[count++] = page;
   }

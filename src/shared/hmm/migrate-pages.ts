@@ -1,4 +1,5 @@
 // Migration, steps two and three: let the new pages stand for the memory, then point the entries at them.
+import { settings } from '../actor/cpu.js';
 import { i32 } from '../arena/arena.js';
 import { HPAGE_PAGES, PAGE_SIZE } from '../base/page.js';
 import { getPage, holdsFolioLock, liveFolio, unlockAndPut } from '../frames/folio.js';
@@ -7,6 +8,7 @@ import { kindOf, makePte, pageOf, Pte } from '../frames/pte.js';
 import { ensureLeaf, entryAt, findLeaf, Shape, shapeOf } from '../frames/tables.js';
 import { mightSleep } from '../lockdep/held.js';
 import { hit, Path } from '../log/paths.js';
+import { remark } from '../log/remarks.js';
 import { report } from '../log/report.js';
 import { prepareAnon } from '../mm/anon-prepare.js';
 import { VM_UFFD_MISSING, type Vma, vmaIsAnonymous } from '../mm/types.js';
@@ -20,6 +22,7 @@ import { splitUnmapped } from '../pgtable/split.js';
 import { finishMigration, moveIdentity } from '../reclaim/migrate.js';
 import { maybeReclaim } from '../reclaim/page-alloc.js';
 import { spinLockAt, spinUnlockAt } from '../sync/spinlock.js';
+import { describeMove } from './describe.js';
 import { isFaultFolio, isMovable, releaseSource } from './migrate-setup.js';
 import {
   MIGRATE_PFN_COMPOUND,
@@ -150,20 +153,24 @@ function finalize(src: number[], dst: number[], faultPage: number): void {
 
 /** Clears MIGRATE_PFN_MIGRATE in the source slot of each page that did not move after all. */
 export function migrateVmaPages(args: MigrateVma): void {
+  if (settings.tracing) remark('migrate', `migrateVmaPages: ${describeMove(args.src, args.dst)}`);
   mmOf(args.vma).mmapLock.assertHeld();
   movePages(args.src, args.dst, args);
 }
 
 /** Maps the new pages, or the old ones again, and unlocks and releases both. */
 export function migrateVmaFinalize(args: MigrateVma): void {
+  if (settings.tracing) remark('migrate', `migrateVmaFinalize: ${describeMove(args.src, args.dst)}`);
   finalize(args.src, args.dst, args.faultPage);
 }
 
 /** With no VMA a huge page cannot be split, so it stays unless its destination is huge too. */
 export function migrateDevicePages(src: number[], dst: number[]): void {
+  if (settings.tracing) remark('migrate', `migrateDevicePages: ${describeMove(src, dst)}`);
   movePages(src, dst, null);
 }
 
 export function migrateDeviceFinalize(src: number[], dst: number[]): void {
+  if (settings.tracing) remark('migrate', `migrateDeviceFinalize: ${describeMove(src, dst)}`);
   finalize(src, dst, 0);
 }

@@ -1,8 +1,8 @@
 // Migration, step one: lock the pages that can move and replace their entries.
-import { kernel } from '../actor/cpu.js';
+import { kernel, settings } from '../actor/cpu.js';
 import { i32 } from '../arena/arena.js';
 import { EINVAL } from '../base/errno.js';
-import { alignDown, HPAGE_PAGES, PAGE_SIZE, pagesIn, pmdEnd } from '../base/page.js';
+import { alignDown, describeRange, HPAGE_PAGES, PAGE_SIZE, pagesIn, pmdEnd } from '../base/page.js';
 import {
   cacheRefs,
   getPage,
@@ -21,6 +21,8 @@ import { entryAt, findLeaf, Shape, shapeOf } from '../frames/tables.js';
 import { touchedFrames } from '../frames/zones.js';
 import { mightSleep } from '../lockdep/held.js';
 import { hit, Path } from '../log/paths.js';
+import { answer, remark } from '../log/remarks.js';
+import { describeValue, nameOf } from '../memory/names.js';
 import { assertUsable } from '../mm/refs.js';
 import { VM_HUGETLB, VM_SPECIAL, vmaIsAnonymous } from '../mm/types.js';
 import { mmOf } from '../mm/vma.js';
@@ -32,6 +34,7 @@ import { finishMigration } from '../reclaim/migrate.js';
 import { tryGetInUse } from '../reclaim/reclaim.js';
 import { expectWorkOn } from '../sched/progress.js';
 import { spinLockAt, spinUnlockAt } from '../sync/spinlock.js';
+import { describeSources } from './describe.js';
 import {
   MIGRATE_PFN_COMPOUND,
   MIGRATE_PFN_MIGRATE,
@@ -175,10 +178,16 @@ export function migrateVmaSetup(args: MigrateVma): number {
   args.end = alignDown(args.end, PAGE_SIZE);
   const { vma, start, end, faultPage } = args;
   mightSleep();
+  if (settings.tracing)
+    remark(
+      'migrate',
+      `migrateVmaSetup ${describeRange(start, end)}, owner ${describeValue(args.pgmapOwner)}, faultPage ${faultPage}`,
+    );
   assertUsable(mmOf(vma));
-  if (vma.flags & (VM_HUGETLB | VM_SPECIAL) || !(vma.start <= start && start < end && end <= vma.end)) return -EINVAL;
+  if (vma.flags & (VM_HUGETLB | VM_SPECIAL) || !(vma.start <= start && start < end && end <= vma.end))
+    return answer('migrateVmaSetup', -EINVAL);
   if (faultPage !== 0 && (deviceOf(faultPage) < 0 || (kernel().faultLocksDevicePage && !isLocked(faultPage))))
-    return -EINVAL;
+    return answer('migrateVmaSetup', -EINVAL);
   expectWorkOn(pagesIn(start, end));
   args.src.length = args.dst.length = 0;
   for (let i = pagesIn(start, end); i > 0; i--) {
@@ -189,6 +198,7 @@ export function migrateVmaSetup(args: MigrateVma): number {
   for (let from = start; from < end; from = pmdEnd(from, end)) collectTable(args, from, pmdEnd(from, end));
   invalidateRangeEnd(range);
   args.cpages = unmapCollected(args.src, faultPage);
+  if (settings.tracing) remark('migrate', `migrateVmaSetup gives ${describeSources(args.src)}`);
   return 0;
 }
 
@@ -216,5 +226,6 @@ export function migrateDeviceRange(device: Device, only: (page: number) => boole
   }
   expectWorkOn(src.length);
   unmapCollected(src, 0);
+  if (settings.tracing) remark('migrate', `migrateDeviceRange of ${nameOf(device)} gives ${describeSources(src)}`);
   return src;
 }

@@ -1,5 +1,5 @@
 // The three entry points of the range fault.
-import { cpu, kernel } from '../actor/cpu.js';
+import { cpu, kernel, settings } from '../actor/cpu.js';
 import { excuse } from '../actor/excuses.js';
 import { EBUSY, EFAULT, EINTR, EPERM } from '../base/errno.js';
 import { PAGE_SIZE, pagesIn } from '../base/page.js';
@@ -15,15 +15,17 @@ import {
 } from '../fault/vm-fault.js';
 import { mightSleep } from '../lockdep/held.js';
 import { hit, Path } from '../log/paths.js';
+import { answer, remark } from '../log/remarks.js';
 import { mmapReadUnlock } from '../mm/mmap-lock.js';
 import { assertUsable } from '../mm/refs.js';
 import { VM_WRITE, type Vma } from '../mm/types.js';
 import { vmaAt } from '../mm/vma.js';
-import { mmuIntervalCheckRetry, mmuIntervalReadBegin } from '../notifier/sequence.js';
+import { isStale, mmuIntervalReadBegin } from '../notifier/sequence.js';
 import { walkTables } from '../pgtable/walk.js';
 import { expectWorkOn } from '../sched/progress.js';
 import { fatalSignalPending } from '../sched/wait.js';
 import { jiffies } from '../sync/time.js';
+import { describeRequests, describeResults } from './describe.js';
 import { FAULT_NEEDED, Inspection } from './inspect.js';
 import { assertPageRange, HMM_PFN_VALID, type HmmRange } from './range.js';
 
@@ -43,7 +45,7 @@ function faultSpan(range: HmmRange, walk: Inspection, baseFlags: number): number
 
 function walkAndFault(range: HmmRange, walk: Inspection, faultFlags: number): number {
   for (;;) {
-    if (range.notifier && mmuIntervalCheckRetry(range.notifier, range.notifierSeq)) {
+    if (range.notifier && isStale(range.notifier, range.notifierSeq)) {
       hit(Path.rangeFaultBusy);
       return -EBUSY;
     }
@@ -62,13 +64,15 @@ function rangeFault(range: HmmRange, faultFlags: number): number {
   if (range.hmmPfns.length < pages)
     throw new RangeError(`hmmPfns has ${range.hmmPfns.length} slots for ${pages} pages`);
   expectWorkOn(pages);
+  if (settings.tracing) remark('api', `hmmRangeFault ${describeRequests(range)}`);
   const walk = new Inspection(range);
   const result = walkAndFault(range, walk, faultFlags);
   cpu.hasResults = result === 0;
+  if (result === 0 && settings.tracing) remark('api', `hmmRangeFault gives ${describeResults(range)}`);
   // On a kernel stack the slots that were not reached would hold junk, and a caller that uses them must not get lucky.
   if (result !== 0 && range.pfnFlagsMask === 0)
     range.hmmPfns.fill(HMM_PFN_VALID, pagesIn(range.start, walk.cursor), pages);
-  return result;
+  return answer('hmmRangeFault', result);
 }
 
 /**
@@ -87,7 +91,10 @@ export function hmmRangeFault(range: HmmRange): number {
 export function hmmRangeFaultUnlockable(range: HmmRange, held: { locked: boolean }): number {
   const result = rangeFault(range, FAULT_FLAG_ALLOW_RETRY | FAULT_FLAG_KILLABLE);
   held.locked = result !== LOCK_DROPPED;
-  return held.locked ? result : fatalSignalPending() ? -EINTR : 0;
+  if (held.locked) return result;
+  const error = answer('hmmRangeFault', fatalSignalPending() ? -EINTR : 0);
+  if (error === 0 && settings.tracing) remark('api', 'hmmRangeFault returns 0, with locked = false and no results');
+  return error;
 }
 
 /**
@@ -105,7 +112,7 @@ export function hmmRangeFaultUnlockedTimeout(range: HmmRange, timeout: number): 
     if (mm.unstable || (timeout > 0 && jiffies() > deadline)) {
       excuse();
       mm.mmapLock.upRead();
-      return mm.unstable ? -EFAULT : -EBUSY;
+      return answer('hmmRangeFaultUnlockedTimeout', mm.unstable ? -EFAULT : -EBUSY);
     }
     const error = hmmRangeFaultUnlockable(range, held);
     if (held.locked) mmapReadUnlock(mm);

@@ -5,7 +5,7 @@ import { cpu, settings } from '../actor/cpu.js';
 import { actorTag, tagName } from '../actor/roles.js';
 import { i32, staticWords } from '../arena/arena.js';
 import { getText } from '../arena/text.js';
-import { describeErrno } from '../base/errno-names.js';
+import { errnoName } from '../base/errno-names.js';
 import { REMARK_KINDS, type RemarkKind, type TraceEvent } from '../base/finding.js';
 import { Limit, Region } from '../base/layout.js';
 import { isTraceOpen, siteHandle, traceLength } from './trace.js';
@@ -41,7 +41,7 @@ export function remark(kind: RemarkKind, text: string): void {
 
 /** Passes on what a call or a callback returned, with a row if it is an errno. Any run may call this. */
 export function answer(call: string, result: number): number {
-  if (result < 0 && settings.tracing) remark('error', `${call} returns ${describeErrno(result)}`);
+  if (result < 0 && settings.tracing) remark('error', `${call} returns -${errnoName(result)}`);
   return result;
 }
 

@@ -7,7 +7,7 @@ import { report } from '../log/report.js';
 import { point } from '../sched/point.js';
 import { addressOf, Header, layouts, live, type Struct } from './struct.js';
 
-function belongsToDriver(container: Struct): boolean {
+export function belongsToDriver(container: Struct): boolean {
   let at = live(container);
   while (i32[at + Header.parent] !== 0) at = addressOf(i32[at + Header.parent]);
   return layouts[i32[at + Header.type]].watched;

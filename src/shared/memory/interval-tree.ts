@@ -1,8 +1,13 @@
 // An intrusive AVL tree of half-open intervals, ordered by start. The caller's lock guards it.
+import { settings } from '../actor/cpu.js';
 import { f64, i32 } from '../arena/arena.js';
 import { labelName } from '../arena/labels.js';
+import { describeRange } from '../base/page.js';
+import { remark } from '../log/remarks.js';
 import { report } from '../log/report.js';
-import { beginChange, endChange } from './changes.js';
+import { retell } from '../log/trace.js';
+import { beginChange, belongsToDriver, endChange } from './changes.js';
+import { nameOf, ownerName } from './names.js';
 import { coreStruct, deref, Header, int, lifeOf, live, long, useAsView, words } from './struct.js';
 
 const enum Node {
@@ -121,6 +126,14 @@ function gather<T>(root: number, start: number, end: number, word: Header, found
   return found;
 }
 
+const MOST_TOLD = 4;
+
+function tellLookup(tree: IntervalTree, start: number, end: number, found: IntervalNode[]): void {
+  if (!belongsToDriver(tree)) return;
+  const names = found.length > MOST_TOLD ? `${found.length} nodes` : found.map(ownerName).join(', ');
+  remark('api', `look up ${describeRange(start, end)} in ${nameOf(tree)}: ${names || 'nothing'}`);
+}
+
 export class IntervalTree extends coreStruct(
   'interval_tree',
   { root: int, size: int, changing: words(1) },
@@ -133,6 +146,8 @@ export class IntervalTree extends coreStruct(
   insert(node: IntervalNode): void {
     const change = beginChange(this, this.changing);
     const at = live(node);
+    if (change !== 0 && settings.tracing)
+      retell(`insert ${nameOf(node)}, ${describeRange(node.start, node.end)}, in ${nameOf(this)}`);
     if (node.linked) report('api-misuse', 'an interval was inserted twice', 'The node is already in a tree.');
     i32[at + Node.left] = i32[at + Node.right] = 0;
     i32[at + Node.tree] = this.$at;
@@ -144,6 +159,7 @@ export class IntervalTree extends coreStruct(
   remove(node: IntervalNode): void {
     const change = beginChange(this, this.changing);
     const at = live(node);
+    if (change !== 0 && settings.tracing) retell(`remove ${nameOf(node)} from ${nameOf(this)}`);
     if (i32[at + Node.tree] !== this.$at)
       report('api-misuse', 'an absent interval was removed', 'The node is not in this tree.');
     this.root = removeBelow(this.root, at);
@@ -155,6 +171,7 @@ export class IntervalTree extends coreStruct(
   /** The lowest node that overlaps the range. */
   first(start: number, end: number): IntervalNode | null {
     const found = search(this.root, start, end, 0);
+    if (settings.tracing) tellLookup(this, start, end, found === 0 ? [] : [deref(i32[found])]);
     return found === 0 ? null : deref(i32[found]);
   }
 
@@ -165,7 +182,9 @@ export class IntervalTree extends coreStruct(
 
   /** Every node that overlaps the range, in order. The tree may be changed while going through the result. */
   overlapping(start: number, end: number): IntervalNode[] {
-    return gather<IntervalNode>(this.root, start, end, Header.tag, []);
+    const found = gather<IntervalNode>(this.root, start, end, Header.tag, []);
+    if (settings.tracing) tellLookup(this, start, end, found);
+    return found;
   }
 }
 

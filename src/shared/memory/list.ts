@@ -1,8 +1,11 @@
 // An intrusive doubly linked list. The caller's lock guards it.
+import { settings } from '../actor/cpu.js';
 import { i32 } from '../arena/arena.js';
 import { labelName } from '../arena/labels.js';
 import { report } from '../log/report.js';
+import { retell } from '../log/trace.js';
 import { beginChange, endChange } from './changes.js';
+import { nameOf } from './names.js';
 import { coreStruct, Header, lifeOf, ref, useAsView, words } from './struct.js';
 
 function assertUnlinked(at: number): void {
@@ -39,6 +42,7 @@ export class List extends coreStruct(
   /** Adds at the tail. */
   add(node: ListNode): void {
     const change = beginChange(this, this.changing);
+    if (change !== 0 && settings.tracing) retell(`add ${nameOf(node)} to ${nameOf(this)}`);
     if (node.linked) report('api-misuse', 'a list node was added twice', 'The node is already on a list.');
     node.list = this;
     node.previous = this.last;
@@ -51,6 +55,7 @@ export class List extends coreStruct(
 
   remove(node: ListNode): void {
     const change = beginChange(this, this.changing);
+    if (change !== 0 && settings.tracing) retell(`remove ${nameOf(node)} from ${nameOf(this)}`);
     if (node.list !== this) report('api-misuse', 'an absent list node was removed', 'The node is not on this list.');
     const { previous, next } = node;
     if (previous) previous.next = next;

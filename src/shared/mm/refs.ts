@@ -1,23 +1,33 @@
 // Counting an mm's references.
 import * as atomic from '../actor/atomic.js';
-import { cpu } from '../actor/cpu.js';
+import { cpu, settings } from '../actor/cpu.js';
+import { ifSeveral } from '../actor/naming.js';
+import { i32 } from '../arena/arena.js';
 import { label } from '../arena/labels.js';
 import { freeRoot } from '../frames/tables.js';
 import { Ev } from '../log/events.js';
 import { type Citation, citeAll, recall, remember, Topic } from '../log/marks.js';
+import { remark } from '../log/remarks.js';
 import { report } from '../log/report.js';
+import { nameOf } from '../memory/names.js';
 import { release } from '../memory/slab.js';
 import { live } from '../memory/struct.js';
 import { point } from '../sched/point.js';
-import { incrementUnlessZero } from '../sync/kref.js';
-import type { Mm } from './types.js';
+import { describeCounting, incrementUnlessZero } from '../sync/kref.js';
+import { Mm } from './types.js';
 
 const MM_USERS = label('mm_users');
 const LAST_PUT = 'given up by its last mmput';
 
-function users(mm: Mm): number {
+/** For a traced run, just before `step` is added to one of an mm's two counts. */
+export function describeMmCounting(mm: Mm, count: 'users' | 'count', step: number): string {
+  return describeCounting(`mm_${count}${ifSeveral(Mm.layout.id, ` of ${nameOf(mm)}`)}`, i32[mm[count]], step);
+}
+
+function users(mm: Mm, call: string, step: number): number {
   point(Ev.write, MM_USERS, 0);
   live(mm);
+  if (settings.tracing) remark('ref', `${call}: ${describeMmCounting(mm, 'users', step)}`);
   return mm.users;
 }
 
@@ -62,7 +72,7 @@ export function mmdrop(mm: Mm): void {
 }
 
 export function mmget(mm: Mm): void {
-  if (atomic.add(users(mm), 1) > 0) return;
+  if (atomic.add(users(mm, 'mmget', 1), 1) > 0) return;
   report(
     'use-after-free',
     'mmget on an mm with no users',
@@ -72,13 +82,14 @@ export function mmget(mm: Mm): void {
 }
 
 export function mmgetNotZero(mm: Mm): boolean {
-  return incrementUnlessZero(users(mm));
+  return incrementUnlessZero(users(mm, 'mmgetNotZero', 1));
 }
 
 export function dropUser(mm: Mm): boolean {
-  const before = atomic.add(users(mm), -1);
+  const before = atomic.add(users(mm, 'mmput', -1), -1);
   if (before <= 0)
     report('api-misuse', 'mmput without a reference', 'The mm had no users left.', { related: lastPut(mm) });
   if (before === 1) remember(Topic.object, mm.$ref, LAST_PUT);
+  if (before === 1 && settings.tracing) remark('exit', `the last mmput: ${nameOf(mm)} is torn down`);
   return before === 1;
 }

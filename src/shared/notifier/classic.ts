@@ -1,5 +1,6 @@
 // Classic notifiers: range start, range end and release, for a whole mm. As in Linux, one SRCU domain keeps them all
 // alive while their callbacks run, and nothing pairs an end with its start once a notifier is unhooked.
+import { settings } from '../actor/cpu.js';
 import { asDriver } from '../actor/running-driver.js';
 import { i32, staticWords } from '../arena/arena.js';
 import { lockLabel } from '../arena/labels.js';
@@ -8,8 +9,10 @@ import { Path } from '../base/path-names.js';
 import { mightSleep } from '../lockdep/held.js';
 import { Ev } from '../log/events.js';
 import { hit } from '../log/paths.js';
+import { answer, remark } from '../log/remarks.js';
 import { report } from '../log/report.js';
-import { note } from '../log/trace.js';
+import { note, retell } from '../log/trace.js';
+import { nameOf } from '../memory/names.js';
 import { Header, parentOf } from '../memory/struct.js';
 import { mmdrop, mmgrab } from '../mm/refs.js';
 import type { Subscriptions } from '../mm/subscriptions.js';
@@ -61,10 +64,12 @@ export function startClassic(range: NotifierRange): boolean {
     hit(Path.classicNotifier);
     hit(Path.callbacks);
     note(Ev.passOne, i32[notifier.$at + Header.label]);
+    if (settings.tracing) retell(`call back ${nameOf(notifier)}`);
     const error = callbacks.invalidateRangeStart?.call(asDriver(), notifier, range);
     if (callbacks.invalidateRangeStart) rememberCallback(range, notifier, 'invalidateRangeStart', error);
     note(Ev.passDone, 0);
     if (!error) return;
+    answer('invalidateRangeStart', error);
     accepted = refuse(range);
     checkRefusal(error, callbacks);
   });
@@ -72,12 +77,15 @@ export function startClassic(range: NotifierRange): boolean {
 }
 
 export function endClassic(range: NotifierRange): void {
-  forEachHooked(range.mm.subscriptions, (notifier) =>
-    classicCallbacks[notifier.ops].invalidateRangeEnd?.call(asDriver(), notifier, range),
-  );
+  forEachHooked(range.mm.subscriptions, (notifier) => {
+    if (settings.tracing && classicCallbacks[notifier.ops].invalidateRangeEnd)
+      remark('callback', `invalidateRangeEnd ${nameOf(notifier)}`);
+    classicCallbacks[notifier.ops].invalidateRangeEnd?.call(asDriver(), notifier, range);
+  });
 }
 
 function callRelease(notifier: MmuNotifier): void {
+  if (settings.tracing) remark('callback', `release ${nameOf(notifier)}`);
   classicCallbacks[notifier.ops].release?.call(asDriver(), notifier);
 }
 
@@ -105,6 +113,7 @@ export function hookClassic(notifier: MmuNotifier, mm: Mm, ops: NotifierOps): vo
     if (subs.unended === 0) subs.classic.add(notifier.link);
     subs.lock.unlock();
   }
+  if (settings.tracing) remark('notifier', `register ${nameOf(notifier)}`);
 }
 
 /**
@@ -112,6 +121,7 @@ export function hookClassic(notifier: MmuNotifier, mm: Mm, ops: NotifierOps): vo
  * On return no callback is running or will run: the end of an open invalidation never comes.
  */
 export function mmuNotifierUnregister(notifier: MmuNotifier): void {
+  if (settings.tracing) remark('notifier', `unregister ${nameOf(notifier)}`);
   mightSleep();
   const mm = registeredMm(notifier);
   const subs = mm.subscriptions;

@@ -1,20 +1,23 @@
 // The mm's side: telling notifiers before page tables change, and closing the invalidation afterwards.
 import * as atomic from '../actor/atomic.js';
 import { cpu, settings } from '../actor/cpu.js';
+import { ifSeveral } from '../actor/naming.js';
 import { asDriver } from '../actor/running-driver.js';
 import { i32 } from '../arena/arena.js';
 import { NOTIFIER_EVENTS, type NotifierEvent } from '../base/notifier-events.js';
-import { END_OF_ADDRESSES } from '../base/page.js';
+import { describeRange, END_OF_ADDRESSES } from '../base/page.js';
 import type { Device } from '../frames/pgmap.js';
 import { mightSleep } from '../lockdep/held.js';
 import { enterContext, leaveContext, mightLock, NOTIFIER_MAP } from '../lockdep/lockdep.js';
 import { Ev } from '../log/events.js';
 import { hit, Path } from '../log/paths.js';
+import { remark } from '../log/remarks.js';
 import { report } from '../log/report.js';
-import { note } from '../log/trace.js';
+import { note, retell } from '../log/trace.js';
 import { ownersIn } from '../memory/interval-tree.js';
+import { describeValue, nameOf } from '../memory/names.js';
 import { Header, live, Struct } from '../memory/struct.js';
-import type { Mm } from '../mm/types.js';
+import { Mm } from '../mm/types.js';
 import { wakeWaiters } from '../sync/wait-queue.js';
 import { endClassic, releaseClassic, startClassic } from './classic.js';
 import { intervalCallbacks, refuse } from './ops.js';
@@ -34,6 +37,11 @@ export interface Invalidation {
 
 const isHeard = ({ hits, classic }: Invalidation): boolean => hits.length > 0 || classic;
 
+function describeInvalidation({ mm, start, end, event, owner, blockable }: NotifierRange): string {
+  const traits = [event, owner && `owner ${nameOf(owner)}`, !blockable && 'not blockable'].filter(Boolean);
+  return `invalidate ${describeRange(start, end)}${ifSeveral(Mm.layout.id, ` of ${nameOf(mm)}`)} (${traits.join(', ')})`;
+}
+
 function open(range: NotifierRange): Invalidation {
   const subs = range.mm.subscriptions;
   subs.lock.lock();
@@ -46,6 +54,7 @@ function open(range: NotifierRange): Invalidation {
   enterContext(OPEN_INVALIDATION, subs.$at);
   rememberInvalidation(range);
   if (isHeard(invalidation)) note(Ev.invalidateStart, 0, range.start, range.end, NOTIFIER_EVENTS.indexOf(range.event));
+  if (settings.tracing && isHeard(invalidation)) retell(describeInvalidation(range));
   return invalidation;
 }
 
@@ -108,15 +117,19 @@ function callIntervals({ range, seq, hits }: Invalidation): boolean {
     const callbacks = intervalCallbacks[ops];
     hit(Path.callbacks);
     note(Ev.passOne, i32[notifier.$at + Header.label]);
+    if (settings.tracing) retell(`call back ${nameOf(notifier)} with seq ${seq}`);
     const result = (callbacks.invalidateStart ?? callbacks.invalidate)?.call(asDriver(), notifier, range, seq);
     rememberCallback(range, notifier, 'invalidation', result);
     note(Ev.passDone, 0);
+    if (result !== true && settings.tracing)
+      remark(result ? 'callback' : 'error', `the callback returns ${describeValue(result)}`);
     if (result === false) accepted = refuse(range);
     else if (result !== true) finishes.push([claimFinish(result, ops), notifier]);
   }
   for (const [finish, notifier] of finishes) {
     hit(Path.secondPass);
     note(Ev.passTwo, i32[live(finish) + Header.label]);
+    if (settings.tracing) retell(`second pass for ${nameOf(finish)}`);
     atomic.store(finish.inFlight, 0);
     intervalCallbacks[notifier.ops].invalidateFinish?.call(asDriver(), finish, range, seq, notifier);
     note(Ev.passDone, 0);

@@ -1,12 +1,14 @@
 // The collision-retry protocol between a driver's fault and its invalidation callback.
 import * as atomic from '../actor/atomic.js';
+import { settings } from '../actor/cpu.js';
 import { label } from '../arena/labels.js';
 import { mightSleep } from '../lockdep/held.js';
 import { mightLock, NOTIFIER_MAP } from '../lockdep/lockdep.js';
 import { Ev } from '../log/events.js';
 import { hit, Path } from '../log/paths.js';
 import { report } from '../log/report.js';
-import { note } from '../log/trace.js';
+import { note, retell } from '../log/trace.js';
+import { nameOf } from '../memory/names.js';
 import { live } from '../memory/struct.js';
 import type { Subscriptions } from '../mm/subscriptions.js';
 import type { Mm } from '../mm/types.js';
@@ -46,6 +48,8 @@ export function mmuIntervalReadBegin(notifier: MmuIntervalNotifier): number {
   subs.lock.lock();
   const seq = atomic.load(sequenceWord(notifier, Ev.read));
   const colliding = seq === subs.sequence;
+  if (settings.tracing)
+    retell(`readBegin ${nameOf(notifier)}: seq ${seq}${colliding ? ', which is being invalidated' : ''}`);
   subs.lock.unlock();
   mightLock(NOTIFIER_MAP);
   if (colliding) {
@@ -60,17 +64,26 @@ export function mmuIntervalSetSeq(notifier: MmuIntervalNotifier, seq: number): v
   if (!(seq & 1))
     report('api-misuse', 'set_seq was given an even sequence', 'Pass on the sequence that the callback was given.');
   atomic.store(sequenceWord(notifier, Ev.write), seq);
+  if (settings.tracing) retell(`setSeq ${nameOf(notifier)} = ${seq}`);
 }
 
-/** A hint that needs no lock: true means that a retry is certain, false promises nothing. */
-export function mmuIntervalCheckRetry(notifier: MmuIntervalNotifier, seq: number): boolean {
-  if (atomic.load(sequenceWord(notifier, Ev.read)) === seq) return false;
+/** `call` names the driver's call for the trace. The machine's own checks have none. */
+export function isStale(notifier: MmuIntervalNotifier, seq: number, call?: string): boolean {
+  const current = atomic.load(sequenceWord(notifier, Ev.read));
+  if (call && settings.tracing)
+    retell(`${call} ${nameOf(notifier)}, seq ${seq}: ${current === seq ? 'false' : `true, it is ${current}`}`);
+  if (current === seq) return false;
   hit(Path.seqRetry);
   note(Ev.seqRetry, 0);
   return true;
 }
 
+/** A hint that needs no lock: true means that a retry is certain, false promises nothing. */
+export function mmuIntervalCheckRetry(notifier: MmuIntervalNotifier, seq: number): boolean {
+  return isStale(notifier, seq, 'checkRetry');
+}
+
 /** Whether what was read since `mmuIntervalReadBegin` is stale. The answer holds only while the driver's lock does. */
 export function mmuIntervalReadRetry(notifier: MmuIntervalNotifier, seq: number): boolean {
-  return mmuIntervalCheckRetry(notifier, seq);
+  return isStale(notifier, seq, 'readRetry');
 }

@@ -1,11 +1,15 @@
 // Adding, changing and removing interval notifiers. While the tree is frozen a change waits on the deferred list.
 import * as atomic from '../actor/atomic.js';
+import { settings } from '../actor/cpu.js';
 import { asDriver } from '../actor/running-driver.js';
 import { EINVAL, EOVERFLOW } from '../base/errno.js';
+import { describeRange } from '../base/page.js';
 import { mightSleep } from '../lockdep/held.js';
 import { mightLock, NOTIFIER_MAP } from '../lockdep/lockdep.js';
 import { hit, Path } from '../log/paths.js';
+import { answer, remark } from '../log/remarks.js';
 import { report } from '../log/report.js';
+import { describeValue, nameOf } from '../memory/names.js';
 import { parentOf } from '../memory/struct.js';
 import { hasUsers, mmdrop, mmgrab } from '../mm/refs.js';
 import type { Subscriptions } from '../mm/subscriptions.js';
@@ -14,6 +18,9 @@ import { wakeWaiters } from '../sync/wait-queue.js';
 import { intervalCallbacks, type IntervalNotifierOps } from './ops.js';
 import { isFrozen, registeredMm, waitForInvalidations } from './sequence.js';
 import { Change, type MmuIntervalNotifier, type MmuNotifier } from './types.js';
+
+/** By change. */
+const VERBS = ['', 'insert', 'update', 'remove', 'removeDeferred'];
 
 /** Needs notifier_lock and a tree that is not frozen. */
 function applyChange(subs: Subscriptions, notifier: MmuIntervalNotifier): void {
@@ -31,6 +38,11 @@ function applyChange(subs: Subscriptions, notifier: MmuIntervalNotifier): void {
 function requestChange(subs: Subscriptions, notifier: MmuIntervalNotifier, change: Change): boolean {
   notifier.change = change;
   const deferred = isFrozen(subs);
+  if (settings.tracing)
+    remark(
+      'notifier',
+      `${VERBS[change]} ${nameOf(notifier)}, ${describeRange(notifier.start, notifier.end)}${deferred ? ' (deferred)' : ''}`,
+    );
   if (!deferred) applyChange(subs, notifier);
   else if (!notifier.link.linked) subs.deferred.add(notifier.link);
   return deferred;
@@ -79,7 +91,7 @@ export function mmuIntervalNotifierInsertSafe(
 ): number {
   if (!intervalCallbacks[ops?.intervalOps]) throw new TypeError('a notifier needs the result of intervalNotifierOps()');
   assertUnused(notifier);
-  if (!isInterval(start, length)) return -EOVERFLOW;
+  if (!isInterval(start, length)) return answer('mmuIntervalNotifierInsert', -EOVERFLOW);
   const subs = mm.subscriptions;
   subs.lock.lock();
   if (subs.open === 0) assertSubscribable(mm);
@@ -106,7 +118,7 @@ function lockForChange(notifier: MmuIntervalNotifier): Subscriptions {
 
 /** Moves the interval. Never sleeps; inside a callback it takes effect when the last invalidation ends. */
 export function mmuIntervalNotifierUpdate(notifier: MmuIntervalNotifier, start: number, length: number): number {
-  if (!isInterval(start, length)) return -EINVAL;
+  if (!isInterval(start, length)) return answer('mmuIntervalNotifierUpdate', -EINVAL);
   const subs = lockForChange(notifier);
   cover(subs, notifier, start, length, Change.update);
   subs.lock.unlock();
@@ -122,12 +134,14 @@ function forget(notifier: MmuIntervalNotifier): Mm {
 
 /** Needs notifier_lock. An insertion that is still deferred has had no callback, so there is nothing to wait for. */
 function withdraw(subs: Subscriptions, notifier: MmuIntervalNotifier): false {
+  if (settings.tracing) remark('notifier', `remove ${nameOf(notifier)}, whose insertion was still deferred`);
   subs.deferred.remove(notifier.link);
   return false;
 }
 
 /** On return no callback is running or will run. Sleeps, so a callback must not call it. */
 export function mmuIntervalNotifierRemove(notifier: MmuIntervalNotifier): void {
+  if (settings.tracing) remark('api', `mmuIntervalNotifierRemove ${nameOf(notifier)}`);
   mightSleep();
   const subs = lockForChange(notifier);
   const deferred = notifier.node.linked ? requestChange(subs, notifier, Change.remove) : withdraw(subs, notifier);
@@ -148,6 +162,7 @@ export function mmuIntervalNotifierRemove(notifier: MmuIntervalNotifier): void {
 export function runReleases(subs: Subscriptions, notifiers: MmuIntervalNotifier[]): void {
   for (const notifier of notifiers) {
     const mm = forget(notifier);
+    if (settings.tracing) remark('callback', `release ${nameOf(notifier)}`);
     intervalCallbacks[notifier.ops].release?.call(asDriver(), notifier);
     subs.lock.lock();
     subs.releasing--;
@@ -181,6 +196,7 @@ export function applyDeferred(subs: Subscriptions): MmuIntervalNotifier[] {
 
 /** Waits until every deferred change has been applied and every release callback has returned. */
 export function mmuIntervalNotifierSynchronize(mm: Mm): void {
+  if (settings.tracing) remark('notifier', 'wait for deferred changes to notifiers');
   mightSleep();
   mightLock(NOTIFIER_MAP);
   const subs = mm.subscriptions;
@@ -208,5 +224,6 @@ export function mmuIntervalNotifierFind(
     if ((!best || notifier.start < best.start) && accept(notifier)) best = notifier;
   }
   subs.lock.unlock();
+  if (settings.tracing) remark('notifier', `find a notifier at ${describeRange(start, end)}: ${describeValue(best)}`);
   return best;
 }

@@ -3,11 +3,13 @@ import * as atomic from '../actor/atomic.js';
 import { settings } from '../actor/cpu.js';
 import { rawLock, rawUnlock } from '../actor/raw-lock.js';
 import { i32 } from '../arena/arena.js';
+import { describePage } from '../base/page.js';
 import { Frame, frameAt } from '../frames/frame.js';
-import { kindOf, pageOf, Pte } from '../frames/pte.js';
+import { describePte, kindOf, pageOf, Pte } from '../frames/pte.js';
 import { addressAt, Leaf, Shape, shapeOf } from '../frames/tables.js';
 import { assertHeld } from '../lockdep/held.js';
 import { Ev } from '../log/events.js';
+import { retell } from '../log/trace.js';
 import { addressOf, deref, offsetOf } from '../memory/struct.js';
 import { Mm } from '../mm/types.js';
 import { mmWatch } from '../mm/watch.js';
@@ -55,6 +57,7 @@ const MIRRORED = offsetOf(Mm, 'mirrored');
 export function setPte(leaf: number, entry: number, pte: number): void {
   if (entry === leaf + Leaf.entries || shapeOf(leaf) !== Shape.huge) {
     point(Ev.writePte, 0, addressAt(leaf, entry));
+    if (settings.tracing) retell(`the CPU entry of ${describePage(addressAt(leaf, entry))} = ${describePte(pte)}`);
     assertHeld(leaf, i32[leaf + Lock.label], true);
   }
   const old = i32[entry];

@@ -1,4 +1,5 @@
 // Splitting a huge folio into single pages.
+import { settings } from '../actor/cpu.js';
 import { i32 } from '../arena/arena.js';
 import { EAGAIN, EBUSY, EINVAL } from '../base/errno.js';
 import { HPAGE_PAGES, PAGE_SIZE } from '../base/page.js';
@@ -28,6 +29,7 @@ import {
 } from '../frames/frame.js';
 import { pgmapOps } from '../frames/pgmap.js';
 import { hit, Path } from '../log/paths.js';
+import { answer, remark } from '../log/remarks.js';
 import { report } from '../log/report.js';
 import { deref } from '../memory/struct.js';
 import type { File } from '../mm/types.js';
@@ -68,9 +70,11 @@ export function folioSplitUnmapped(page: number): number {
   liveFolio(page);
   if (!holdsFolioLock(page))
     report('lock-misuse', 'folio_lock is needed but not held', 'Only a locked folio can be split.');
-  if (folioPages(page) === 1 || mapcountOf(page) > 0 || zoneOf(page) === (Zone.hugetlb as number)) return -EINVAL;
+  if (folioPages(page) === 1 || mapcountOf(page) > 0 || zoneOf(page) === (Zone.hugetlb as number))
+    return answer('folioSplitUnmapped', -EINVAL);
+  if (settings.tracing) remark('migrate', `split the folio of frame ${page}`);
   splitMigrationTables(headOf(page));
-  return splitUnmapped(headOf(page));
+  return answer('folioSplitUnmapped', splitUnmapped(headOf(page)));
 }
 
 function splitAnon(head: number): number {

@@ -1,9 +1,11 @@
 // Walking a range of an address space, table by table. Needs mmap_lock.
+import { settings } from '../actor/cpu.js';
 import { i32 } from '../arena/arena.js';
 import { EINVAL } from '../base/errno.js';
-import { PAGE_SIZE, pmdEnd } from '../base/page.js';
+import { describeRange, PAGE_SIZE, pmdEnd } from '../base/page.js';
 import { cpuMay, kindOf, pageOf, Pte } from '../frames/pte.js';
 import { entryAt, findLeaf, Shape, shapeOf } from '../frames/tables.js';
+import { answer, remark } from '../log/remarks.js';
 import { assertUsable } from '../mm/refs.js';
 import { type Mm, VM_HUGETLB, VM_PFNMAP, type Vma } from '../mm/types.js';
 import { firstVma, mmOf, vmaAt } from '../mm/vma.js';
@@ -97,10 +99,11 @@ function walkEntries(vma: Vma, leaf: number, start: number, end: number, ops: Mm
 }
 
 export function walkPageRange(mm: Mm, start: number, end: number, ops: MmWalkOps): number {
-  if (start >= end) return -EINVAL;
+  if (settings.tracing) remark('api', `walkPageRange ${describeRange(start, end)}`);
+  if (start >= end) return answer('walkPageRange', -EINVAL);
   assertUsable(mm);
   const hole = (from: number, to: number, vma: Vma | null): number => ops.pteHole?.(from, to, vma) ?? 0;
-  return walkTables(mm, start, end, {
+  const result = walkTables(mm, start, end, {
     unmapped: (from, to) => hole(from, to, null),
     enter(vma, from, to) {
       if (vma.flags & VM_PFNMAP) return Math.min(hole(from, to, vma), 0) || 1;
@@ -113,4 +116,5 @@ export function walkPageRange(mm: Mm, start: number, end: number, ops: MmWalkOps
       return ops.pteEntry ? walkEntries(vma, leaf, from, to, ops) : 0;
     },
   });
+  return answer('walkPageRange', result);
 }

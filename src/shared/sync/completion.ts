@@ -1,9 +1,13 @@
 import { now } from '../actor/clock.js';
+import { settings } from '../actor/cpu.js';
 import { rawLock, rawUnlock } from '../actor/raw-lock.js';
 import { i32 } from '../arena/arena.js';
 import { EINTR } from '../base/errno.js';
 import { mightSleep } from '../lockdep/held.js';
 import { Ev } from '../log/events.js';
+import { answer } from '../log/remarks.js';
+import { retell } from '../log/trace.js';
+import { nameOf } from '../memory/names.js';
 import { coreStruct, Header, live, useAsView, words } from '../memory/struct.js';
 import { point } from '../sched/point.js';
 import { type WaitOptions, waitUntil, wakeWaiters } from './wait-queue.js';
@@ -28,8 +32,9 @@ function update(completion: Completion, change: (done: number) => number, wake: 
   return done;
 }
 
-function signal(completion: Completion, change: (done: number) => number): void {
+function signal(completion: Completion, call: string, change: (done: number) => number): void {
   point(Ev.write, i32[completion.$at + Header.label], 0);
+  if (settings.tracing) retell(`${call} ${nameOf(completion)}`);
   update(completion, change, true);
 }
 
@@ -37,6 +42,7 @@ function wait(completion: Completion, options: WaitOptions): boolean {
   mightSleep();
   const name = i32[completion.$at + Header.label];
   point(Ev.write, name, 0);
+  if (settings.tracing) retell(`await ${nameOf(completion)}`);
   const consume = (): boolean => update(completion, (done) => (done > 0 ? done - 1 : done), false) !== 0;
   return waitUntil(completion.$at + Slot.waiters, name, consume, options);
 }
@@ -48,15 +54,15 @@ export class Completion extends coreStruct('completion', { state: words(3) }) {
 
   /** Lets one waiter through, now or later. */
   complete(): void {
-    signal(this, (done) => (done === FOR_ALL ? done : done + 1));
+    signal(this, 'complete', (done) => (done === FOR_ALL ? done : done + 1));
   }
 
   completeAll(): void {
-    signal(this, () => FOR_ALL);
+    signal(this, 'completeAll', () => FOR_ALL);
   }
 
   reinit(): void {
-    signal(this, () => 0);
+    signal(this, 'reinit', () => 0);
   }
 
   wait(): void {
@@ -65,7 +71,7 @@ export class Completion extends coreStruct('completion', { state: words(3) }) {
 
   /** Returns 0, or -EINTR. */
   waitKillable(): number {
-    return wait(this, { killable: true }) ? 0 : -EINTR;
+    return wait(this, { killable: true }) ? 0 : answer('waitKillable', -EINTR);
   }
 
   /** Returns whether it completed in time. */

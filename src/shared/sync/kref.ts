@@ -1,10 +1,14 @@
 import * as atomic from '../actor/atomic.js';
+import { settings } from '../actor/cpu.js';
 import { i32 } from '../arena/arena.js';
 import { labelName } from '../arena/labels.js';
 import { Ev } from '../log/events.js';
 import { citeAll, recall, Topic } from '../log/marks.js';
+import { remark } from '../log/remarks.js';
 import { report } from '../log/report.js';
+import { retell } from '../log/trace.js';
 import { rememberGet, rememberPut } from '../log/unpaired.js';
+import { nameOf } from '../memory/names.js';
 import { coreStruct, Header, lifeOf, live, useAsView, words } from '../memory/struct.js';
 import { point } from '../sched/point.js';
 
@@ -17,8 +21,16 @@ export function incrementUnlessZero(word: number): boolean {
   return false;
 }
 
-function counter(kref: Kref, event: Ev): number {
-  point(event, i32[kref.$at + Header.label], 0);
+/** For a traced run, just before `step` is added to a count. */
+export function describeCounting(name: string, count: number, step: number): string {
+  if (step === 0) return `read ${name}: ${count}`;
+  if (count <= 0) return `${name} cannot go ${step > 0 ? 'up' : 'down'} from ${count}`;
+  return `${name} goes ${step > 0 ? 'up' : 'down'} to ${count + step}`;
+}
+
+function counter(kref: Kref, step: number): number {
+  point(step === 0 ? Ev.read : Ev.write, i32[kref.$at + Header.label], 0);
+  if (settings.tracing) retell(describeCounting(nameOf(kref), i32[kref.$at + Header.WORDS], step));
   return live(kref) + Header.WORDS;
 }
 
@@ -45,27 +57,28 @@ export class Kref extends coreStruct('kref', { word: words(1) }) {
 
   init(): void {
     atomic.store(live(this) + Header.WORDS, 1);
+    if (settings.tracing) remark('ref', `${nameOf(this)} starts at 1`);
     rememberGet(this.$at, 'init');
   }
 
   read(): number {
-    return atomic.load(counter(this, Ev.read));
+    return atomic.load(counter(this, 0));
   }
 
   get(): void {
-    if (atomic.add(counter(this, Ev.write), 1) <= 0) usedAtZero(this, 'raised');
+    if (atomic.add(counter(this, 1), 1) <= 0) usedAtZero(this, 'raised');
     rememberGet(this.$at, 'get');
   }
 
   getUnlessZero(): boolean {
-    const got = incrementUnlessZero(counter(this, Ev.write));
+    const got = incrementUnlessZero(counter(this, 1));
     if (got) rememberGet(this.$at, 'getUnlessZero');
     return got;
   }
 
   /** Returns true for the last reference; the caller then releases the object. */
   put(): boolean {
-    const before = atomic.add(counter(this, Ev.write), -1);
+    const before = atomic.add(counter(this, -1), -1);
     if (before <= 0) usedAtZero(this, 'dropped');
     rememberPut(this.$at);
     return before === 1;

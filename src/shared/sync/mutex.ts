@@ -5,6 +5,9 @@ import { EINTR } from '../base/errno.js';
 import { assertHeld, mightSleep, popHeld, pushHeld } from '../lockdep/held.js';
 import { mightLock } from '../lockdep/lockdep.js';
 import { Ev } from '../log/events.js';
+import { answer } from '../log/remarks.js';
+import { retell } from '../log/trace.js';
+import { nameOf } from '../memory/names.js';
 import { coreStruct, live, useAsView, words } from '../memory/struct.js';
 import { point } from '../sched/point.js';
 import { give, takeSlowly, tryTake } from './lock-word.js';
@@ -43,12 +46,13 @@ export class Mutex extends coreStruct('mutex', { word: words(1) }, { isLock: tru
 
   /** Returns 0, or -EINTR without the lock. */
   lockKillable(): number {
-    return acquire(this, 0, true) ? 0 : -EINTR;
+    return acquire(this, 0, true) ? 0 : answer('lockKillable', -EINTR);
   }
 
   trylock(): boolean {
     const label = i32[this.$at + Lock.label];
     point(Ev.trylock, label, 0);
+    if (settings.tracing) retell(`trylock ${nameOf(this)}`);
     if (!tryTake(live(this) + Lock.state)) return false;
     if (settings.checks) pushHeld(this.$at, label, Hold.exclusive);
     return true;

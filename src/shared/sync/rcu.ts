@@ -1,6 +1,6 @@
 // Epoch-based RCU. A retired object is freed at the first moment that is legal, so a reader outside RCU is caught.
 import * as atomic from '../actor/atomic.js';
-import { cpu } from '../actor/cpu.js';
+import { cpu, settings } from '../actor/cpu.js';
 import { actorCount } from '../actor/halt.js';
 import { rawLock, rawUnlock } from '../actor/raw-lock.js';
 import { i32, staticWords } from '../arena/arena.js';
@@ -9,8 +9,10 @@ import { Actor, actorAt } from '../base/layout.js';
 import { mightSleep } from '../lockdep/held.js';
 import { Ev } from '../log/events.js';
 import { remember, Topic } from '../log/marks.js';
+import { remark } from '../log/remarks.js';
 import { report } from '../log/report.js';
 import { rememberReleased, rememberTaken, whereReleased } from '../log/unpaired.js';
+import { nameOf } from '../memory/names.js';
 import { allocate, release } from '../memory/slab.js';
 import { coreStruct, derefOrNull, int, live, ref, type Struct } from '../memory/struct.js';
 import { point } from '../sched/point.js';
@@ -43,6 +45,7 @@ function freeExpired(): void {
   rawLock(listLock);
   for (let head: Retired | null; (head = derefOrNull<Retired>(i32[oldest])) && readersHaveLeft(head.epoch);) {
     i32[oldest] = head.next?.$ref ?? 0;
+    if (settings.tracing) remark('rcu', `a grace period ends: free ${nameOf(head.object as Struct)}`);
     release(head.object as Struct, 'freed, as its grace period ended');
     release(head);
     atomic.add(pending, -1);
@@ -56,12 +59,14 @@ function afterReading(): void {
 }
 
 export function rcuReadLock(): void {
+  if (settings.tracing) remark('rcu', 'rcuReadLock');
   rememberTaken(epoch, READ_LOCK);
   cpu.atomicDepth++;
   if (cpu.rcuDepth++ + cpu.spinDepth === 0) atomic.store(cpu.at + Actor.rcuEpoch, atomic.load(epoch) + 1);
 }
 
 export function rcuReadUnlock(): void {
+  if (settings.tracing) remark('rcu', 'rcuReadUnlock');
   if (cpu.rcuDepth === 0)
     report('lock-misuse', 'rcu_read_lock unlocked but not held', 'No RCU read section is open.', {
       related: whereReleased(epoch, cpu.id),
@@ -89,6 +94,7 @@ export function afterSpinUnlock(): void {
 }
 
 export function synchronizeRcu(): void {
+  if (settings.tracing) remark('rcu', 'synchronizeRcu');
   mightSleep();
   point(Ev.call, RCU, 0);
   atomic.add(pending, 1);
@@ -99,6 +105,7 @@ export function synchronizeRcu(): void {
 
 /** Frees the object once every read section that might have seen it has ended. Never sleeps. */
 export function kfreeRcu(object: Struct): void {
+  if (settings.tracing) remark('rcu', `kfreeRcu ${nameOf(object)}`);
   live(object);
   const since = closeEpoch();
   if (readersHaveLeft(since)) return release(object);

@@ -12,6 +12,9 @@ import { assertHeld, downgradeHeld, mightSleep, popHeld, pushHeld } from '../loc
 import { countWait } from '../lockdep/lock-stats.js';
 import { mightLock } from '../lockdep/lockdep.js';
 import { Ev } from '../log/events.js';
+import { answer } from '../log/remarks.js';
+import { retell } from '../log/trace.js';
+import { nameOf } from '../memory/names.js';
 import { coreStruct, live, useAsView, words } from '../memory/struct.js';
 import { point } from '../sched/point.js';
 import { fatalSignalPending, waitOn, wakeActor } from '../sched/wait.js';
@@ -146,6 +149,7 @@ function acquire(rwsem: Rwsem, write: boolean, subclass: number, killable: boole
 function attempt(rwsem: Rwsem, write: boolean): boolean {
   const label = i32[rwsem.$at + Lock.label];
   point(Ev.trylock, label, 0);
+  if (settings.tracing) retell(`trylock ${nameOf(rwsem)}`);
   const at = live(rwsem);
   if (!tryAcquire(at, write)) return false;
   if (write && i32[at + Queue.spread] !== 0 && !excludeSlotReaders(at, !anySlotHolds(at))) return false;
@@ -199,11 +203,11 @@ export class Rwsem extends coreStruct('rwsem', { state: words(4) }, { isLock: tr
 
   /** Returns 0, or -EINTR without the lock. */
   downReadKillable(): number {
-    return acquire(this, false, 0, true) ? 0 : -EINTR;
+    return acquire(this, false, 0, true) ? 0 : answer('downReadKillable', -EINTR);
   }
 
   downWriteKillable(): number {
-    return acquire(this, true, 0, true) ? 0 : -EINTR;
+    return acquire(this, true, 0, true) ? 0 : answer('downWriteKillable', -EINTR);
   }
 
   downReadTrylock(): boolean {

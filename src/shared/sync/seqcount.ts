@@ -1,8 +1,10 @@
-import { cpu } from '../actor/cpu.js';
+import { cpu, settings } from '../actor/cpu.js';
 import { i32 } from '../arena/arena.js';
 import { Ev } from '../log/events.js';
 import { report } from '../log/report.js';
+import { retell } from '../log/trace.js';
 import { rememberReleased, rememberTaken, whereReleased } from '../log/unpaired.js';
+import { nameOf } from '../memory/names.js';
 import { coreStruct, Header, live, useAsView, words } from '../memory/struct.js';
 import { point } from '../sched/point.js';
 import { waitUntil, wakeWaiters } from './wait-queue.js';
@@ -14,11 +16,16 @@ const enum Slot {
 
 function read(seqcount: Seqcount): number {
   point(Ev.read, i32[seqcount.$at + Header.label], 0);
+  if (settings.tracing) retell(`read ${nameOf(seqcount)}: ${i32[seqcount.$at + Slot.sequence]}`);
   return Atomics.load(i32, live(seqcount) + Slot.sequence);
 }
 
 function step(seqcount: Seqcount, parityBefore: number): void {
   point(Ev.write, i32[seqcount.$at + Header.label], 0);
+  if (settings.tracing)
+    retell(
+      `${parityBefore ? 'writeEnd' : 'writeBegin'} ${nameOf(seqcount)}: now ${i32[seqcount.$at + Slot.sequence] + 1}`,
+    );
   if ((Atomics.add(i32, live(seqcount) + Slot.sequence, 1) & 1) === parityBefore) return;
   report(
     'lock-misuse',

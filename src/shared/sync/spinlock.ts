@@ -6,6 +6,8 @@ import { i32 } from '../arena/arena.js';
 import { assertHeld, popHeld, pushHeld } from '../lockdep/held.js';
 import { mightLock } from '../lockdep/lockdep.js';
 import { Ev } from '../log/events.js';
+import { retell } from '../log/trace.js';
+import { nameOf } from '../memory/names.js';
 import { coreStruct, live, useAsView, words } from '../memory/struct.js';
 import { point } from '../sched/point.js';
 import { give, takeSlowly, tryTake } from './lock-word.js';
@@ -59,6 +61,7 @@ export class Spinlock extends coreStruct('spinlock', { word: words(1) }, { isLoc
   trylock(): boolean {
     const label = i32[this.$at + Lock.label];
     point(Ev.trylock, label, 0);
+    if (settings.tracing) retell(`trylock ${nameOf(this)}`);
     if (!tryTake(live(this) + Lock.state)) return false;
     beforeSpinLock();
     // The barrier that `beforeSpinLock` needs after it.

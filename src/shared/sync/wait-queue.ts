@@ -1,11 +1,15 @@
 import { now } from '../actor/clock.js';
-import { cpu } from '../actor/cpu.js';
+import { cpu, settings } from '../actor/cpu.js';
 import { excuse } from '../actor/excuses.js';
+import { naming } from '../actor/naming.js';
 import { waitingFor, WaitMode } from '../actor/waits.js';
 import { i32 } from '../arena/arena.js';
 import { EINTR } from '../base/errno.js';
 import { mightSleep } from '../lockdep/held.js';
 import { Ev } from '../log/events.js';
+import { answer, remark } from '../log/remarks.js';
+import { retell } from '../log/trace.js';
+import { nameOf } from '../memory/names.js';
 import { coreStruct, Header, live, useAsView, words } from '../memory/struct.js';
 import { point } from '../sched/point.js';
 import { fatalSignalPending, waitOn, wakeAll } from '../sched/wait.js';
@@ -39,6 +43,7 @@ function sleepUntil(word: number, name: number, condition: () => boolean, option
     if (killable && fatalSignalPending()) return false;
     if (deadline !== Infinity && now() >= deadline) {
       excuse();
+      if (settings.tracing) remark('error', `the wait for ${naming.at(object, name)} times out`);
       return false;
     }
     waitingFor(name, object, mode, owner);
@@ -62,6 +67,7 @@ function wait(queue: WaitQueue, condition: () => boolean, options: WaitOptions):
   mightSleep();
   const name = i32[queue.$at + Header.label];
   point(Ev.read, name, 0);
+  if (settings.tracing) retell(`waitEvent on ${nameOf(queue)}`);
   if (live(queue) !== 0 && condition()) return true;
   // From here the task is no longer TASK_RUNNING, and a nested sleep would lose that.
   const prepared = (): boolean => {
@@ -86,7 +92,7 @@ export class WaitQueue extends coreStruct('wait_queue', { word: words(1) }) {
 
   /** Returns 0, or -EINTR. */
   waitEventKillable(condition: () => boolean): number {
-    return wait(this, condition, { killable: true }) ? 0 : -EINTR;
+    return wait(this, condition, { killable: true }) ? 0 : answer('waitEventKillable', -EINTR);
   }
 
   /** Returns whether the condition came true in time. */
@@ -96,6 +102,7 @@ export class WaitQueue extends coreStruct('wait_queue', { word: words(1) }) {
 
   wakeUpAll(): void {
     point(Ev.write, i32[this.$at + Header.label], 0);
+    if (settings.tracing) retell(`wake up ${nameOf(this)}`);
     live(this);
     wakeWaiters(this.word);
   }

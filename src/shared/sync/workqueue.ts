@@ -1,6 +1,6 @@
 // One machine-wide queue. Like the kernel's, it starts another kworker when an item waits and none is idle.
 import * as atomic from '../actor/atomic.js';
-import { cpu } from '../actor/cpu.js';
+import { cpu, settings } from '../actor/cpu.js';
 import { actorCount } from '../actor/halt.js';
 import { rawLock, rawUnlock } from '../actor/raw-lock.js';
 import { asDriver, assertSynchronous } from '../actor/running-driver.js';
@@ -12,7 +12,10 @@ import { assertNothingHeld, mightSleep } from '../lockdep/held.js';
 import { enterContext, leaveContext, mightLock } from '../lockdep/lockdep.js';
 import { Ev } from '../log/events.js';
 import { hit, Path } from '../log/paths.js';
+import { remark } from '../log/remarks.js';
 import { report } from '../log/report.js';
+import { retell } from '../log/trace.js';
+import { nameOf } from '../memory/names.js';
 import { addressOf, coreStruct, deref, Header, lifeOf, live, useAsView, words } from '../memory/struct.js';
 import type { Carries } from '../memory/visibility.js';
 import { defineRole, join, spawn } from '../sched/actors.js';
@@ -109,6 +112,9 @@ function claim(): number {
   return reference;
 }
 
+const describeWork = (work: Work): string =>
+  `${nameOf(work)} (${labelName(i32[work.$at + Item.function]) || 'no function'})`;
+
 const KWORKER: number = defineRole('kworker', () => {
   for (;;) {
     let reference = 0;
@@ -121,6 +127,7 @@ const KWORKER: number = defineRole('kworker', () => {
     hit(Path.workRun);
     enterContext(id, work.$at);
     point(Ev.call, id, 0);
+    if (settings.tracing) remark('work', `run ${describeWork(work)}`);
     functions.get(id)?.call(asDriver(), work);
     leaveContext(id, work.$at);
     assertReturnedClean();
@@ -156,8 +163,10 @@ function assertNotQueued(at: number): void {
   );
 }
 
-function enter(work: Work): number {
+function enter(work: Work, call: string): number {
   point(Ev.write, i32[work.$at + Header.label], 0);
+  if (settings.tracing)
+    retell(`${call} ${describeWork(work)}${i32[work.$at + Item.pending] !== 0 ? ', which is pending' : ''}`);
   const id = i32[live(work) + Item.function];
   if (id === 0) report('api-misuse', 'work used before init', 'A work item needs init() before anything else.');
   return id;
@@ -187,7 +196,7 @@ export class Work extends coreStruct('work', { state: words(5) }, { beforeFree: 
 
   /** Returns false if it was already pending, or is being cancelled. */
   queue(): boolean {
-    enter(this);
+    enter(this, 'queue');
     const queued = locked(() => {
       const at = live(this);
       if (i32[at + Item.pending] !== 0 || i32[at + Item.cancellers] !== 0) return false;
@@ -207,7 +216,7 @@ export class Work extends coreStruct('work', { state: words(5) }, { beforeFree: 
   /** Waits for the last queueing so far to finish. */
   flush(): void {
     mightSleep();
-    const id = enter(this);
+    const id = enter(this, 'flush');
     mightWaitFor(this, id);
     const { $at: at, $ref: reference } = this;
     const turn = locked(() => i32[at + Item.turn]);
@@ -221,7 +230,7 @@ export class Work extends coreStruct('work', { state: words(5) }, { beforeFree: 
 
   /** Takes it off the queue without waiting for a run in progress. Returns whether it was pending. */
   cancel(): boolean {
-    enter(this);
+    enter(this, 'cancel');
     const pending = locked(() => dequeue(this.$ref));
     if (pending) wakeWaiters(pool + Pool.changed);
     return pending;
@@ -230,7 +239,7 @@ export class Work extends coreStruct('work', { state: words(5) }, { beforeFree: 
   /** On return it is neither pending nor running, even if it queues itself. */
   cancelSync(): boolean {
     mightSleep();
-    const id = enter(this);
+    const id = enter(this, 'cancelSync');
     const pending = locked(() => {
       i32[live(this) + Item.cancellers]++;
       return dequeue(this.$ref);

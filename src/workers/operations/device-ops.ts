@@ -1,8 +1,9 @@
 // What a process asks of a device, and how that reaches the driver.
+import { settings } from '../../shared/actor/cpu.js';
 import { excuseCount } from '../../shared/actor/excuses.js';
 import { asDriver } from '../../shared/actor/running-driver.js';
 import { EAGAIN, EBUSY, EFAULT, EINVAL, EOPNOTSUPP, EPERM, ETIME, ETIMEDOUT } from '../../shared/base/errno.js';
-import { PAGE_SIZE } from '../../shared/base/page.js';
+import { describePage, describeRange, PAGE_SIZE } from '../../shared/base/page.js';
 import { checkFailure } from '../../shared/check/failures.js';
 import { deviceAccess } from '../../shared/device/access.js';
 import { accessed } from '../../shared/fault/access.js';
@@ -14,6 +15,7 @@ import type { AnyDriver } from '../../shared/framework/define.js';
 import { type BaseMirror, putMirror } from '../../shared/framework/mirror.js';
 import { HMM_PFN_ERROR, HMM_PFN_VALID, HMM_PFN_WRITE, hmmPfnToMapOrder, hmmPfnToPage } from '../../shared/hmm/range.js';
 import { hit, Path } from '../../shared/log/paths.js';
+import { answer, remark } from '../../shared/log/remarks.js';
 import { report } from '../../shared/log/report.js';
 import { forgetReturns } from '../../shared/log/returns.js';
 import { hasUsers } from '../../shared/mm/refs.js';
@@ -55,7 +57,7 @@ export function isOffered(name: DeviceOpName): boolean {
 
 function returned(callback: string, result: unknown): number {
   assertReturnedClean();
-  if (Number.isInteger(result)) return result as number;
+  if (Number.isInteger(result)) return answer(callback, result as number);
   const what = result instanceof Promise ? 'a promise' : String(result);
   return report(
     'api-misuse',
@@ -85,6 +87,13 @@ function access(mirror: BaseMirror, op: Op, touch: Touch, unlockable: boolean): 
     const end = Math.min(start + reach * PAGE_SIZE, endOf(op));
     const stamp = mm.layoutStamp;
     forgetReturns();
+    if (settings.tracing)
+      remark(
+        'callback',
+        touch === Touch.add
+          ? `faultAtomic ${describePage(start)}`
+          : `fault ${describeRange(start, end)} for ${write ? 'write' : 'read'}`,
+      );
     const error =
       touch === Touch.add
         ? returned('faultAtomic', driver().faultAtomic(mirror, start))

@@ -1,11 +1,9 @@
 // Operations and results as text.
-import * as errnos from '../../shared/base/errno.js';
+import { errnoName } from '../../shared/base/errno-names.js';
 import { ARGUMENTS, argumentsOf, CPU, isStructure, type Op, type Program } from './vocabulary.js';
 
 /** The result of an operation that the driver does not offer. */
 export const UNSUPPORTED = 'unsupported';
-
-const ERRNO_NAMES = new Map<number, string>(Object.entries(errnos).map(([name, value]) => [value, name]));
 
 export function formatOp(op: Op): string {
   const words = argumentsOf(op).map((name) => {
@@ -27,7 +25,7 @@ export function formatOps({ ops }: Program, results: readonly (string | undefine
 }
 
 export function status(error: number): string {
-  return error >= 0 ? 'ok' : (ERRNO_NAMES.get(-error) ?? `E${-error}`);
+  return error >= 0 ? 'ok' : errnoName(error);
 }
 
 /** Writes repeats as X*K and rising numbers as A..B. */
