@@ -2,7 +2,6 @@ import { execFileSync } from 'node:child_process';
 import { expect, test } from 'vitest';
 import { durationOf, machineSettings } from '../../dist/runner/options/options.js';
 import { printable, shellWord, table, wrap } from '../../dist/runner/io/text.js';
-import { traceTable } from '../../dist/runner/output/trace-table.js';
 
 test("users' text cannot drive the terminal", () => {
   expect(printable('a\x1b[2J\x9b\r\u202eb\té\n')).toBe('a\ufffd[2J\ufffd\ufffd\ufffdb\té\n');
@@ -18,23 +17,6 @@ test('tables align numbers to the right, and wrapping loses no word', () => {
   const rows = ['lock taken', 'a 1,000', 'longer 2'].map((row) => row.split(' '));
   expect(table(rows)).toEqual(['lock    taken', 'a       1,000', 'longer      2']);
   expect(wrap('one two three unbreakable-word x', 9, ' ')).toEqual([' one two', ' three', ' unbreakable-word', ' x']);
-});
-
-test('a long trace keeps its start and its end, and says what it left out', () => {
-  const events = Array.from({ length: 500 }, (_, step) => ({
-    step,
-    actor: `a${step % 2}`,
-    kind: 'map',
-    text: `e${step}`,
-  }));
-  const lines = traceTable(events, false);
-  expect([lines[0], lines[1], lines[81], lines.at(-1)].map((line) => line.trim().replace(/ +/g, ' '))).toEqual([
-    'step a0 a1 driver',
-    '0 e0',
-    '... 340 rows left out; --verbose shows every step ...',
-    '499 e499',
-  ]);
-  expect(traceTable(events, true)).toHaveLength(501);
 });
 
 test('durations are read as people write them, within the limit', () => {

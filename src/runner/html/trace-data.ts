@@ -2,7 +2,7 @@
 import type { TraceEvent } from '../../shared/base/finding.js';
 import { actorsOf, assignTracks, findSpans, type Span } from '../export/timeline.js';
 import type { Loop } from '../output/loop.js';
-import { INNER_LOCKS, isFailedTry, isRoutine } from '../output/trace-rows.js';
+import { INNER_LOCKS, isFailedTry, isRoutine, stepAfter } from '../output/trace-rows.js';
 import { excerptsOf } from './sources.js';
 
 /** Steps that only say that another is about to happen, or has. */
@@ -61,7 +61,7 @@ function keySteps(events: readonly TraceEvent[], holds: Set<Span>, loop?: Loop):
     const { kind } = event;
     if (loop && !loop.shows(index)) return false;
     // What came just before the failure is its cause, however small.
-    if (events[index + 1]?.kind === 'finding' || index === loop?.start) return true;
+    if (stepAfter(events, index)?.kind === 'finding' || index === loop?.start) return true;
     if (kind === 'acquired' || kind === 'released') return ends.has(index);
     return MACHINERY.has(kind) ? isFailedTry(event) : !isRoutine(event);
   };

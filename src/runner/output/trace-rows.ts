@@ -29,6 +29,15 @@ export function isRoutine({ kind, text, site }: TraceEvent): boolean {
   return site === undefined || /^(read|write) (mm_users|the notifier sequence)$/.test(text);
 }
 
+/** A remark on the core's own bookkeeping, which is not even a step. */
+const isAside = (event: TraceEvent): boolean => event.kind !== 'access' && isRoutine(event);
+
+export function stepAfter(events: readonly TraceEvent[], index: number): TraceEvent | undefined {
+  do index++;
+  while (index < events.length && isAside(events[index]));
+  return events.at(index);
+}
+
 function matters(event: TraceEvent): boolean {
   if (MINOR_KINDS.has(event.kind)) return isFailedTry(event);
   return !isRoutine(event) && (event.kind === 'wait' || !INNER_LOCKS.test(event.object ?? ''));
@@ -96,8 +105,8 @@ export function keyRows(events: readonly TraceEvent[], finding: Finding | undefi
   const hidden = setUp(events, cited);
   const loop = findLoop(events, finding);
   const rows = events.flatMap((event, i): Row[] => {
-    if (hidden.has(i) || (loop && !loop.shows(i))) return [];
-    const next = events.at(i + 1);
+    if (hidden.has(i) || (loop && !loop.shows(i)) || (isAside(event) && i !== loop?.start)) return [];
+    const next = stepAfter(events, i);
     // Where an actor stopped, and what came just before the failure, count however small they are.
     const isLast = next !== undefined && (next.actor !== event.actor || next.kind === 'finding');
     // A loop may be made of nothing but small steps.

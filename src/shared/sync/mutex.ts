@@ -20,6 +20,7 @@ function waitFor(mutex: Mutex, label: number, killable: boolean): boolean {
 function acquire(mutex: Mutex, subclass: number, killable: boolean): boolean {
   const label = i32[mutex.$at + Lock.label] + subclass;
   point(Ev.lock, label, 0);
+  if (settings.tracing) retell(`lock ${nameOf(mutex)}`);
   const at = live(mutex);
   if (settings.checks) {
     mightSleep();

@@ -134,6 +134,7 @@ function contend(at: number, label: number, write: boolean, killable: boolean, c
 function acquire(rwsem: Rwsem, write: boolean, subclass: number, killable: boolean): boolean {
   const label = i32[rwsem.$at + Lock.label] + subclass;
   point(write ? Ev.lock : Ev.lockShared, label, 0);
+  if (settings.tracing) retell(`lock ${nameOf(rwsem)}${write ? '' : ' (read)'}`);
   const at = live(rwsem);
   if (settings.checks) {
     mightSleep();
