@@ -1,4 +1,5 @@
 // A call of soak: checks everything before it changes anything, then runs batches until its time is up.
+import { addressLimit } from '../../shared/base/address-limit.js';
 import { Campaign } from '../campaign/campaign.js';
 import { Executor } from '../campaign/executor.js';
 import { readStateIfAny } from '../campaign/folder.js';
@@ -138,7 +139,7 @@ export async function soak(options: SoakOptions): Promise<{ report: SoakReport; 
     if (options.queue !== undefined) connection = await connect(options.queue);
     for (const driver of drivers) {
       const surelyLoads = !isDriverPath(driver.name) && !driver.name.startsWith('fixed:') && !options.driverOptions;
-      if (!surelyLoads) await executor.check(driver, options.driverOptions);
+      if (!surelyLoads || addressLimit() < Infinity) await executor.check(driver, options.driverOptions);
     }
     if (connection || signal?.aborted) stop();
 
