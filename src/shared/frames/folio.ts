@@ -11,7 +11,7 @@ import { countLock, LockStat } from '../lockdep/lock-stats.js';
 import { Ev } from '../log/events.js';
 import { type Citation, cite, citeAll, recall, Topic } from '../log/marks.js';
 import { report } from '../log/report.js';
-import { record } from '../log/trace.js';
+import { record, retell } from '../log/trace.js';
 import { rememberReleased, rememberTaken, whereReleased, whereTaken } from '../log/unpaired.js';
 import { point } from '../sched/point.js';
 import { waitOn, wakeAll } from '../sched/wait.js';
@@ -151,6 +151,7 @@ export function lockNewFolio(head: number): void {
 
 export function trylockFolio(page: number): boolean {
   point(Ev.trylock, FOLIO_LOCK, 0);
+  if (settings.tracing) retell(`trylock folio_lock of frame ${page}`);
   const at = liveFolio(page);
   if (!tryTake(at + Frame.lock)) return false;
   nowLocked(at);

@@ -31,14 +31,14 @@ function mustFail(gfp: number, what: string): boolean {
   if (gfp & GFP_NOFAIL) return false;
   const fails = (cpu.failAllocation > 0 && --cpu.failAllocation === 0) || inject(Mishap.allocation);
   if (fails) excuse();
-  if (fails && settings.tracing) remark('error', `the allocation of a ${what} fails`);
+  if (fails && settings.tracing) remark('error', `the allocation of ${what} fails`);
   return fails;
 }
 
 /** What every allocation does first. Returns false if it must fail. */
 export function mayAllocate(gfp: number, what: string): boolean {
   if (!(gfp & GFP_ATOMIC)) {
-    if (settings.tracing) remark('alloc', `allocate a ${what} with GFP_KERNEL, which may reclaim`);
+    if (settings.tracing) remark('alloc', `allocate ${what} with GFP_KERNEL, which may reclaim`);
     maybeReclaim();
   }
   return !mustFail(gfp, what);
@@ -83,7 +83,7 @@ function handOver(head: number, pages: number): number {
 /** A system folio of order 0 or 9 with one reference and junk in it, or 0. */
 export function allocPages(order: number, gfp: number = GFP_KERNEL): number {
   const pages = pagesOf(order);
-  if (!mayAllocate(gfp, 'folio')) return 0;
+  if (!mayAllocate(gfp, 'a folio')) return 0;
   if (pages === 1 && !(gfp & GFP_ATOMIC)) return handOver(allocateUserPage(POISON), 1);
   return handOver(allocateFrames(Zone.system, pages, POISON) || outOfMemory(), pages);
 }
@@ -92,7 +92,7 @@ export function allocPages(order: number, gfp: number = GFP_KERNEL): number {
 export function allocDevicePages(device: Device, order: number): number {
   const pages = pagesOf(order);
   mightSleep();
-  const head = mustFail(GFP_ATOMIC, 'device folio')
+  const head = mustFail(GFP_ATOMIC, 'a device folio')
     ? 0
     : allocateFrames(Zone.firstDevice + device.id, pages, POISON) || outOfMemory();
   if (head !== 0) lockNewFolio(head);

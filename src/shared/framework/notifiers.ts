@@ -19,7 +19,7 @@ function prepare(mm: Mm): number {
   mm.mmapLock.assertHeldWrite();
   assertSubscribable(mm);
   const subs = mm.subscriptions;
-  if (!subs.allocated && !mayAllocate(GFP_KERNEL, 'notifier table')) return -ENOMEM;
+  if (!subs.allocated && !mayAllocate(GFP_KERNEL, "the mm's notifier table")) return -ENOMEM;
   if (mm.vmas.size > 0 && fatalSignalPending()) return -EINTR;
   subs.allocated = true;
   return 0;

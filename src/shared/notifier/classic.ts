@@ -126,6 +126,7 @@ export function mmuNotifierUnregister(notifier: MmuNotifier): void {
   const mm = registeredMm(notifier);
   const subs = mm.subscriptions;
   point(Ev.read, i32[notifier.link.$at + Header.label], 0);
+  if (settings.tracing) retell(`${nameOf(notifier)} is ${notifier.link.linked ? 'still' : 'no longer'} hooked`);
   if (notifier.link.linked) {
     enterDomain(srcu, SRCU);
     callRelease(notifier);
