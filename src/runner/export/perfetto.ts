@@ -1,7 +1,8 @@
 // A replayed run as Trace Event JSON. Each actor is a process, and each event takes one microsecond.
 import { toJson } from '../io/json.js';
+import { actorsOf } from '../output/trace-events.js';
 import type { ReplayReport } from '../replay/replay.js';
-import { actorsOf, assignTracks, blameFailure, findSpans, type Span, type SpanKind } from './timeline.js';
+import { assignTracks, blameFailure, findSpans, type Span, type SpanKind } from './timeline.js';
 
 /** Slices on one thread must nest, and holds need not. So each sort has threads of its own, in this order. */
 const GROUPS = ['operations', 'invalidations', 'callbacks', 'locks', 'waits', 'steps'] as const;

@@ -1,7 +1,7 @@
 // Pairs the events of a trace into spans, and gives each span a track in its actor's lane.
-import { type Finding, REMARK_KINDS, type TraceEvent } from '../../shared/base/finding.js';
-import { Limit } from '../../shared/base/layout.js';
+import type { Finding, TraceEvent } from '../../shared/base/finding.js';
 import { noticedAt } from '../io/sites.js';
+import { isCutShort } from '../output/trace-events.js';
 
 export type SpanKind = 'operation' | 'invalidation' | 'pass-one' | 'pass-two' | 'hold' | 'wait';
 
@@ -57,13 +57,6 @@ export function findSpans(events: readonly TraceEvent[]): Span[] {
   return spans.sort((a, b) => a.start - b.start);
 }
 
-const UNLOGGED = new Set<string>([...REMARK_KINDS, 'print']);
-
-/** The trace is a ring, so a very long run loses its beginning. */
-export function isCutShort(events: readonly TraceEvent[]): boolean {
-  return events.filter(({ kind }) => !UNLOGGED.has(kind)).length >= (Limit.traceEvents as number);
-}
-
 /** For each span, the lowest track that no other span of its group is on meanwhile. */
 export function assignTracks(spans: readonly Span[], groupOf: (span: Span) => string): number[] {
   const endsByGroup = new Map<string, number[]>();
@@ -83,8 +76,4 @@ export function blameFailure(events: readonly TraceEvent[], finding: Finding | u
   const last = events.at(-1);
   if (!finding || last?.kind !== 'finding') return events;
   return events.with(-1, { ...last, actor: finding.actor ?? last.actor, site: noticedAt(finding) });
-}
-
-export function actorsOf(events: readonly TraceEvent[]): string[] {
-  return [...new Set(events.map(({ actor }) => actor))];
 }

@@ -1,7 +1,8 @@
 // One finding, step by step. assets/report.js draws the lanes.
-import { blameFailure, isCutShort } from '../export/timeline.js';
+import { blameFailure } from '../export/timeline.js';
 import { number, plural, shellWord } from '../io/text.js';
 import { findLoop, type Loop } from '../output/loop.js';
+import { isCutShort } from '../output/trace-events.js';
 import type { ReplayReport } from '../replay/replay.js';
 import { explanation, headline, lastMoments } from './finding-parts.js';
 import { type Content, embedJson, type Markup, markup, notice, page } from './markup.js';

@@ -1,7 +1,8 @@
 // A trace as assets/report.js wants it: in columns, with each text stored once, and with its bars laid out.
 import type { TraceEvent } from '../../shared/base/finding.js';
-import { actorsOf, assignTracks, findSpans, type Span } from '../export/timeline.js';
+import { assignTracks, findSpans, type Span } from '../export/timeline.js';
 import type { Loop } from '../output/loop.js';
+import { actorsOf } from '../output/trace-events.js';
 import { INNER_LOCKS, isFailedTry, isRoutine, stepAfter } from '../output/trace-rows.js';
 import { excerptsOf } from './sources.js';
 

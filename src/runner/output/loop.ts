@@ -1,7 +1,7 @@
 // Finds the loop of a livelock in its trace.
 import type { Finding, TraceEvent } from '../../shared/base/finding.js';
-import { isCutShort } from '../export/timeline.js';
 import { number } from '../io/text.js';
+import { isCutShort } from './trace-events.js';
 
 export interface Loop {
   /** Indexes of events: the last whole round is from `start` up to `end`. */

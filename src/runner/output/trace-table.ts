@@ -1,6 +1,6 @@
 // A replayed run as a table, with a column for each actor. A row has one actor's text, which may run on to the right.
 import type { Finding, TraceEvent } from '../../shared/base/finding.js';
-import { actorsOf } from '../export/timeline.js';
+import { actorsOf } from './trace-events.js';
 import { keyRows } from './trace-rows.js';
 
 const PIPED_WIDTH = 120;
