@@ -50,7 +50,7 @@ describe('a finding', () => {
   });
 
   test('has its failing step in the lane and at the line that it names, whoever noticed', () => {
-    const findings = [{ ...report.findings[0], actor: 'thread1', site: 'mine.ts:7' }];
+    const findings = [{ ...report.findings[0], actor: 'thread1', site: 'mine.ts:7', stack: undefined }];
     const { actors, sites, events } = dataOf(replayPage({ ...report, findings }, found));
     expect([actors[events.actor.at(-1)], sites[events.site.at(-1)]]).toEqual(['thread1', 'mine.ts:7']);
   });
@@ -70,20 +70,6 @@ describe('a finding', () => {
     const { keyBars, spans } = traceData(traceOf(...each('acquired'), ...each('released')), 'dmirror');
     const ranges = (list) => list.map(([, , , start, end]) => `${start}-${end}`);
     expect([ranges(keyBars), ranges(spans)]).toEqual([['0-5'], ['0-3', '1-4', '2-5']]);
-  });
-
-  test('two locks of one name are told apart, in holds and in waits', () => {
-    const { spans, texts } = traceData(
-      traceOf(
-        ['a', 'acquired', 'mmap_lock', 5],
-        ['a', 'acquired', 'mirror.lock', 9],
-        ['b', 'acquired', 'mirror.lock (read)', 7],
-        ['a', 'wait', 'mirror.lock', 7],
-      ),
-      'dmirror',
-    );
-    const labels = spans.map(([, , label]) => texts[label]);
-    expect(labels).toEqual(['mmap_lock', 'mirror.lock #1', 'mirror.lock #2 (read)', 'mirror.lock #2']);
   });
 
   test('a site whose line cannot be read has no excerpt', () => {

@@ -81,6 +81,7 @@ test('a race has a lane for each actor, and a click gives the source line and th
   await step(page, 'setSeq mirror.notifier').click();
   expect((await texts(page, '#detail .holds'))[0]).toBe('holds mmap_lock (read), mirror.lock');
   await page.keyboard.press('ArrowDown');
+  await page.keyboard.press('ArrowDown');
   expect(await texts(page, '.chosen .text')).toEqual(['released mirror.lock']);
   expect((await texts(page, '#detail .holds'))[0]).toBe('holds mmap_lock (read)');
 
