@@ -1,4 +1,5 @@
 // What the C does when it is run is in e2e/export-c.test.js.
+import { noticedAt } from '../dist/runner/io/sites.js';
 import { lstatSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import fc from 'fast-check';
@@ -86,7 +87,7 @@ describe('perfetto', () => {
       report.trace.map(({ actor, kind, text, site }) => [
         actor,
         text,
-        kind === 'finding' ? report.findings[0].site : site,
+        kind === 'finding' ? noticedAt(report.findings[0]) : site,
       ]),
     );
     const bars = new Set(slices.filter(({ tid }) => threads.get(tid) !== 'steps').map(({ cat }) => cat));

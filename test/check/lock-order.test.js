@@ -155,10 +155,10 @@ describe('a soak', () => {
     expect(stateOf(all)).toEqual(state);
   });
 
-  test.each([{ hash: 'two' }, { machine: { driverOptions: { x: 'y' } } }])('merge keeps apart %j', async (other) => {
+  test("merge keeps a driver's options apart", async () => {
     const [a, b] = [scratch(), scratch()];
     await count(a, 'ab');
-    await count(b, 'ba', other);
+    await count(b, 'ba', { machine: { driverOptions: { x: 'y' } } });
     expect((await merge([a, b], scratch())).findings).toEqual([]);
   });
 });

@@ -86,7 +86,9 @@ test('replay prints a column for each actor, the source lines, and the broken ru
   expect(code).toBe(1);
   expect(stdout).toMatch(/^step +main +thread1 +driver$/m);
   expect(stdout).toMatch(/got mirror\.lock +bugs\/missing-read-retry\.ts:\d+$/m);
-  expect(stdout.split('\n\n').at(-1)).toMatch(/^stale-mapping: stale entry in a device's page table\n/);
+  const [rule, story] = stdout.split('\n\n').slice(-2);
+  expect(rule).toMatch(/^stale-mapping: stale entry in a device's page table\n/);
+  expect(story).toMatch(/^ {2}How it came about\n/);
 });
 
 test.each(['run', 'stress', 'hunt', 'replay', 'outcomes', 'drivers', 'bugs'])(
