@@ -19,6 +19,7 @@ module.exports = {
     'fault',
     'syscalls',
     'hmm',
+    'fence',
     'device',
     'framework',
     'check',

@@ -1,6 +1,6 @@
 import { rangesIn, SvmNotifier } from '../dist/driver/lib/svm-ranges.js';
 import { containerOf, jiffies, PAGE_SIZE, TASK_SIZE } from '../dist/shared/api.js';
-import { drainWork } from '../dist/shared/sync/workqueue.js';
+import { drainWork } from '../dist/shared/sync/kworkers.js';
 import { mirrorOn, op, page } from './kit/scenarios.js';
 
 const spans = (nodes) =>

@@ -243,6 +243,7 @@ export default defineDriver({
         timeslice: fault.timeslice,
         partial: fault.atomic,
         huge: true,
+        populate: this.populate.bind(this),
       });
     mmapReadUnlock(mirror.mm);
     fault.timeslice *= 2;
@@ -290,7 +291,12 @@ export default defineDriver({
   /** A prefetch. The next fault binds the pages. */
   migrate({ mm, device }: SvmMirror, start: number, end: number, huge: boolean): number {
     return forEachMigrationChunk(mm, start, end, huge, (vma, from, to) => {
-      const err = migrateToDevmem(device, vma, from, to, { timeslice: 0, partial: true, huge });
+      const err = migrateToDevmem(device, vma, from, to, {
+        timeslice: 0,
+        partial: true,
+        huge,
+        populate: this.populate.bind(this),
+      });
       return err === -ENOMEM ? 0 : err;
     });
   },

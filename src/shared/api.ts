@@ -1,15 +1,9 @@
 // All that a driver may use. The built-in drivers import nothing else.
-export {
-  type DefinedDriver,
-  defineDriver,
-  deriveDriver,
-  type DeviceFault,
-  type Driver,
-  driverOption,
-  type Mirror,
-  type MirrorOf,
-} from './framework/define.js';
-export { mirrorOf } from './framework/mirror.js';
+export { defineDriver, deriveDriver, driverOption } from './framework/define.js';
+export type { BufferRequest, DefinedDriver, DeviceFault, Driver, Mirror, MirrorOf } from './framework/driver.js';
+export { driverState, memremapPages, memunmapPages } from './framework/binding.js';
+export { mirrorOf, processState } from './framework/mirror.js';
+export { current } from './framework/task.js';
 export * from './base/errno.js';
 export {
   alignDown,
@@ -22,7 +16,8 @@ export {
   TASK_SIZE,
 } from './base/page.js';
 
-export { allocDevicePages, allocPages, GFP_ATOMIC, GFP_KERNEL, GFP_NOFAIL, kfree, kzalloc } from './framework/alloc.js';
+export { allocDevicePages, allocPages, kfree, kzalloc } from './framework/alloc.js';
+export { GFP_ATOMIC, GFP_KERNEL, GFP_NOFAIL } from './reclaim/gfp.js';
 export { array, atomicAddReturn, cmpxchg, type SharedArray, xchg } from './memory/fields.js';
 export { IntervalNode, IntervalTree } from './memory/interval-tree.js';
 export { List, ListNode } from './memory/list.js';
@@ -39,12 +34,18 @@ export { Seqcount } from './sync/seqcount.js';
 export { Spinlock } from './sync/spinlock.js';
 export { cpuRelax, jiffies, msleep, usleep } from './sync/time.js';
 export { WaitQueue } from './sync/wait-queue.js';
-export { Work, type WorkFunction, workFunction } from './sync/workqueue.js';
+export { Srcu } from './sync/srcu.js';
+export type { WorkFunction } from './sync/kworkers.js';
+export { DelayedWork, Work, workFunction } from './sync/work.js';
+export { Workqueue, WQ_MEM_RECLAIM, WQ_ORDERED } from './sync/workqueue.js';
+export { memallocNoreclaimRestore, memallocNoreclaimSave } from './lockdep/noreclaim.js';
+export { warnOn } from './framework/warn.js';
 
 export * from './framework/pages.js';
 export * from './framework/vmas.js';
 export { copyFromUser, copyToUser } from './fault/access.js';
-export { pinUserPages, unpinUserPage } from './fault/gup.js';
+export { FOLL_LONGTERM, FOLL_WRITE } from './fault/gup.js';
+export { pinUserPages, unpinUserPage } from './framework/pins.js';
 export * from './framework/mm-refs.js';
 export * from './mm/mmap-lock.js';
 export { folioSplitUnmapped } from './pgtable/split.js';
@@ -77,8 +78,10 @@ export type { NotifierEvent } from './base/notifier-events.js';
 export {
   mmuIntervalNotifierInsert,
   mmuIntervalNotifierInsertLocked,
+  mmuNotifierGet,
   mmuNotifierRegister,
 } from './framework/notifiers.js';
+export { mmuNotifierPut, mmuNotifierSynchronize } from './notifier/counted.js';
 export { mmuNotifierUnregister } from './notifier/classic.js';
 export { type IntervalNotifierOps, intervalNotifierOps, type NotifierOps, notifierOps } from './notifier/ops.js';
 export {
@@ -122,6 +125,28 @@ export {
   type DevicePageTable,
   type UnmapHooks,
 } from './device/page-table.js';
+export { DmaFence, DmaFenceCb } from './fence/fence.js';
+export { dmaFenceContextAlloc, type DmaFenceFunc, dmaFenceFunc, type DmaFenceOps, dmaFenceOps } from './fence/ops.js';
+export {
+  DMA_RESV_USAGE_BOOKKEEP,
+  DMA_RESV_USAGE_KERNEL,
+  DMA_RESV_USAGE_READ,
+  DMA_RESV_USAGE_WRITE,
+  DmaResv,
+} from './fence/resv.js';
+export { dmaFenceBeginSignalling, dmaFenceEndSignalling } from './fence/signalling.js';
+export { type WwAcquireCtx, wwAcquireInit } from './fence/ww-context.js';
+
+export { clearPagesAsync, copyPagesAsync } from './device/copy-engine.js';
+export {
+  DMA_BIDIRECTIONAL,
+  DMA_FROM_DEVICE,
+  DMA_TO_DEVICE,
+  dmaMapPage,
+  dmaMappingError,
+  dmaUnmapPage,
+} from './device/dma.js';
+export type { Job } from './device/job.js';
 export type { DeviceQueues } from './device/queues.js';
 export { type DeviceTlb, TlbBatch } from './device/tlb.js';
 export type { Device } from './frames/pgmap.js';

@@ -1,15 +1,22 @@
 // Bringing a fresh machine up for one run, and taking it down. Only the leading thread does this.
+import { settings } from './actor/cpu.js';
 import { clearStatics, i32 } from './arena/arena.js';
 import { Actor, actorAt, ActorState, Control } from './base/layout.js';
 import type { Settings } from './base/settings.js';
 import { checkLeaks } from './check/leaks.js';
 import { checkContext, checkMirrors, checkTranslation } from './check/mirror.js';
-import { createDevices, destroyDevices, wakeContexts } from './device/devices.js';
+import { awaitCopiers, hasCopiers } from './device/copy-engine.js';
+import { wakeContexts } from './device/devices.js';
+import { awaitEngines, hasEngines } from './device/engine.js';
+import { pinRules, revokePins } from './device/pinned.js';
 import { translationWatch } from './device/watch.js';
 import { setUpUserfaults } from './fault/userfaultfd.js';
+import { FENCE_MAP } from './fence/signalling.js';
+import { ACQUIRE_MAP } from './fence/ww-context.js';
+import { RESERVATION } from './fence/ww-mutex.js';
 import { setUpSwap } from './frames/swap-cache.js';
 import { clearFrames, setUpZones } from './frames/zones.js';
-import { driverTypes } from './framework/install.js';
+import { loadDriver, unloadDriver } from './framework/binding.js';
 import { type LockdepPlan, NOTIFIER_MAP, RECLAIM_MAP, setUpLockdep } from './lockdep/lockdep.js';
 import { hit, Path } from './log/paths.js';
 import { readVerdict, recordThrow, type Verdict } from './log/report.js';
@@ -22,7 +29,8 @@ import { setControlledFailureRate } from './sched/inject.js';
 import { loadScript, type Schedule } from './sched/schedule.js';
 import { IN_ORDER } from './strategy/index.js';
 import { rotateProfile } from './strategy/profile.js';
-import { stopKworkers } from './sync/workqueue.js';
+import { drainWork, stopKworkers } from './sync/kworkers.js';
+import { runOutTimers } from './sync/work-timers.js';
 
 export interface RunPlan extends LockdepPlan {
   settings: Settings;
@@ -38,16 +46,24 @@ mmWatch.entryChanged = checkMirrors;
 mmWatch.exiting = wakeContexts;
 translationWatch.translated = checkTranslation;
 translationWatch.started = checkContext;
+translationWatch.unpinned = (mm, address) => settings.checks && checkMirrors(mm.$ref, address);
+mmWatch.invalidated = (range) => {
+  if (pinRules.heeds) for (const address of revokePins(range)) translationWatch.unpinned(range.mm, address);
+};
 
 const classOf = ({ layout }: StructType<unknown>, field: string): number => (layout.members.get(field) as Member).label;
 
-/** What Linux's lockdep knows once it has reclaimed: the reverse map is walked in reclaim, and notifies under its locks. */
+/** What Linux's lockdep knows once it has reclaimed: the reverse map is walked in reclaim, and notifies under its locks.
+ * It is told at boot that a reservation may be held over an allocation, and that a notifier may wait for a fence. */
 const KERNEL_ORDER = [
   classOf(Mm, 'mmapLock'),
+  ACQUIRE_MAP,
+  RESERVATION,
   RECLAIM_MAP,
   classOf(File, 'rwsem'),
   classOf(AnonVma, 'rwsem'),
   NOTIFIER_MAP,
+  FENCE_MAP,
 ];
 
 function boot({ settings, seed, strategy = IN_ORDER, failureRate = 0, script, ...lockdep }: RunPlan): void {
@@ -75,16 +91,25 @@ function boot({ settings, seed, strategy = IN_ORDER, failureRate = 0, script, ..
   setUpZones();
   setUpSwap();
   setUpUserfaults();
-  createDevices(driverTypes.device);
+}
+
+/** Hardware may queue work, and work may start hardware. */
+function settle(): void {
+  do {
+    awaitEngines();
+    awaitCopiers();
+    drainWork();
+  } while (hasEngines() || hasCopiers());
 }
 
 /** Runs `body` as the actor "main". The machine's memory stays as it ended until the next run. */
 export function runMachine(plan: RunPlan, body: () => void): Verdict | undefined {
   boot(plan);
   try {
+    loadDriver();
     body();
+    unloadDriver(() => runOutTimers(settle));
     stopKworkers();
-    destroyDevices();
     if (plan.settings.checks) checkLeaks();
   } catch (thrown) {
     recordThrow(thrown);

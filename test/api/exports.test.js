@@ -7,7 +7,12 @@ import { listDrivers } from '../../dist/runner/options/drivers.js';
 import { ROOT } from '../helpers.js';
 
 const read = (path) => readFileSync(join(ROOT, path), 'utf8');
-const USER_FILES = ['assets/starter-driver.ts', 'test/api/drivers/mistakes.ts', 'test/api/drivers/derived.ts'];
+const USER_FILES = [
+  'assets/starter-driver.ts',
+  'assets/starter-jobs.ts',
+  'test/api/drivers/mistakes.ts',
+  'test/api/drivers/derived.ts',
+];
 const BUILT_IN_FILES = readdirSync(join(ROOT, 'src/driver'), { recursive: true })
   .filter((file) => file.endsWith('.ts'))
   .map((file) => `src/driver/${file}`);
@@ -49,9 +54,9 @@ test('the reference has each export and each callback, and no export that is gon
   const firstCells = (text) => [...text.matchAll(/^\|([^|]*)/gm)].flatMap(([, cell]) => cell.match(/(?<=`)\w+/g) ?? []);
   const reference = read('docs/api.md');
   const callbacks = firstCells(/^\| Callback \|[^]*?\n\n/m.exec(reference)[0]);
-  const declared = /interface DriverOps[^]*?^}/m
-    .exec(read('src/shared/framework/define.ts'))[0]
-    .match(/(?<=^ {2})\w+/gm);
+  const declared = read('src/shared/framework/driver.ts')
+    .match(/interface \w+Ops[^]*?^}/gm)
+    .flatMap((members) => members.match(/(?<=^ {2})\w+/gm));
   expect(callbacks.sort()).toEqual(declared.sort());
 
   const listed = reference.match(/^\| (Export|Type) [^]*?(\n\n|$(?!\n))/gm).flatMap(firstCells);

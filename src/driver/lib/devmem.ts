@@ -18,6 +18,7 @@ import {
   MIGRATE_PFN_MIGRATE,
   MIGRATE_VMA_SELECT_COMPOUND,
   MIGRATE_VMA_SELECT_SYSTEM,
+  type MigrateVma,
   migrateVma,
   migrateVmaFinalize,
   migrateVmaPages,
@@ -32,7 +33,7 @@ import {
   VM_FAULT_SIGBUS,
   zoneDeviceData,
 } from '../../shared/api.js';
-import { allocAndCopy, migrateWith, systemAllocator, toSystemArgs } from './migration.js';
+import { allocAndCopy, type Allocator, migrateWith, systemAllocator, toSystemArgs } from './migration.js';
 
 class Allocation extends struct('devmem_allocation', {
   /** One for each of its folios, and one while it is being filled. */
@@ -60,6 +61,8 @@ export interface Placement {
   /** Move the pages that can move, in place of all or none. */
   partial: boolean;
   huge: boolean;
+  /** Fills in `dst`, as allocAndCopy does. */
+  populate(device: Device, args: MigrateVma, allocate: Allocator): boolean;
 }
 
 /** Needs mmap_lock. Returns 0, -EBUSY if not all pages could be collected, or -ENOMEM. */
@@ -80,7 +83,7 @@ export function migrateToDevmem(device: Device, vma: Vma, start: number, end: nu
   let err = migrateVmaSetup(args);
   if (err === 0) {
     if (!placement.partial && movablePages(args.src) < pagesIn(start, end)) err = -EBUSY;
-    else if (!allocAndCopy(args.src, args.dst, allocate)) err = -ENOMEM;
+    else if (!placement.populate(device, args, allocate)) err = -ENOMEM;
     allocation.start = start;
     allocation.size = end - start;
     allocation.expiry = placement.timeslice > 0 ? jiffies() + placement.timeslice : 0;
@@ -105,6 +108,10 @@ export function evictRange(device: Device, mm: Mm, start: number, end: number): 
 
 /** The driver callbacks that go with `migrateToDevmem`. */
 export const devmemOps = {
+  populate(_device: Device, { src, dst }: MigrateVma, allocate: Allocator): boolean {
+    return allocAndCopy(src, dst, allocate);
+  },
+
   migrateToRam({ device, vma, address, page }: DevicePageFault): number {
     const { start: origin, size, expiry } = allocationOf(page);
     // Success with nothing done: the CPU keeps faulting until the device has had its time.

@@ -53,15 +53,27 @@ export function systemAllocator(order: number): number {
   return page;
 }
 
-function fill(to: number, from: number, count: number): number {
+/** Gives a destination its contents. `from` is 0 for a hole. */
+export type Filler = (to: number, from: number, count: number) => void;
+
+function fillByCpu(to: number, from: number, count: number): void {
   if (from === 0) clearPages(to, count);
   else copyPages(to, from, count);
-  return migratePfn(to);
 }
 
 /** Gives each page that can move a destination with its contents. Returns false if an allocation left one behind. */
-export function allocAndCopy(src: number[], dst: number[], allocate: Allocator, maySplit: boolean = true): boolean {
+export function allocAndCopy(
+  src: number[],
+  dst: number[],
+  allocate: Allocator,
+  maySplit: boolean = true,
+  filler: Filler = fillByCpu,
+): boolean {
   let complete = true;
+  const fill = (to: number, from: number, count: number): number => {
+    filler(to, from, count);
+    return migratePfn(to);
+  };
   src.forEach((slot, i) => {
     if (!(slot & MIGRATE_PFN_MIGRATE)) return;
     const from = migratePfnToPage(slot);

@@ -5,11 +5,13 @@ import { fileProblem, InputError } from '../io/errors.js';
 import { print, shellWord } from '../io/text.js';
 import { withExamples, withJson } from './kit.js';
 
-const STARTER = new URL('../../../assets/starter-driver.ts', import.meta.url);
+const ASSETS = new URL('../../../assets/', import.meta.url);
 
-/** Knows the few forms of type that the starter uses. */
+/** Knows the few forms of type that the starters use. */
 function withoutTypes(source: string): string {
-  return source.replace(/^ *type .*\n/gm, '').replace(/: (MyMirror|NotifierRange|DeviceFault|number|boolean)\b/g, '');
+  return source
+    .replace(/^ *type .*\n/gm, '')
+    .replace(/: (My\w+|NotifierRange|DeviceFault|BufferRequest|HmmRange|Job|number|boolean)\b(\[])?/g, '');
 }
 
 function asCommonJs(source: string): string {
@@ -19,10 +21,10 @@ function asCommonJs(source: string): string {
     .replace(/^export default/m, 'module.exports =');
 }
 
-function starterFor(file: string, argument: string): string {
+function starterFor(file: string, argument: string, faults: boolean): string {
   const extension = extname(file);
   const name = basename(file, extension).replace(/[^\w-]+/g, '-');
-  let source = readFileSync(STARTER, 'utf8');
+  let source = readFileSync(new URL(faults ? 'starter-driver.ts' : 'starter-jobs.ts', ASSETS), 'utf8');
   if (extension.endsWith('js')) source = withoutTypes(source);
   if (extension === '.cjs') source = asCommonJs(source);
   // A line break in the name would end the comment that it goes into.
@@ -50,13 +52,14 @@ export function register(cli: Command): void {
     .command('init')
     .description('write a working driver to start from')
     .argument('<file>', 'a new .ts or .js file')
-    .action((file: string, { json }: { json?: boolean }) => {
+    .option('--no-faults', 'for a device that cannot fault: buffers, jobs and fences')
+    .action((file: string, { json, faults }: { json?: boolean; faults: boolean }) => {
       if (!/^\.[cm]?[jt]s$/.test(extname(file)))
         throw new InputError(`${file}: a driver's name must end in .ts or .js`);
       const argument = shellWord(/^([.]{0,2}[\\/]|[a-z]:)/i.test(file) ? file : `./${file}`);
-      create(file, starterFor(file, argument));
+      create(file, starterFor(file, argument, faults));
       const next = ['stress', 'hunt'].map((name) => `  npx --no -- mirrorlab ${name} --driver ${argument}`);
       print(json ? [JSON.stringify({ ok: true, file })] : [`Wrote ${file}. Try it:`, ...next]);
     });
-  withExamples(withJson(command), 'init my-driver.ts', 'init drivers/gpu.js');
+  withExamples(withJson(command), 'init my-driver.ts', 'init drivers/gpu.js --no-faults');
 }

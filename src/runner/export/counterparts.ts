@@ -25,6 +25,8 @@ const DEVICES = 2;
 const FREE_PAGES = { first: -(2 ** 32), end: 2 ** 31 };
 
 const NOT_FOR_A_PROCESS = 'a process cannot ask the kernel for this';
+const NO_JOBS = 'test_hmm has no buffers or jobs';
+const NO_UNBIND = 'test_hmm has no device to unbind';
 const NO_PINS = 'test_hmm does not pin pages';
 
 /** null where the operation has a counterpart. Every name is listed, so that a new one cannot be overlooked. */
@@ -48,6 +50,7 @@ const CPU_GAPS: Record<CpuOpName, string | null> = {
   'fail-alloc': NOT_FOR_A_PROCESS,
   heard: 'test_hmm does not tell what its notifier heard',
   kill: 'a fatal signal would end the whole check',
+  'exit-parent': 'the parent reports the results',
   terminate: 'no thread outlives its address space',
 };
 
@@ -61,6 +64,14 @@ const DEVICE_GAPS: Record<DeviceOpName, string | null | [standIn: DeviceOpName, 
   migrate: null,
   'migrate-huge': ['migrate', 'test_hmm chooses the page size itself'],
   'migrate-back': null,
+  bind: NO_JOBS,
+  unbind: NO_JOBS,
+  'submit-read': ['read', NO_JOBS],
+  'submit-write': ['write', NO_JOBS],
+  wait: NO_JOBS,
+  inherit: 'each process of the check opens the device for itself',
+  remove: NO_UNBIND,
+  probe: NO_UNBIND,
   evict: null,
   exclusive: null,
   'check-exclusive': null,

@@ -18,6 +18,7 @@ const MEANINGS: Record<FindingKind, string> = {
   livelock: 'The actors keep running, but get nothing done.',
   'api-misuse': "A rule of the kernel's API was broken.",
   crash: "The driver's code threw an exception.",
+  warning: "One of the driver's own assertions failed.",
 };
 
 export function headline({ kind, title }: Pick<Finding, 'kind' | 'title'>): Markup {

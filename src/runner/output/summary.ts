@@ -23,7 +23,9 @@ export function pathLines({ paths }: Report): string[] {
   const counts = Object.values(paths);
   return [
     `Reached ${counts.filter(Boolean).length} of the machine's ${counts.length} paths, not all of which every driver can reach; --json lists them.`,
-    ...(paths.deviceFault === 0 ? ["No device access faulted, so the driver's fault callback never ran."] : []),
+    ...(paths.deviceFault === 0 && !paths.jobRun
+      ? ["No device access faulted, so the driver's fault callback never ran."]
+      : []),
   ];
 }
 

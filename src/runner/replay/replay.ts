@@ -1,4 +1,5 @@
 import type { TraceEvent } from '../../shared/base/finding.js';
+import type { Catch } from '../../workers/jobs/history.js';
 import type { TracedRun } from '../../workers/jobs/replay.js';
 import { formatOps } from '../../workers/program/format.js';
 import type { Run } from '../../workers/program/lessons.js';
@@ -78,6 +79,20 @@ function traceOf({ events, retold, remarks, lost }: TracedRun, lines: TracedLine
   return placed.sort((a, b) => a.at - b.at).map(({ event }) => withReadableSite(event));
 }
 
+/** A built-in bug is never mended, but may be rewritten so that it needs another program. */
+async function findKnownBug(
+  lab: Lab,
+  machine: Run['machine'],
+  title: string,
+  seed: number,
+): Promise<(Catch & Run) | undefined> {
+  for (const wanted of [title, undefined]) {
+    const { caught } = await lab.run('hunt', { ...RETRY, machine, strategy: 'portfolio', seed, wanted });
+    if (caught) return { ...caught, machine };
+  }
+  return undefined;
+}
+
 export async function replayIn(
   lab: Lab,
   recorded: Replay,
@@ -103,7 +118,9 @@ export async function replayIn(
     let printed = lab.tracedLines();
     const divergence = findDivergence(recorded, run);
     if (run.finding?.title !== finding.title) {
-      const caught = await lab.run('refind', { ...RETRY, runs: [...earlier, last], title: finding.title, seed });
+      let caught = await lab.run('refind', { ...RETRY, runs: [...earlier, last], title: finding.title, seed });
+      if (!caught && !run.finding && options.driver === undefined && recorded.driver.startsWith('bug:'))
+        caught = await findKnownBug(lab, last.machine, finding.title, seed);
       if (caught && (!run.finding || caught.finding.title === finding.title)) {
         run = await lab.run('replay', (shown = caught));
         printed = lab.tracedLines();

@@ -3,6 +3,12 @@ import { grid, type Measure, percentile, type Study } from './study.js';
 const GPUS = [1, 2, 4, 8];
 const BUSY_GPUS = 4;
 
+/** A preemption takes as long as the TLB flush of its context switch. */
+const PREEMPTING = [
+  { series: 'one pass (preempt-fence)', driver: 'preempt-fence', driverOptions: { passes: '1' } },
+  { series: 'two passes (preempt-fence)', driver: 'preempt-fence', driverOptions: { passes: '2' } },
+];
+
 const speedUp: Measure = {
   key: 'speedUp',
   label: 'times as fast as one pass',
@@ -62,6 +68,18 @@ export const twoPass: Study = {
           settings: { gpus: BUSY_GPUS },
         })),
         measures: [...latency, slotBusy],
+      },
+      {
+        name: 'fences',
+        title: 'One thread invalidates a page that every GPU has bound, and waits for their preemption fences',
+        variable: 'GPUs',
+        cases: grid([...PREEMPTING, ...yours], GPUS, (gpus) => ({
+          trial: 'boundPage',
+          params: {},
+          threads: 1,
+          settings: { gpus },
+        })),
+        measures: [...latency, speedUp],
       },
     ];
   },

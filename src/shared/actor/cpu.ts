@@ -27,9 +27,14 @@ export const cpu = {
   /** Spinlocks too keep a grace period from ending. */
   spinDepth: 0,
   seqcountWrites: 0,
+  inInterrupt: false,
   /** It is testing the condition of a wait that it has already prepared to sleep in. */
   inWaitCondition: false,
+  /** PF_MEMALLOC: its allocations do not reclaim. */
   inReclaim: false,
+  /** The process that it is a thread of, and that one's mm while it holds a reference; each 0 for none. */
+  pid: 0,
+  mm: 0,
   /** The next scheduling point is the first of an operation. */
   startsOperation: false,
   /** A range fault has given it results, under an mmap_lock that it still holds. */

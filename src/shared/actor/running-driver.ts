@@ -1,4 +1,5 @@
 // The driver under test. A pool runs one, and each of its threads loads it.
+import { assertLoading } from '../arena/labels.js';
 
 let running: unknown;
 
@@ -17,5 +18,13 @@ export function assertSynchronous(name: string, callback: unknown): void {
     throw new TypeError(
       `${name} is async or a generator. Driver code runs on its caller's thread and blocks, as in the kernel`,
     );
+  }
+}
+
+export function validateCallbacks(what: string, callbacks: object, known: string[]): void {
+  assertLoading(what);
+  for (const [name, callback] of Object.entries(callbacks)) {
+    if (!known.includes(name)) throw new TypeError(`${what} has no callback ${name}; there are ${known.join(', ')}`);
+    assertSynchronous(name, callback);
   }
 }

@@ -12,6 +12,7 @@ export const FINDING_KINDS = [
   'livelock',
   'api-misuse',
   'crash',
+  'warning',
 ] as const;
 
 export type FindingKind = (typeof FINDING_KINDS)[number];
@@ -31,8 +32,10 @@ export const REMARK_KINDS = [
   'alloc',
   'api',
   'callback',
+  'dma',
   'error',
   'exit',
+  'fence',
   'migrate',
   'notifier',
   'page',

@@ -118,7 +118,7 @@ export const enum Actor {
   frameCache = 56,
   frameCacheCount,
   work,
-  workTurn,
+  workTicket,
   vmaCache,
   vmaCacheMm,
   vmaCacheStamp,
@@ -127,6 +127,8 @@ export const enum Actor {
   slotWatchers,
   /** The process whose operation it is running. */
   process,
+  /** The address of the workqueue whose item it is running, or 0 for the system's. */
+  workQueue,
   held = 80,
   WORDS = 512,
 }

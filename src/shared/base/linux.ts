@@ -12,6 +12,8 @@ export interface KernelRules {
   rangeFaultTellsNoMemory: boolean;
   /** A CPU fault locks a device page for `migrateToRam`. Otherwise it holds only a reference. */
   faultLocksDevicePage: boolean;
+  /** Lockdep takes the start of a fence's signalling section for a trylock, so any lock may be held there. */
+  signallingIsTrylock: boolean;
 }
 
 const V6_12: KernelRules = {
@@ -20,6 +22,7 @@ const V6_12: KernelRules = {
   exclusiveTakesFolio: true,
   rangeFaultTellsNoMemory: false,
   faultLocksDevicePage: false,
+  signallingIsTrylock: false,
 };
 
 /** Oldest first. */
@@ -32,6 +35,7 @@ export const KERNELS = {
     exclusiveTakesFolio: false,
     rangeFaultTellsNoMemory: true,
     faultLocksDevicePage: true,
+    signallingIsTrylock: true,
   },
 } satisfies Record<string, KernelRules>;
 

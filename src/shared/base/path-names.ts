@@ -78,6 +78,16 @@ export enum Path {
   directoryFreed,
   queuesStopped,
   workRun,
+  jobRun,
+  jobCancelled,
+  fenceWait,
+  fenceSignalled,
+  reservationBackOff,
+  dmaMapped,
+  engineCopy,
+  unshare,
+  deviceRemoved,
+  fileInherited,
 }
 
 const FIRST_PATH = Path.lockDrop;

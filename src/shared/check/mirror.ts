@@ -1,23 +1,23 @@
 // The mirror checker: no running device may have a translation that the CPU's page table does not back.
 // It looks whenever either side changes, so a stale entry is a finding even if the device never uses it.
-import * as atomic from '../actor/atomic.js';
 import { settings } from '../actor/cpu.js';
 import { rawLock, rawUnlock } from '../actor/raw-lock.js';
 import { i32 } from '../arena/arena.js';
 import { describePage, HPAGE_SIZE, PAGE_SIZE, TASK_SIZE } from '../base/page.js';
 import { firstContext } from '../device/devices.js';
 import { directoriesIn, readDevicePte, slotIn } from '../device/directories.js';
+import { pinObjection, pinRules } from '../device/pinned.js';
 import { addressOfLine, cachedEntry, forEachLine, lineFor } from '../device/tlb-lines.js';
-import { type Context, Dpte, type Hardware, TlbLine } from '../device/types.js';
+import { type Context, Dpte, hardwareLock, TlbLine } from '../device/types.js';
 import type { Place } from '../device/watch.js';
 import { deviceOf, Frame, frameAt } from '../frames/frame.js';
-import { type Device, deviceById } from '../frames/pgmap.js';
+import type { Device } from '../frames/pgmap.js';
 import { kindOf, pageOf, Pte } from '../frames/pte.js';
-import { entryAt, findLeaf } from '../frames/tables.js';
 import { report } from '../log/report.js';
 import { deref } from '../memory/struct.js';
 import type { Mm } from '../mm/types.js';
 import { staleStory } from './stale-story.js';
+import { cpuEntry } from '../pgtable/page-table.js';
 
 /** Why the CPU's entry does not back the device's, or '' if it does. */
 function objection(device: number, entry: number, pte: number): string {
@@ -52,8 +52,13 @@ function judge(
   by: 'CPU' | 'device',
 ): void {
   const { id } = context.device as Device;
-  const reason = objection(id, entry, pte);
+  let reason = objection(id, entry, pte);
   if (reason === '') return;
+  if (pinRules.heeds && !(entry & Dpte.atomic)) {
+    const unpinned = pinObjection(context.mm as Mm, address, entry >>> Dpte.PAGE_SHIFT, (entry & Dpte.write) !== 0);
+    if (unpinned === '') return;
+    reason += `, and ${unpinned}`;
+  }
   const right = entry & Dpte.atomic ? 'do atomics on' : entry & Dpte.write ? 'write' : 'read';
   const page = entry >>> Dpte.PAGE_SHIFT;
   const frame = page === 0 ? 'junk, from a result that no range fault filled in,' : `frame ${page}`;
@@ -70,8 +75,7 @@ function judge(
 /** For a translation that the device has just got or is using. Needs the hardware lock. */
 export function checkTranslation(context: Context, address: number, entry: number, place: Place): void {
   if (context.stops > 0) return;
-  const leaf = findLeaf((context.mm as Mm).root, address);
-  judge(context, address, entry, leaf && atomic.load(entryAt(leaf, address)), place, 'device');
+  judge(context, address, entry, cpuEntry(context.mm as Mm, address), place, 'device');
 }
 
 /** For a context whose queues have just started. Needs the hardware lock. */
@@ -86,20 +90,20 @@ export function checkContext(context: Context): void {
   forEachLine(context, ~0, (line) => checkTranslation(context, addressOfLine(line), i32[line + TlbLine.entry], 'TLB'));
 }
 
-/** For a CPU entry that has just become `pte`. Needs its table's lock. */
-export function checkMirrors(mmReference: number, address: number, pte: number): void {
+/** For a CPU entry that has just become `pte`, under its table's lock. With no `pte`, for one that may be changing. */
+export function checkMirrors(mmReference: number, address: number, pte?: number): void {
   const mm = deref<Mm>(mmReference);
   for (let id = 0, devices = i32[mm.mirrored]; devices !== 0; id++, devices >>>= 1) {
     if (!(devices & 1)) continue;
-    const { hardware } = deviceById<Hardware>(id);
+    const hardware = hardwareLock(id);
     rawLock(hardware);
     for (let context = firstContext(mm, id); context; context = context.next) {
       if (context.stops > 0) continue;
       const entry = readDevicePte(context, address);
-      if (entry !== 0) judge(context, address, entry, pte, 'page table', 'CPU');
+      if (entry !== 0) judge(context, address, entry, pte ?? cpuEntry(mm, address), 'page table', 'CPU');
       for (let unit = context.cachedLines > 0 ? settings.tlbUnits - 1 : -1; unit >= 0; unit--) {
         const cached = cachedEntry(lineFor(context, unit, address), address);
-        if (cached !== 0) judge(context, address, cached, pte, 'TLB', 'CPU');
+        if (cached !== 0) judge(context, address, cached, pte ?? cpuEntry(mm, address), 'TLB', 'CPU');
       }
     }
     rawUnlock(hardware);

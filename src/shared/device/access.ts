@@ -4,8 +4,9 @@ import { rawLock, rawUnlock } from '../actor/raw-lock.js';
 import { i32 } from '../arena/arena.js';
 import { accessed } from '../fault/access.js';
 import { deviceOf, Frame, frameAt } from '../frames/frame.js';
+import { pageOf } from '../frames/pte.js';
 import { entryAt, findLeaf } from '../frames/tables.js';
-import { Touch, touchPage } from '../frames/values.js';
+import { Touch, touchDetached, touchPage } from '../frames/values.js';
 import { Ev } from '../log/events.js';
 import { hit, Path } from '../log/paths.js';
 import { deref, live } from '../memory/struct.js';
@@ -15,9 +16,10 @@ import { point } from '../sched/point.js';
 import { rcuReadLock, rcuReadUnlock } from '../sync/rcu.js';
 import { waitUntil } from '../sync/wait-queue.js';
 import { findDirectory, slotIn } from './directories.js';
-import { QUEUES } from './queues.js';
+import { passIommu } from './dma.js';
+import { pinRules } from './pinned.js';
 import { cachedEntry, fillLine, lineFor } from './tlb-lines.js';
-import { type Context, Dpte, type Hardware, hardwareOf, monitorOf } from './types.js';
+import { type Context, Dpte, type Hardware, hardwareOf, monitorOf, QUEUES } from './types.js';
 import { translationWatch } from './watch.js';
 
 const enum Need {
@@ -60,6 +62,7 @@ function translate(context: Context, address: number, need: Need): number {
   for (;;) {
     point(need === Need.read ? Ev.deviceLoad : Ev.deviceStore, 0, address);
     rawLock(hardware);
+    const { stopCount } = context;
     if (context.stops === 0) {
       const line = lineFor(context, cpu.id % settings.tlbUnits, address);
       const cached = cachedEntry(line, address);
@@ -69,11 +72,13 @@ function translate(context: Context, address: number, need: Need): number {
       const entry = usable ? cached : walk(context, line, address, need);
       if (entry !== 0) return entry;
     }
-    const stopped = context.stops > 0;
+    // A job's walk that a stop has cut off starts anew, even if the queues are running again by now.
+    const stopped = context.stops > 0 || (context.timeline !== 0 && context.stopCount !== stopCount);
     rawUnlock(hardware);
     // Queues that were stopped for good by the process's exit have nothing to wait for.
-    if (!stopped || !hasUsers(context.mm as Mm)) return 0;
-    waitUntil(context.restarted, QUEUES, () => context.stops === 0 || !hasUsers(context.mm as Mm));
+    const abandoned = (): boolean => context.aborting || !hasUsers(context.mm as Mm);
+    if (!stopped || abandoned()) return 0;
+    waitUntil(context.restarted, QUEUES, () => context.stops === 0 || abandoned());
   }
 }
 
@@ -83,15 +88,13 @@ function perform(context: Context, address: number, entry: number, touch: Touch,
   if (settings.checks) translationWatch.translated(context, address, entry, 'TLB');
   const page = entry >>> Dpte.PAGE_SHIFT;
   const dataLock = frameAt(page) + Frame.dataLock;
+  if (entry & Dpte.dma) passIommu(page, touch !== Touch.load);
+  const leaf = findLeaf((context.mm as Mm).root, address);
   rawLock(dataLock);
-  accessed.value = touchPage(
-    page,
-    entryAt(findLeaf((context.mm as Mm).root, address), address),
-    address,
-    touch,
-    operand,
-    base,
-  );
+  accessed.value =
+    pinRules.heeds && (leaf === 0 || pageOf(i32[entryAt(leaf, address)]) !== page)
+      ? touchDetached(page, address, touch, operand, base)
+      : touchPage(page, entryAt(leaf, address), address, touch, operand, base);
   rawUnlock(dataLock);
   if (touch !== Touch.load) i32[monitorOf(context, address)]++;
 }

@@ -1,5 +1,4 @@
 // A device page table, as its driver changes it. None of this sleeps, and none of it touches the TLB.
-import * as atomic from '../actor/atomic.js';
 import { settings } from '../actor/cpu.js';
 import { rawLock, rawUnlock } from '../actor/raw-lock.js';
 import { i32 } from '../arena/arena.js';
@@ -7,7 +6,6 @@ import { ENOMEM } from '../base/errno.js';
 import { describePage, describeRange, HPAGE_SIZE, PAGE_SIZE, pagesIn, pmdEnd, TASK_SIZE } from '../base/page.js';
 import { isDirty, liveFolio, markDirty } from '../frames/folio.js';
 import { pageOf } from '../frames/pte.js';
-import { entryAt, findLeaf } from '../frames/tables.js';
 import { PageDeed } from '../frames/value-story.js';
 import { assertPageRange, HMM_PFN_VALID, HMM_PFN_WRITE, hmmPfnToPage, type HmmRange } from '../hmm/range.js';
 import { Ev } from '../log/events.js';
@@ -17,10 +15,12 @@ import { answer, remark } from '../log/remarks.js';
 import { note, retell } from '../log/trace.js';
 import { coreStruct, ref, type Struct, useAsView } from '../memory/struct.js';
 import type { Mm } from '../mm/types.js';
+import { cpuEntry } from '../pgtable/page-table.js';
 import { outOfMemory } from '../reclaim/page-alloc.js';
 import { point } from '../sched/point.js';
 import { kfreeRcu } from '../sync/rcu.js';
 import { directoriesIn, enterOrCreate, leave, readDevicePte, slotIn } from './directories.js';
+import { pagesBehind } from './dma.js';
 import { type Context, Dpte, type Hardware, hardwareOf, monitorOf } from './types.js';
 import { translationWatch } from './watch.js';
 
@@ -96,9 +96,13 @@ function install(context: Context, start: number, end: number, entryFor: (index:
   return 0;
 }
 
-function isMappedAt(context: Context, address: number, page: number): boolean {
-  const leaf = findLeaf((context.mm as Mm).root, address);
-  return leaf !== 0 && pageOf(atomic.load(entryAt(leaf, address))) === page;
+function installRun(context: Context, address: number, page: number, count: number, bits: number): number {
+  return install(
+    context,
+    address,
+    address + count * PAGE_SIZE,
+    (i) => ((page + i) << Dpte.PAGE_SHIFT) | Dpte.valid | bits,
+  );
 }
 
 /** Keeps only the bits in `keep` of each entry in the range. Returns how many changed. */
@@ -141,7 +145,7 @@ function restrict(
       );
       if (!(old & Dpte.dirty)) continue;
       if (!backedOnly) dirtied(pageIn(old));
-      else if (isMappedAt(context, address, pageIn(old))) keepDirtyBit(pageIn(old));
+      else if (pageOf(cpuEntry(context.mm as Mm, address)) === pageIn(old)) keepDirtyBit(pageIn(old));
       if (settings.tracing && !isDirty(pageIn(old))) remember(Topic.page, pageIn(old), PageDeed.leftClean);
     }
     directory.lock.unlock();
@@ -178,13 +182,14 @@ export class DevicePageTable extends coreStruct('device_page_table', { context: 
 
   /** Maps `count` consecutive frames. `flags` is made of DEVICE_PTE bits. Returns 0 or -ENOMEM. */
   mapPages(address: number, page: number, count: number, flags: number): number {
-    const bits = Dpte.valid | (flags & (Dpte.write | Dpte.atomic));
-    return install(
-      this.context as Context,
-      address,
-      address + count * PAGE_SIZE,
-      (i) => ((page + i) << Dpte.PAGE_SHIFT) | bits,
-    );
+    return installRun(this.context as Context, address, page, count, flags & (Dpte.write | Dpte.atomic));
+  }
+
+  /** The same, for pages at a DMA address. Their mapping must last for as long as the device can use the entries. */
+  mapDma(address: number, dmaAddress: number, count: number, flags: number): number {
+    const context = this.context as Context;
+    const page = pagesBehind((context.device as Hardware).id, dmaAddress, count);
+    return installRun(context, address, page, count, Dpte.dma | (flags & (Dpte.write | Dpte.atomic)));
   }
 
   /** Removes the entries in the range, and returns how many there were. */

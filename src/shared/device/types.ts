@@ -1,17 +1,48 @@
-// The hardware's state. A device's `hardware` lock guards all of it, and makes each access indivisible.
-import { MAX_TLB_UNITS } from '../base/settings.js';
+// The hardware's state. A device's hardware lock guards all of it, and makes each access indivisible.
+import { staticWords } from '../arena/arena.js';
+import { label } from '../arena/labels.js';
+import { MAX_GPUS, MAX_TLB_UNITS } from '../base/settings.js';
 import { Device } from '../frames/pgmap.js';
-import { coreStruct, extendStruct, int, named, ref, words } from '../memory/struct.js';
+import { bool, coreStruct, extendStruct, int, named, ref, type Struct, words } from '../memory/struct.js';
 import type { Mm } from '../mm/types.js';
 import { Spinlock } from '../sync/spinlock.js';
 
+export const QUEUES = label("the device's queues");
 export const ATOMIC_MONITORS = 64;
 
+export const enum Presence {
+  /** No driver is bound: the instance is new, or its probe failed. */
+  unbound,
+  bound,
+  /** `remove` is running. The hardware works, but raises no more faults. */
+  leaving,
+  gone,
+}
+
+/** One binding of the driver to a device. Open files keep it after its removal, and the next probe gets another. */
 export class Hardware extends extendStruct(Device, 'device', {
-  hardware: words(1),
   /** Counts writes and new mappings, by page. An atomic whose count has moved starts again. */
   monitors: words(ATOMIC_MONITORS),
+  $presence: int,
+  /** One while it is the device's present instance, and one for each context and each actor that works on it. */
+  $users: int,
+  /** Calls of the driver that the hardware has caused, and that have not returned. */
+  $handlers: int,
+  $hasMemory: bool,
+  $contexts: ref<Struct>(),
+  $firstCopy: ref<Struct>(),
+  $lastCopy: ref<Struct>(),
+  $hasCopier: bool,
+  $copyTimeline: int,
+  $copies: int,
 }) {}
+
+const LINE_WORDS = 16;
+const hardwareLocks = staticWords(MAX_GPUS * LINE_WORDS);
+
+export function hardwareLock(id: number): number {
+  return hardwareLocks + id * LINE_WORDS;
+}
 
 /** An entry of a device's page table or TLB:  frame number << 8 | flags. */
 export const enum Dpte {
@@ -19,6 +50,8 @@ export const enum Dpte {
   write = 2,
   atomic = 4,
   dirty = 8,
+  /** It goes through the IOMMU. */
+  dma = 16,
   PAGE_SHIFT = 8,
 }
 
@@ -48,9 +81,29 @@ export class Directory extends coreStruct('device_directory', {
 export class Context extends coreStruct('device_context', {
   mm: ref<Mm>(),
   device: ref<Hardware>(),
+  /** The device's lock. */
+  hardware: int,
+  /** Of the same mm on this device, and of any mm on this instance of it. */
   next: ref<Context>(),
+  sibling: ref<Context>(),
   /** While above zero the device makes no access, so stale translations do no harm. */
   stops: int,
+  /** How many of those are the driver's. A close is one more, and so is having no job, for a device that cannot fault. */
+  driverStops: int,
+  /** Counts the driver's stops, for a walk that one overtakes. */
+  stopCount: int,
+  /** The jobs that have been pushed and have not ended, the running one first. */
+  firstJob: ref<Struct>(),
+  lastJob: ref<Struct>(),
+  /** An actor is running them. */
+  hasEngine: bool,
+  /** The running job must end, without waiting for the queues to start. */
+  aborting: bool,
+  /** The error that every job gets from now on, or 0. */
+  closed: int,
+  /** The timeline of the jobs' fences, which is 0 for a device that faults, and its last number. */
+  timeline: int,
+  lastSeqno: int,
   restarted: words(1),
   cachedLines: int,
   lastFence: int,
@@ -59,7 +112,7 @@ export class Context extends coreStruct('device_context', {
 }) {}
 
 export function hardwareOf(context: Context): number {
-  return (context.device as Hardware).hardware;
+  return context.hardware;
 }
 
 export function monitorOf(context: Context, address: number): number {

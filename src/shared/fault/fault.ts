@@ -26,6 +26,7 @@ import { swapFault } from './swap-fault.js';
 import { hugeAnonymousFault, reuseOrSplitHuge } from './thp-fault.js';
 import {
   type Fault,
+  FAULT_FLAG_UNSHARE,
   FAULT_FLAG_WRITE,
   isReaped,
   VM_FAULT_COMPLETED,
@@ -73,8 +74,8 @@ function dispatch(fault: Fault): number {
       if (huge) return 0;
       return vma.flags & VM_PFNMAP ? ioFault(fault) : vma.file ? fileFault(fault) : anonymousFault(fault);
     case Pte.present:
-      if (!(fault.flags & FAULT_FLAG_WRITE)) return 0;
-      if (fault.pte & Pte.write) return needlessWriteFault(fault);
+      if (!(fault.flags & (FAULT_FLAG_WRITE | FAULT_FLAG_UNSHARE))) return 0;
+      if (fault.pte & Pte.write) return fault.flags & FAULT_FLAG_WRITE ? needlessWriteFault(fault) : 0;
       if (huge && reuseOrSplitHuge(fault)) return 0;
       fault.pte = i32[entry];
       return kindOf(fault.pte) === Pte.present && !(fault.pte & Pte.write) ? writeProtectFault(fault) : 0;

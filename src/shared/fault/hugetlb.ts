@@ -13,12 +13,12 @@ import { VM_UFFD_MISSING, type Vma } from '../mm/types.js';
 import { mmOf } from '../mm/vma.js';
 import { invalidateRangeEnd, invalidateRangeStart } from '../notifier/invalidate.js';
 import { clearHuge, reuseHuge, setHuge } from '../pgtable/huge.js';
-import { adoptAnon, ownedBits } from '../pgtable/new-anon.js';
+import { adoptAnon } from '../pgtable/new-anon.js';
 import { lockIfSame } from '../pgtable/page-table.js';
 import { outOfMemory } from '../reclaim/page-alloc.js';
 import { spinLockAt, spinUnlockAt } from '../sync/spinlock.js';
 import { handleUserfault } from './userfaultfd.js';
-import { type Fault, FAULT_FLAG_WRITE, VM_FAULT_SIGBUS } from './vm-fault.js';
+import { type Fault, FAULT_FLAG_UNSHARE, FAULT_FLAG_WRITE, rightsAfter, VM_FAULT_SIGBUS } from './vm-fault.js';
 
 export function allocateHugetlb(): number {
   return allocateFrames(Zone.hugetlb, HPAGE_PAGES, 0) || outOfMemory();
@@ -36,7 +36,7 @@ export function copyHuge(copy: number, leaf: number, target: number): void {
   }
 }
 
-function copyOnWrite(vma: Vma, leaf: number, pte: number): number {
+function copyOnWrite(vma: Vma, leaf: number, pte: number, rights: number): number {
   const copy = allocateHugetlb();
   if (copy === 0) return VM_FAULT_SIGBUS;
   const range = invalidateRangeStart(mmOf(vma), 'clear', baseOf(leaf), baseOf(leaf) + HPAGE_SIZE);
@@ -45,7 +45,7 @@ function copyOnWrite(vma: Vma, leaf: number, pte: number): number {
     copyHuge(copy, leaf, leaf);
     clearHuge(leaf);
     adoptAnon(vma, baseOf(leaf), copy);
-    setHuge(leaf, copy, ownedBits(vma) | Pte.anonExclusive);
+    setHuge(leaf, copy, Pte.present | rights);
     dropMappings(pageOf(pte), HPAGE_PAGES);
     spinUnlockAt(leaf);
   } else {
@@ -73,13 +73,16 @@ function populateHuge(vma: Vma, leaf: number, write: boolean): number {
 export function hugetlbFault(fault: Fault): number {
   const { vma, leaf } = fault;
   const write = (fault.flags & FAULT_FLAG_WRITE) !== 0;
+  const rights = rightsAfter(fault);
   vma.hugetlbLock.downRead();
   spinLockAt(leaf);
   const pte = i32[leaf + Leaf.entries];
-  const done = pte !== 0 && (!write || (pte & Pte.write) !== 0 || reuseHuge(vma, leaf));
+  const done =
+    pte !== 0 &&
+    (!(write || fault.flags & FAULT_FLAG_UNSHARE) || (pte & Pte.write) !== 0 || reuseHuge(vma, leaf, rights));
   spinUnlockAt(leaf);
   const missing = pte === 0 && (vma.flags & VM_UFFD_MISSING) !== 0;
-  const result = done || missing ? 0 : pte === 0 ? populateHuge(vma, leaf, write) : copyOnWrite(vma, leaf, pte);
+  const result = done || missing ? 0 : pte === 0 ? populateHuge(vma, leaf, write) : copyOnWrite(vma, leaf, pte, rights);
   vma.hugetlbLock.upRead();
   return missing ? handleUserfault(fault) : result;
 }

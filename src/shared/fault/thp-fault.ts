@@ -14,7 +14,7 @@ import { adoptAnon, ownedBits } from '../pgtable/new-anon.js';
 import { lockIfSame } from '../pgtable/page-table.js';
 import { spinLockAt, spinUnlockAt } from '../sync/spinlock.js';
 import { handleUserfault } from './userfaultfd.js';
-import { type Fault, FAULT_FLAG_WRITE, isReaped, VM_FAULT_FALLBACK } from './vm-fault.js';
+import { type Fault, FAULT_FLAG_WRITE, isReaped, rightsAfter, VM_FAULT_FALLBACK } from './vm-fault.js';
 
 export function hugeAnonymousFault(fault: Fault): number {
   const { vma, address, leaf } = fault;
@@ -37,9 +37,10 @@ export function hugeAnonymousFault(fault: Fault): number {
 }
 
 /** Handles a write to a read-only huge mapping. False means that it is now ordinary entries, for the caller to copy one. */
-export function reuseOrSplitHuge({ vma, address, leaf, entry, pte }: Fault): boolean {
+export function reuseOrSplitHuge(fault: Fault): boolean {
+  const { vma, address, leaf, entry, pte } = fault;
   if (!lockIfSame(leaf, entry, pte)) return true;
-  const reused = shapeOf(leaf) === Shape.huge && reuseHuge(vma, leaf);
+  const reused = shapeOf(leaf) === Shape.huge && reuseHuge(vma, leaf, rightsAfter(fault));
   spinUnlockAt(leaf);
   if (!reused) splitHugePmd(mmOf(vma), address);
   return reused || shapeOf(leaf) !== Shape.ptes;

@@ -1,5 +1,6 @@
 // What fault handlers are given and what they return.
 import { lockFolio, trylockFolio, unlockFolio } from '../frames/folio.js';
+import { Pte } from '../frames/pte.js';
 import { VM_SHARED, type Vma } from '../mm/types.js';
 import { mmOf } from '../mm/vma.js';
 import { lockIfSame } from '../pgtable/page-table.js';
@@ -9,6 +10,9 @@ export const FAULT_FLAG_WRITE: number = 1;
 /** The handler may drop mmap_lock, which must be held for read. */
 export const FAULT_FLAG_ALLOW_RETRY: number = 4;
 export const FAULT_FLAG_KILLABLE: number = 16;
+
+/** Inside the machine only: give the mapping a page of its own, as a write would, but no right to write. */
+export const FAULT_FLAG_UNSHARE: number = 0x400;
 
 export const VM_FAULT_OOM: number = 1;
 export const VM_FAULT_SIGBUS: number = 2;
@@ -29,6 +33,11 @@ export interface Fault {
   entry: number;
   /** What the entry held when it was read without the lock. */
   pte: number;
+}
+
+/** The bits that an entry gets once its page is the mapping's own. */
+export function rightsAfter({ flags }: Fault): number {
+  return flags & FAULT_FLAG_UNSHARE ? Pte.anonExclusive : Pte.RIGHTS;
 }
 
 /** Whether the OOM reaper may have emptied the VMA, so that an empty entry no longer means a page never written. */

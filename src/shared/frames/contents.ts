@@ -35,6 +35,13 @@ export function fillPage(page: number, value: number): void {
   rawUnlock(poolLock);
 }
 
+/** The same, taking the lock. */
+export function fillShared(page: number, value: number): void {
+  rawLock(frameAt(page) + Frame.dataLock);
+  fillPage(page, value);
+  rawUnlock(frameAt(page) + Frame.dataLock);
+}
+
 export function valueOf(page: number): number {
   return i32[frameAt(page) + Frame.value];
 }

@@ -16,10 +16,11 @@ import { rememberReleased, rememberTaken, whereReleased, whereTaken } from '../l
 import { point } from '../sched/point.js';
 import { waitOn, wakeAll } from '../sched/wait.js';
 import { incrementUnlessZero } from '../sync/kref.js';
+import { isKworker } from '../sync/kworkers.js';
 import { LockWord, takeSlowly, tryTake } from '../sync/lock-word.js';
-import { isKworker } from '../sync/workqueue.js';
+import { wakeWaiters } from '../sync/wait-queue.js';
 import { deviceOf, Dirty, folioAt, Frame, frameAt, headOf, isCounted } from './frame.js';
-import { pgmapOps } from './pgmap.js';
+import { devicePageFreed, pgmapOps } from './pgmap.js';
 import { releaseFrames } from './zones.js';
 
 /** As in Linux, lockdep does not order folio locks; the wait-for graph knows their owners. */
@@ -48,6 +49,12 @@ export function liveFolio(page: number): number {
   const at = folioAt(page);
   if (isCounted(page) && atomic.load(at + Frame.refs) <= 0) usedFreedPage(page);
   return at;
+}
+
+export function assertWritable(page: number, count: number): void {
+  liveFolio(page + count - 1);
+  liveFolio(page);
+  if (!isCounted(page)) report('api-misuse', 'the zero page was written', 'The shared zero page must stay zero.');
 }
 
 export function refsOf(page: number): number {
@@ -95,8 +102,10 @@ export function putPage(page: number, count: number = 1): void {
     report('leak', 'a pin leaked', 'A pinned page must be released with unpinUserPage, not putPage.', {
       related: lastPin(head),
     });
-  if (deviceOf(head) >= 0) pgmapOps.folioFree(head);
+  if (deviceOf(head) < 0) return releaseFrames(head);
+  pgmapOps.folioFree(head);
   releaseFrames(head);
+  wakeWaiters(devicePageFreed);
 }
 
 /** Accounts for new page-table entries, each of which holds a reference. */

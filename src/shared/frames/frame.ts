@@ -47,6 +47,14 @@ export const enum Frame {
   target,
   /** Stored to since MADV_FREE, whatever any dirty bit says. For the value checker; guarded by dataLock. */
   rewritten,
+  /** The DMA mappings that it is in, and how many of those let a device write. Atomic. */
+  dmaMaps,
+  dmaWrites,
+
+  // On a folio's head, guarded by the lock in device/pinned.ts.
+  /** The pins of a driver whose entries are pinned, and the first record of where they were taken. */
+  driverPins,
+  pinRecords,
 
   // The allocator's.
   nextFree,

@@ -11,6 +11,7 @@ export const pgmapOps = {
   folioSplit: (_head: number): void => {},
 };
 
+export const devicePageFreed = staticWords(1);
 const devices = staticWords(MAX_GPUS);
 
 export function registerDevice(device: Device, id: number): void {

@@ -2,7 +2,7 @@
 // and migrating never touch that, so contents that are lost or mixed up on the way differ from it at the next access.
 import { settings } from '../actor/cpu.js';
 import { rawLock, rawUnlock } from '../actor/raw-lock.js';
-import { i32 } from '../arena/arena.js';
+import { i32, staticWords } from '../arena/arena.js';
 import { describePage } from '../base/page.js';
 import { remember, Topic } from '../log/marks.js';
 import { report } from '../log/report.js';
@@ -20,9 +20,13 @@ export const enum Touch {
   splitAdd,
 }
 
-function wrongValue(page: number, address: number, found: number, expected: number): never {
+/** Set once a device has written to a page whose entry it could not find, so that any page may differ for a reason. */
+const inDoubt = staticWords(1);
+
+function wrongValue(page: number, address: number, found: number, expected: number): void {
+  if (i32[inDoubt] !== 0) return;
   const value = found === POISON ? 'junk from fresh or freed memory' : found >>> 0;
-  return report(
+  report(
     'wrong-value',
     'a page does not hold what was last written to it',
     `The value of ${describePage(address)} is ${value}, but the writes to it, in the order they happened, leave ${expected >>> 0}.`,
@@ -50,6 +54,17 @@ export function touchPage(
   i32[at + Frame.value] = i32[expected] = value;
   i32[at + Frame.rewritten] = 1;
   remember(Topic.store, page, 'written', value);
+  return found;
+}
+
+/** The same for a pinned page that the CPU no longer has at that address. mremap may have put it at another. */
+export function touchDetached(page: number, address: number, touch: Touch, operand: number, loaded: number): number {
+  const at = frameAt(page);
+  if (i32[at + Frame.cacheEntry] !== 0) return touchPage(page, 0, address, touch, operand, loaded);
+  const found = i32[at + Frame.value];
+  if (touch === Touch.load) return found;
+  i32[inDoubt] = 1;
+  i32[at + Frame.value] = touch === Touch.store ? operand : found + operand;
   return found;
 }
 

@@ -7,8 +7,9 @@ import { i32, staticWords } from '../arena/arena.js';
 import { Actor } from '../base/layout.js';
 import { HPAGE_PAGES } from '../base/page.js';
 import { MAX_GPUS } from '../base/settings.js';
-import { rememberRange, Topic } from '../log/marks.js';
-import { fillPage } from './contents.js';
+import { citeAll, recall, rememberRange, Topic } from '../log/marks.js';
+import { report } from '../log/report.js';
+import { fillPage, fillShared } from './contents.js';
 import { Frame, frameAt, Pfn, Zone } from './frame.js';
 
 // Guarded by Z.lock.
@@ -163,8 +164,20 @@ export function allocateFrames(zone: number, pages: number, value: number): numb
   return head;
 }
 
+export const DMA_MAPPED = 'mapped for DMA';
+
 /** What a freed or uninitialised page holds. */
 export const POISON = 0xdeadbeef | 0;
+
+function freedWhileMapped(page: number): never {
+  const maps = recall(Topic.page, page).filter(({ deed }) => deed === DMA_MAPPED);
+  return report(
+    'stale-mapping',
+    'a page was freed while mapped for DMA',
+    `Frame ${page} was freed, and the IOMMU still lets a device reach it, whatever its queues do.`,
+    { related: citeAll(maps.slice(-1), `frame ${page}`) },
+  );
+}
 
 export function releaseFrames(head: number): void {
   const frame = frameAt(head);
@@ -177,7 +190,12 @@ export function releaseFrames(head: number): void {
     i32[frame + Frame.lazyFree] =
     i32[frame + Frame.deviceData] =
       0;
-  for (let page = head; page < head + pages; page++) fillPage(page, POISON);
+  for (let page = head; page < head + pages; page++) {
+    if (i32[frameAt(page) + Frame.dmaMaps] !== 0) freedWhileMapped(page);
+    if (zone < (Zone.firstDevice as number)) fillPage(page, POISON);
+    // A copy engine may still be writing to a device's page.
+    else fillShared(page, POISON);
+  }
   rememberRange(Topic.page, head, head + pages, 'freed');
 
   const inBlock = head >= i32[at + Z.hugeBase];

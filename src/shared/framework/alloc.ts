@@ -1,6 +1,5 @@
 // Allocation as drivers see it: it may reclaim, and it may fail.
-import { cpu, settings } from '../actor/cpu.js';
-import { excuse } from '../actor/excuses.js';
+import { settings } from '../actor/cpu.js';
 import { i32 } from '../arena/arena.js';
 import { describeFrames, HPAGE_ORDER } from '../base/page.js';
 import { lockNewFolio } from '../frames/folio.js';
@@ -16,33 +15,10 @@ import { retell } from '../log/trace.js';
 import { describeValue, nameOf } from '../memory/names.js';
 import { allocate, release, tryAllocate } from '../memory/slab.js';
 import { Header, Struct, type StructType } from '../memory/struct.js';
-import { allocateUserPage, maybeReclaim, outOfMemory } from '../reclaim/page-alloc.js';
-import { inject, Mishap } from '../sched/inject.js';
+import { GFP_ATOMIC, GFP_KERNEL, GFP_NOFAIL, mayAllocate, mustFail } from '../reclaim/gfp.js';
+import { allocateUserPage, outOfMemory } from '../reclaim/page-alloc.js';
 import { point } from '../sched/point.js';
-
-/** May sleep and reclaim, so notifier callbacks may run inside it. */
-export const GFP_KERNEL: number = 0;
-/** Never sleeps or reclaims. */
-export const GFP_ATOMIC: number = 1;
-/** No failure is injected. A page can still be refused when memory is really full. */
-export const GFP_NOFAIL: number = 2;
-
-function mustFail(gfp: number, what: string): boolean {
-  if (gfp & GFP_NOFAIL) return false;
-  const fails = (cpu.failAllocation > 0 && --cpu.failAllocation === 0) || inject(Mishap.allocation);
-  if (fails) excuse();
-  if (fails && settings.tracing) remark('error', `the allocation of ${what} fails`);
-  return fails;
-}
-
-/** What every allocation does first. Returns false if it must fail. */
-export function mayAllocate(gfp: number, what: string): boolean {
-  if (!(gfp & GFP_ATOMIC)) {
-    if (settings.tracing) remark('alloc', `allocate ${what} with GFP_KERNEL, which may reclaim`);
-    maybeReclaim();
-  }
-  return !mustFail(gfp, what);
-}
+import { assertHasMemory } from './binding.js';
 
 function pagesOf(order: number): number {
   if (order !== 0 && order !== HPAGE_ORDER)
@@ -92,6 +68,7 @@ export function allocPages(order: number, gfp: number = GFP_KERNEL): number {
 export function allocDevicePages(device: Device, order: number): number {
   const pages = pagesOf(order);
   mightSleep();
+  assertHasMemory(device);
   const head = mustFail(GFP_ATOMIC, 'a device folio')
     ? 0
     : allocateFrames(Zone.firstDevice + device.id, pages, POISON) || outOfMemory();

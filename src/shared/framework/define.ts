@@ -1,97 +1,34 @@
-// Defining drivers. A driver is a frozen set of functions; all its state is in `fields` and `deviceFields`.
+// Defining a driver, and refusing one that is not whole.
 import { settings } from '../actor/cpu.js';
 import { asDriver, assertSynchronous } from '../actor/running-driver.js';
-import type { DevicePageFault } from '../fault/device-fault.js';
+import { NOTIFIER_EVENTS, type NotifierEvent } from '../base/notifier-events.js';
 import type { Device } from '../frames/pgmap.js';
 import { siteIn } from '../log/site.js';
 import { type Fields, toField, type Values } from '../memory/struct.js';
 import type { Carries } from '../memory/visibility.js';
-import type { MmuIntervalNotifierFinish, NotifierRange } from '../notifier/types.js';
-import type { BaseMirror } from './mirror.js';
+import type {
+  AnyDriver,
+  DefinedDriver,
+  DriverInfo,
+  DriverOps,
+  Hints,
+  JobOps,
+  KnownParts,
+  Mirror,
+  NoFields,
+  RemovalOps,
+} from './driver.js';
 
-type NoFields = Record<never, never>;
-
-export type Mirror<F extends Fields = NoFields, D extends Fields = NoFields> = {
-  readonly device: Device & Values<D>;
-} & BaseMirror &
-  Values<F>;
-
-/** A device access that found no translation. It missed at `start`, and goes on to `end`. */
-export interface DeviceFault {
-  readonly start: number;
-  readonly end: number;
-  readonly write: boolean;
-  /** The program asked for the lock-dropping fault, as it must for userfaultfd memory. */
-  readonly unlockable: boolean;
-}
-
-/** Calls return 0 or a negative errno unless said otherwise. No reference from mmget is held for them, but for `open`. */
-export interface DriverOps<M, D> {
-  /** Makes at least the first page accessible. If it has not, it is called again. */
-  fault(mirror: M, fault: DeviceFault): number;
-
-  /** The callback of `mirror.notifier`. Returns false only to refuse a range that is not blockable. */
-  invalidate?(mirror: M, range: NotifierRange, seq: number): boolean;
-  /** Used in place of `invalidate`. Returning a finish object asks for the second pass. */
-  invalidateStart?(mirror: M, range: NotifierRange, seq: number): boolean | MmuIntervalNotifierFinish;
-  invalidateFinish?(mirror: M, range: NotifierRange, seq: number, finish: MmuIntervalNotifierFinish): void;
-
-  open?(mirror: M): number;
-  /** The queues are stopped and the page table is empty. `mirror.notifier` is removed afterwards, if it still is there. */
-  close?(mirror: M): void;
-
-  /** Appends a range-fault result for each page, asking for no faults. */
-  snapshot?(mirror: M, start: number, end: number, results: number[]): number;
-  migrate?(mirror: M, start: number, end: number, huge: boolean): number;
-  /** Returns how many pages moved. */
-  migrateBack?(mirror: M, start: number, end: number): number;
-  evict?(device: D): void;
-  /** Returns 0, VM_FAULT_SIGBUS or VM_FAULT_OOM. */
-  migrateToRam?(fault: DevicePageFault<D>): number;
-  /** A device folio lost its last reference. Must not sleep. */
-  folioFree?(page: number): void;
-  /** A huge device folio became 512. Must not sleep. */
-  folioSplit?(head: number): void;
-  exclusive?(mirror: M, start: number, end: number): number;
-  /** Lets the device do atomics on the page, by exclusive access or by moving it to the device. */
-  faultAtomic?(mirror: M, address: number): number;
-
-  /** Further entry points. The workload calls each on random ranges, and accepts any result. */
-  ioctls?: Record<string, (mirror: M, start: number, end: number) => number>;
-}
-
-export interface DriverInfo<F extends Fields, D extends Fields> {
-  name: string;
-  summary?: string;
-  /** Added to each mirror, zeroed. */
-  fields?: F;
-  /** Added to each device, zeroed. */
-  deviceFields?: D;
-  /** The driver subscribes for itself, so `mirror.notifier` is left unused. */
-  ownNotifiers?: boolean;
-  /** For each option its allowed values, the default first. */
-  options?: Record<string, readonly string[]>;
-}
-
-export type Driver<F extends Fields = NoFields, D extends Fields = NoFields> = DriverInfo<F, D> &
-  DriverOps<Mirror<F, D>, Device & Values<D>>;
-export type AnyDriver = Omit<Driver, 'fields' | 'deviceFields'> & { fields?: Fields; deviceFields?: Fields };
-
-/** The mirror type of a driver. */
-export type MirrorOf<T> = T extends Carries<[infer F extends Fields, infer D extends Fields]> ? Mirror<F, D> : never;
-
-export type DefinedDriver<F extends Fields, D extends Fields, Parts> = Readonly<
-  Omit<Parts, keyof DriverInfo<Fields, Fields> | 'ioctls'>
-> &
-  Readonly<Driver<F, D>> &
-  Carries<[F, D]>;
-
-const TABLES = ['fields', 'deviceFields', 'options', 'ioctls'] as const;
+const TABLES = ['fields', 'deviceFields', 'driverFields', 'processFields', 'options', 'ioctls'] as const;
+const JOB_CALLBACKS = ['bind', 'unbind', 'submit'] as const;
 const CALLBACKS = [
   'fault',
   'invalidate',
   'invalidateStart',
   'invalidateFinish',
+  'moduleInit',
+  'moduleExit',
+  'probe',
   'open',
   'close',
   'snapshot',
@@ -122,13 +59,28 @@ export function isDriver(value: unknown): value is AnyDriver {
   return defined.has(value as object);
 }
 
+export function runsJobs(driver: AnyDriver): boolean {
+  return !driver.fault;
+}
+
 export function definitionSite(driver: AnyDriver): string {
   return siteIn(defined.get(driver)?.stack);
 }
 
 /** Every key that means something to the machine, or to a driver defined so far. */
 export function partNames(): string[] {
-  return [...CALLBACKS, ...TABLES, 'name', 'summary', 'ownNotifiers', ...[...defined.keys()].flatMap(Object.keys)];
+  return [
+    ...CALLBACKS,
+    ...JOB_CALLBACKS,
+    ...TABLES,
+    'name',
+    'summary',
+    'ownNotifiers',
+    'processContext',
+    'pinnedEntries',
+    'remove',
+    ...[...defined.keys()].flatMap(Object.keys),
+  ];
 }
 
 function validateTable(key: (typeof TABLES)[number], table: unknown): void {
@@ -144,9 +96,16 @@ function validateTable(key: (typeof TABLES)[number], table: unknown): void {
   }
 }
 
+function validatePinning(declaration: unknown): void {
+  const heeds = (declaration as AnyDriver['pinnedEntries'] | null)?.heeds;
+  if (!Array.isArray(heeds) || !heeds.every((event: NotifierEvent) => NOTIFIER_EVENTS.includes(event)))
+    throw new TypeError(`pinnedEntries must be { heeds: [...] }, with any of ${NOTIFIER_EVENTS.join(', ')}`);
+}
+
 function validatePart(key: string, value: unknown): void {
   const table = TABLES.find((name) => name === key);
   if (table) validateTable(table, value);
+  else if (key === 'pinnedEntries') validatePinning(value);
   else if (typeof value === 'function' || CALLBACKS.includes(key)) assertSynchronous(key, value);
   else if (typeof value === 'object' && value !== null && (!Object.isFrozen(value) || Symbol.toStringTag in value)) {
     throw new TypeError(
@@ -168,7 +127,9 @@ function validateParts(parts: object): void {
 
 function whatIsLacking(driver: AnyDriver): string | undefined {
   if (typeof driver.name !== 'string' || driver.name === '') return 'a name';
-  if (!driver.fault) return 'the fault callback';
+  const missing = driver.fault ? [] : JOB_CALLBACKS.filter((name) => typeof driver[name] !== 'function');
+  if (missing.length === JOB_CALLBACKS.length) return 'the fault callback (or bind, unbind and submit)';
+  if (missing.length > 0) return `${missing.join(' and ')}; bind, unbind and submit go together`;
   if (!driver.invalidate && !driver.invalidateStart && !driver.ownNotifiers)
     return 'the invalidate callback (or invalidateStart, or ownNotifiers: true)';
   if (driver.invalidateStart && !driver.invalidateFinish) return 'invalidateFinish, which goes with invalidateStart';
@@ -178,20 +139,28 @@ function whatIsLacking(driver: AnyDriver): string | undefined {
 function seal(driver: object): never {
   const lacking = whatIsLacking(driver as AnyDriver);
   if (lacking) throw new PartError(`the driver lacks ${lacking}`, Object.keys(driver));
+  if (runsJobs(driver as AnyDriver) && (driver as AnyDriver).faultAtomic)
+    throw new PartError('a device that runs jobs cannot fault; add faultAtomic: undefined', [], 'faultAtomic');
   defined.set(driver, new Error());
   return Object.freeze(driver) as never;
 }
 
 /** Any further function is a part that others call through `this`, and that a derived driver may override. */
 export function defineDriver<F extends Fields = NoFields, D extends Fields = NoFields, Parts = unknown>(
-  driver: Parts & Driver<F, D> & ThisType<DefinedDriver<F, D, Parts>>,
+  driver: Parts &
+    DriverInfo<F, D> &
+    NoInfer<
+      DriverOps<Mirror<F, D>, Device & Values<D>> & Hints<JobOps<Mirror<F, D>> & RemovalOps<Device & Values<D>>>
+    > &
+    ThisType<DefinedDriver<F, D, Parts>>,
 ): DefinedDriver<F, D, Parts> {
   validateParts(driver);
   return seal({ ...driver });
 }
 
-type Overrides<Base, F extends Fields, D extends Fields> = Partial<Omit<Base, keyof Driver<F, D>>> &
-  Partial<DriverOps<Mirror<F, D>, Device & Values<D>>>;
+type Overrides<Base, F extends Fields, D extends Fields> = Partial<Omit<Base, keyof KnownParts<F, D>>> &
+  Partial<DriverOps<Mirror<F, D>, Device & Values<D>>> &
+  Omit<Hints<JobOps<Mirror<F, D>> & RemovalOps<Device & Values<D>>>, keyof Base>;
 type FieldsOf<T, N extends 0 | 1> = T extends Carries<infer Types extends [Fields, Fields]> ? Types[N] : never;
 type Derived<Base, F extends Fields, D extends Fields, Parts> = DefinedDriver<
   FieldsOf<Base, 0> & F,

@@ -2,18 +2,18 @@
 import { settings } from '../actor/cpu.js';
 import { setRunningDriver } from '../actor/running-driver.js';
 import { describePage } from '../base/page.js';
+import { pinRules } from '../device/pinned.js';
 import { Hardware } from '../device/types.js';
 import { deviceFaultOps, type DevicePageFault } from '../fault/device-fault.js';
 import { describeFaultResult, VM_FAULT_ERROR } from '../fault/vm-fault.js';
 import { pgmapOps } from '../frames/pgmap.js';
 import { remark } from '../log/remarks.js';
 import { report } from '../log/report.js';
-import { extendStruct, type StructType } from '../memory/struct.js';
-import type { AnyDriver } from './define.js';
+import { extendStruct, type Fields, struct } from '../memory/struct.js';
+import type { AnyDriver } from './driver.js';
 import { BaseMirror } from './mirror.js';
-
-/** The running driver's own mirror and device types. */
-export const driverTypes = { mirror: BaseMirror as StructType<BaseMirror>, device: Hardware as StructType<Hardware> };
+import { ProcessState } from './task.js';
+import { driverTypes } from './types.js';
 
 function migrateToRam(driver: AnyDriver, fault: DevicePageFault): number {
   if (!driver.migrateToRam)
@@ -31,6 +31,13 @@ export function installDriver(driver: AnyDriver): void {
   setRunningDriver(driver);
   driverTypes.mirror = extendStruct(BaseMirror, 'mirror', driver.fields ?? {}, { watched: true });
   driverTypes.device = extendStruct(Hardware, 'device', driver.deviceFields ?? {}, { watched: true });
+  const { driverFields = {}, processFields = {} } = driver;
+  const isGiven = (fields: Fields): boolean => Object.keys(fields).length > 0;
+  driverTypes.module = isGiven(driverFields) ? struct('driver', driverFields) : undefined;
+  driverTypes.process = isGiven(processFields)
+    ? extendStruct(ProcessState, 'process_state', processFields, { watched: true })
+    : undefined;
+  pinRules.heeds = driver.pinnedEntries?.heeds ?? null;
   pgmapOps.folioFree = (head) => {
     if (settings.tracing) remark('callback', `folioFree frame ${head}`);
     driver.folioFree?.(head);

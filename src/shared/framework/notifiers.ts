@@ -1,18 +1,26 @@
 // Registering notifiers. The first on an mm allocates and locks every VMA, so it can fail.
+import { asDriver } from '../actor/running-driver.js';
 import { i32 } from '../arena/arena.js';
 import { EINTR, ENOMEM } from '../base/errno.js';
 import { TASK_SIZE } from '../base/page.js';
 import { mightSleep } from '../lockdep/held.js';
 import { mightLock } from '../lockdep/lockdep.js';
 import { answer } from '../log/remarks.js';
+import { report } from '../log/report.js';
 import type { Mm } from '../mm/types.js';
 import { hookClassic } from '../notifier/classic.js';
-import { classicCallbacks, type IntervalNotifierOps, type NotifierOps } from '../notifier/ops.js';
+import { findHooked } from '../notifier/counted.js';
+import {
+  classicCallbacks,
+  type ClassicCallbacks,
+  type IntervalNotifierOps,
+  type NotifierOps,
+} from '../notifier/ops.js';
 import { assertSubscribable, assertUnused, mmuIntervalNotifierInsertSafe } from '../notifier/subscribe.js';
-import type { MmuIntervalNotifier, MmuNotifier } from '../notifier/types.js';
+import { type MmuIntervalNotifier, MmuNotifier } from '../notifier/types.js';
+import { GFP_KERNEL, mayAllocate } from '../reclaim/gfp.js';
 import { fatalSignalPending } from '../sched/wait.js';
 import { Lock } from '../sync/lock.js';
-import { GFP_KERNEL, mayAllocate } from './alloc.js';
 
 /** Needs mmap_lock for write. Returns 0, -ENOMEM or -EINTR. */
 function prepare(mm: Mm): number {
@@ -72,13 +80,50 @@ export function subscribeToAll(notifier: MmuIntervalNotifier, mm: Mm, ops: Inter
   mmuIntervalNotifierInsertSafe(notifier, mm, 0, TASK_SIZE, ops);
 }
 
-/** Needs a reference from mmget, and takes mmap_lock for write. */
-export function mmuNotifierRegister(notifier: MmuNotifier, mm: Mm, ops: NotifierOps): number {
+function callbacksOf(ops: NotifierOps): ClassicCallbacks<never> {
   if (!classicCallbacks[ops?.classicOps]) throw new TypeError('a notifier needs the result of notifierOps()');
+  return classicCallbacks[ops.classicOps];
+}
+
+/** Needs mmap_lock for write. */
+function registerLocked(notifier: MmuNotifier, mm: Mm, ops: NotifierOps): number {
   assertUnused(notifier);
-  mm.mmapLock.downWrite();
   const error = prepare(mm);
   if (error === 0) hookClassic(notifier, mm, ops);
+  return error;
+}
+
+/** Needs a reference from mmget, and takes mmap_lock for write. */
+export function mmuNotifierRegister(notifier: MmuNotifier, mm: Mm, ops: NotifierOps): number {
+  callbacksOf(ops);
+  mm.mmapLock.downWrite();
+  const error = registerLocked(notifier, mm, ops);
   mm.mmapLock.upWrite();
   return answer('mmuNotifierRegister', error);
+}
+
+function createNotifier(ops: NotifierOps, mm: Mm): MmuNotifier | number {
+  const { allocNotifier, freeNotifier } = callbacksOf(ops);
+  if (!allocNotifier || !freeNotifier)
+    throw new TypeError('mmuNotifierGet needs the allocNotifier and freeNotifier callbacks');
+  const notifier = allocNotifier.call(asDriver(), mm);
+  if (typeof notifier === 'number' && notifier < 0) return notifier;
+  if (!(notifier instanceof MmuNotifier))
+    report(
+      'api-misuse',
+      'allocNotifier returned the wrong thing',
+      'It must return an MmuNotifier or a negative errno.',
+    );
+  const error = registerLocked(notifier, mm, ops);
+  if (error) freeNotifier.call(asDriver(), notifier);
+  return error || notifier;
+}
+
+/** The mm's one notifier with these ops, made if need be, for the caller to put; or a negative errno. As for registering. */
+export function mmuNotifierGet(ops: NotifierOps, mm: Mm): MmuNotifier | number {
+  callbacksOf(ops);
+  mm.mmapLock.downWrite();
+  const notifier = findHooked(mm, ops) ?? createNotifier(ops, mm);
+  mm.mmapLock.upWrite();
+  return notifier;
 }

@@ -6,13 +6,13 @@ import { label } from '../arena/labels.js';
 import { describeFrames, HPAGE_ORDER } from '../base/page.js';
 import { copyContents, fillPage } from '../frames/contents.js';
 import * as folio from '../frames/folio.js';
+import { assertWritable } from '../frames/folio.js';
 import { deviceOf, Frame, frameAt, headOf, isAnon, isCounted, Pfn } from '../frames/frame.js';
 import { type Device, deviceById } from '../frames/pgmap.js';
 import { PageDeed } from '../frames/value-story.js';
 import { Ev } from '../log/events.js';
 import { rememberRange, Topic } from '../log/marks.js';
 import { remark } from '../log/remarks.js';
-import { report } from '../log/report.js';
 import { retell } from '../log/trace.js';
 import { rememberGet, rememberPut } from '../log/unpaired.js';
 import { describeValue } from '../memory/names.js';
@@ -98,12 +98,6 @@ export function zoneDeviceData<T>(page: number): T | null {
 export function setZoneDeviceData(page: number, data: Struct | null): void {
   if (settings.tracing) remark('page', `the data of frame ${page} = ${describeValue(data)}`);
   i32[folio.liveFolio(page) + Frame.deviceData] = refOf(data);
-}
-
-function assertWritable(page: number, count: number): void {
-  folio.liveFolio(page + count - 1);
-  folio.liveFolio(page);
-  if (!isCounted(page)) report('api-misuse', 'the zero page was written', 'The shared zero page must stay zero.');
 }
 
 /** Copies `count` consecutive pages. */

@@ -87,7 +87,7 @@ export function makeDeviceExclusive(mm: Mm, address: number, owner: Device): num
   assertUsable(mm);
   assertPageRange(address, address + PAGE_SIZE);
   for (;;) {
-    const page = followForWrite(mm, address, 'exclusive');
+    const page = followForWrite(mm, address);
     if (page < 0) return answer('makeDeviceExclusive', page);
     const error = !isAnon(page) ? -EOPNOTSUPP : lockFolio(page, true) ? 0 : -EINTR;
     if (error) {
@@ -115,7 +115,7 @@ export function makeDeviceExclusiveRange(mm: Mm, start: number, end: number, pag
   assertPageRange(start, end);
   let count = 0;
   for (let address = start; address < end; address += PAGE_SIZE) {
-    const page = followForWrite(mm, address, 'exclusive');
+    const page = followForWrite(mm, address);
     if (page < 0 && count === 0) return answer('makeDeviceExclusiveRange', page);
     if (page < 0) break;
     pages[count++] = page;

@@ -41,6 +41,10 @@ function findHeld(object: number): number {
   return at >= first ? at : 0;
 }
 
+export function holds(object: number): boolean {
+  return findHeld(object) !== 0;
+}
+
 function wrongUnlock(object: number, at: number, label: number, mode: Hold): never {
   const name = labelName(label);
   if (at === 0)
@@ -106,6 +110,7 @@ function atomicContext(): string {
   const spinlock = heldBy(cpu.id).findLast(({ mode }) => mode === Hold.spinning);
   if (spinlock) return `under the spinlock ${labelName(spinlock.label)}`;
   if (cpu.rcuDepth > 0) return 'in an RCU read section';
+  if (cpu.inInterrupt) return 'in an interrupt';
   if (cpu.seqcountWrites > 0) return "in a seqcount's write section";
   return cpu.inWaitCondition ? 'in the condition of a wait' : 'in a non-blockable callback';
 }
@@ -115,4 +120,13 @@ export function mightSleep(): void {
   if (cpu.atomicDepth === 0 || !settings.checks) return;
   const where = atomicContext();
   report('sleep-in-atomic', `a call that may sleep ${where}`, `Nothing may sleep ${where}.`, { related: ownLocks() });
+}
+
+/** For what the hardware calls. */
+export function asInterrupt(handler: () => void): void {
+  cpu.atomicDepth++;
+  cpu.inInterrupt = true;
+  handler();
+  cpu.inInterrupt = false;
+  cpu.atomicDepth--;
 }

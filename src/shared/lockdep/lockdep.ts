@@ -76,10 +76,12 @@ function learn(from: number, to: number): void {
   rawUnlock(graphLock);
 }
 
-/** Call before waiting for a lock of this class, or wherever one might be taken. */
-export function mightLock(label: number): void {
+/** Call before waiting for a lock of this class, or wherever one might be taken. With `nests`, others of the class may be held. */
+export function mightLock(label: number, nests: boolean = false): void {
   const depth = i32[cpu.at + Actor.depth];
   if (depth === 0 || !settings.lockdep) return;
+  // As in Linux, a further lock of the class teaches nothing: the first stood for them all.
+  if (nests && heldBy(cpu.id).some((held) => held.label === label)) return;
   for (let i = depth - 1; i >= 0; i--) {
     const held = i32[cpu.at + Actor.held + i * Held.WORDS + Held.label];
     if (

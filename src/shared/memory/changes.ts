@@ -5,12 +5,10 @@ import { labelName } from '../arena/labels.js';
 import { Ev } from '../log/events.js';
 import { report } from '../log/report.js';
 import { point } from '../sched/point.js';
-import { addressOf, Header, layouts, live, type Struct } from './struct.js';
+import { addressOf, Header, layouts, live, outermost, type Struct } from './struct.js';
 
 export function belongsToDriver(container: Struct): boolean {
-  let at = live(container);
-  while (i32[at + Header.parent] !== 0) at = addressOf(i32[at + Header.parent]);
-  return layouts[i32[at + Header.type]].watched;
+  return layouts[i32[addressOf(outermost(container.$ref)) + Header.type]].watched;
 }
 
 /** `changing` is a word of the container's. Call `endChange` with what this returns. */

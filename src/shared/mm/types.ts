@@ -15,7 +15,7 @@ import { bool, coreStruct, int, long, named, ref, words } from '../memory/struct
 import { Mutex } from '../sync/mutex.js';
 import { Rwsem } from '../sync/rwsem.js';
 import { Spinlock } from '../sync/spinlock.js';
-import { Work } from '../sync/workqueue.js';
+import { Work } from '../sync/work.js';
 import { Subscriptions } from './subscriptions.js';
 
 export const VM_READ: number = 1;

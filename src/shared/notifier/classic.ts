@@ -27,6 +27,11 @@ import type { MmuNotifier, NotifierRange } from './types.js';
 const SRCU = lockLabel('mmu_notifier_srcu');
 const srcu = staticWords(Domain.WORDS);
 
+/** A grace period: the callbacks of every mm that are running now have returned. */
+export function awaitCallbacks(): void {
+  synchronizeDomain(srcu, SRCU);
+}
+
 /** Visits the notifiers that are hooked, the newest first. One that is unhooked meanwhile may or may not be visited. */
 function forEachHooked(subs: Subscriptions, visit: (notifier: MmuNotifier) => void): void {
   enterDomain(srcu, SRCU);
@@ -97,7 +102,7 @@ export function releaseClassic(subs: Subscriptions): void {
   for (const link of subs.classic.nodes()) subs.classic.remove(link);
   subs.lock.unlock();
   leaveDomain(srcu, SRCU);
-  synchronizeDomain(srcu, SRCU);
+  awaitCallbacks();
 }
 
 /** Needs mmap_lock for write. */
@@ -106,6 +111,7 @@ export function hookClassic(notifier: MmuNotifier, mm: Mm, ops: NotifierOps): vo
   mmgrab(mm);
   notifier.mm = mm;
   notifier.ops = ops.classicOps;
+  notifier.users = 1;
   // Reclaim holds no mmap_lock, and a notifier must not arrive between a start and its end.
   while (!notifier.link.linked) {
     waitForInvalidations(subs, () => subs.unended === 0);
@@ -135,7 +141,7 @@ export function mmuNotifierUnregister(notifier: MmuNotifier): void {
     if (notifier.link.linked) subs.classic.remove(notifier.link);
     subs.lock.unlock();
   }
-  synchronizeDomain(srcu, SRCU);
+  awaitCallbacks();
   notifier.mm = null;
   mmdrop(mm);
 }

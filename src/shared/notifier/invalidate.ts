@@ -18,6 +18,7 @@ import { ownersIn } from '../memory/interval-tree.js';
 import { describeValue, nameOf } from '../memory/names.js';
 import { Header, live, Struct } from '../memory/struct.js';
 import { Mm } from '../mm/types.js';
+import { mmWatch } from '../mm/watch.js';
 import { wakeWaiters } from '../sync/wait-queue.js';
 import { endClassic, releaseClassic, startClassic } from './classic.js';
 import { intervalCallbacks, refuse } from './ops.js';
@@ -173,6 +174,7 @@ export function tryInvalidateRangeStart(mm: Mm, event: NotifierEvent, from: numb
 
 export function invalidateRangeEnd(invalidation: Invalidation): void {
   const { range, classic } = invalidation;
+  mmWatch.invalidated(range);
   close(invalidation, classic);
   if (!classic) return;
   asCallback(range, () => endClassic(range));
@@ -190,4 +192,5 @@ export function releaseNotifiers(mm: Mm): void {
   callIntervals(invalidation);
   close(invalidation, false);
   if (invalidation.classic) releaseClassic(mm.subscriptions);
+  mmWatch.invalidated(invalidation.range);
 }

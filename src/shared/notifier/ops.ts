@@ -1,10 +1,10 @@
 // Tables of callbacks. Shared memory names one by its index, which is the same on every thread.
-import { assertSynchronous } from '../actor/running-driver.js';
-import { assertLoading } from '../arena/labels.js';
+import { validateCallbacks } from '../actor/running-driver.js';
 import { Path } from '../base/path-names.js';
 import { hit } from '../log/paths.js';
 import { report } from '../log/report.js';
 import type { Carries } from '../memory/visibility.js';
+import type { Mm } from '../mm/types.js';
 import type { MmuIntervalNotifier, MmuIntervalNotifierFinish, MmuNotifier, NotifierRange } from './types.js';
 
 /** `this` is the running driver. A callback returns false only to refuse a range that is not blockable. */
@@ -35,6 +35,10 @@ export interface ClassicCallbacks<Driver> {
   /** Follows each start, unless the notifier is unregistered or released in between. */
   invalidateRangeEnd?(this: Driver, notifier: MmuNotifier, range: NotifierRange): void;
   release?(this: Driver, notifier: MmuNotifier): void;
+  /** For mmuNotifierGet, under mmap_lock held for write. Returns a zeroed notifier, or a negative errno. */
+  allocNotifier?(this: Driver, mm: Mm): MmuNotifier | number;
+  /** A grace period after the last mmuNotifierPut, on a kworker. Must not sleep. */
+  freeNotifier?(this: Driver, notifier: MmuNotifier): void;
 }
 
 export interface IntervalNotifierOps extends Carries<'interval notifier ops'> {
@@ -50,23 +54,21 @@ export interface NotifierOps extends Carries<'notifier ops'> {
 export const intervalCallbacks: IntervalCallbacks<never>[] = [];
 export const classicCallbacks: ClassicCallbacks<never>[] = [];
 
-function validate(what: string, callbacks: object, known: string[]): void {
-  assertLoading(what);
-  for (const [name, callback] of Object.entries(callbacks)) {
-    if (!known.includes(name)) throw new TypeError(`${what} has no callback ${name}; there are ${known.join(', ')}`);
-    assertSynchronous(name, callback);
-  }
-}
-
 export function intervalNotifierOps<Driver = unknown>(callbacks: IntervalCallbacks<Driver>): IntervalNotifierOps {
-  validate('intervalNotifierOps', callbacks, ['invalidate', 'invalidateStart', 'invalidateFinish', 'release']);
+  validateCallbacks('intervalNotifierOps', callbacks, ['invalidate', 'invalidateStart', 'invalidateFinish', 'release']);
   if (!callbacks.invalidate && !callbacks.invalidateStart)
     throw new TypeError('intervalNotifierOps needs invalidate or invalidateStart');
   return { intervalOps: intervalCallbacks.push(callbacks) - 1 } as IntervalNotifierOps;
 }
 
 export function notifierOps<Driver = unknown>(callbacks: ClassicCallbacks<Driver>): NotifierOps {
-  validate('notifierOps', callbacks, ['invalidateRangeStart', 'invalidateRangeEnd', 'release']);
+  validateCallbacks('notifierOps', callbacks, [
+    'invalidateRangeStart',
+    'invalidateRangeEnd',
+    'release',
+    'allocNotifier',
+    'freeNotifier',
+  ]);
   return { classicOps: classicCallbacks.push(callbacks) - 1 } as NotifierOps;
 }
 

@@ -7,6 +7,7 @@ import { IntervalNode } from '../memory/interval-tree.js';
 import { ListNode } from '../memory/list.js';
 import { coreStruct, Header, int, lifeOf, long, ref, words } from '../memory/struct.js';
 import type { Mm } from '../mm/types.js';
+import { Work } from '../sync/work.js';
 
 export interface NotifierRange {
   readonly mm: Mm;
@@ -75,6 +76,6 @@ export class MmuIntervalNotifierFinish extends coreStruct(
 export class MmuNotifier extends coreStruct(
   'mmu_notifier',
   // Guarded by the mm's notifier_lock.
-  { mm: ref<Mm>(), ops: int, link: ListNode },
+  { mm: ref<Mm>(), ops: int, link: ListNode, users: int, freeing: Work },
   { beforeFree: assertUnregistered },
 ) {}

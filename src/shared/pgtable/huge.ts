@@ -68,14 +68,14 @@ export function splitHugePmd(mm: Mm, address: number, head: number = 0): void {
   if (leaf !== 0 && shapeOf(leaf) === Shape.huge) invalidateAndSplitPmd(mm, address, head);
 }
 
-/** Makes a huge mapping writable if no one else has its folio. Needs the table's lock. */
-export function reuseHuge(vma: Vma, leaf: number): boolean {
+/** Gives a huge mapping these rights if no one else has its folio. Needs the table's lock. */
+export function reuseHuge(vma: Vma, leaf: number, rights: number): boolean {
   const pte = i32[leaf + Leaf.entries];
   const head = pageOf(pte);
   if (!isAnon(head) || !(pte & Pte.anonExclusive || refsOf(head) === HPAGE_PAGES)) return false;
   hit(Path.cowReuse);
   if (!(pte & Pte.anonExclusive)) claimAnon(vma, head);
-  markEntryDirty(head);
-  setHuge(leaf, head, Pte.present | Pte.RIGHTS);
+  if (rights & Pte.write) markEntryDirty(head);
+  setHuge(leaf, head, Pte.present | rights);
   return true;
 }

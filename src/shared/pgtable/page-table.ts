@@ -6,7 +6,7 @@ import { i32 } from '../arena/arena.js';
 import { describePage } from '../base/page.js';
 import { Frame, frameAt } from '../frames/frame.js';
 import { describePte, kindOf, pageOf, Pte } from '../frames/pte.js';
-import { addressAt, Leaf, Shape, shapeOf } from '../frames/tables.js';
+import { addressAt, entryAt, findLeaf, Leaf, Shape, shapeOf } from '../frames/tables.js';
 import { assertHeld } from '../lockdep/held.js';
 import { Ev } from '../log/events.js';
 import { retell } from '../log/trace.js';
@@ -70,4 +70,10 @@ export function setPte(leaf: number, entry: number, pte: number): void {
   mmWatch.entryChanged(owner, addressAt(leaf, entry), pte);
   // A missing or misplaced notifier call shows here at once, without a device having to win the race.
   if (needsInvalidation(old, pte)) assertHeld(deref<Mm>(owner).subscriptions.$at, OPEN_INVALIDATION, false);
+}
+
+/** For the hardware and the checkers: no lock, and no scheduling point. */
+export function cpuEntry(mm: Mm, address: number): number {
+  const leaf = findLeaf(mm.root, address);
+  return leaf && atomic.load(entryAt(leaf, address));
 }

@@ -30,6 +30,7 @@ export function maybeReclaim(): void {
 
 /** For an allocation that failed under a spinlock. Returns whether it is worth another try. */
 export function reclaimForAllocation(): boolean {
+  if (cpu.inReclaim) return false;
   hit(Path.directReclaim);
   return ++cpu.reclaims <= THRASHING_RECLAIMS + pagesInPlay() && reclaim(RECLAIM_BATCH) > 0;
 }

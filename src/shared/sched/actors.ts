@@ -94,9 +94,12 @@ export function enterRun(): void {
     cpu.failAllocation =
     cpu.reclaims =
     cpu.peeks =
+    cpu.pid =
+    cpu.mm =
       0;
   cpu.furthestFault = -Infinity;
-  cpu.inWaitCondition =
+  cpu.inInterrupt =
+    cpu.inWaitCondition =
     cpu.inReclaim =
     cpu.startsOperation =
     cpu.hasResults =

@@ -16,6 +16,8 @@ export const Mishap = {
   tlbSubmit: label('the TLB submit fails'),
   signal: label('a fatal signal arrives'),
   timeout: label('time runs out'),
+  dmaMap: label('the DMA mapping fails'),
+  backOff: label('the lock makes its context back off'),
   earlyFence: label('the fence completes early'),
 };
 

@@ -18,14 +18,20 @@ import { inject, Mishap } from './inject.js';
 const TIME = label('time to pass');
 
 /** Blocks if the word still holds `expected`. May return early, so callers loop. */
-export function waitOn(word: number, expected: number, killable: boolean = false, deadline: number = Infinity): void {
+export function waitOn(
+  word: number,
+  expected: number,
+  killable: boolean = false,
+  deadline: number = Infinity,
+  isTimer: boolean = false,
+): void {
   const { at } = cpu;
   i32[at + Actor.waitWord] = word;
   i32[at + Actor.killable] = killable ? 1 : 0;
   if (!settings.controlled) return freePark(word, expected, deadline);
   if (i32[word] !== expected || (killable && i32[at + Actor.signal] !== 0)) return;
   let state = ActorState.parked;
-  if (deadline !== Infinity) state = inject(Mishap.timeout, 4) ? ActorState.sleeping : ActorState.timed;
+  if (deadline !== Infinity) state = isTimer || inject(Mishap.timeout, 4) ? ActorState.sleeping : ActorState.timed;
   if (settings.tracing)
     record(Ev.wait, i32[at + Actor.waitLabel], i32[at + Actor.waitObject], 0, i32[at + Actor.waitMode]);
   controlledPark(state, deadline);

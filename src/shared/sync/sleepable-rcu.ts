@@ -36,18 +36,20 @@ export function leaveDomain(domain: number, label: number): void {
   wakeWaiters(domain + Domain.waiters);
 }
 
+/** Whether any reader entered in or before the epoch `since` - 1. */
+export function hasReaders(domain: number, since: number = Infinity): boolean {
+  for (let id = actorCount() - 1; id >= 0; id--) {
+    const entered = atomic.load(readerAt(domain, id));
+    if (entered !== 0 && entered <= since) return true;
+  }
+  return false;
+}
+
 /** Waits for every reader that has entered so far. */
 export function synchronizeDomain(domain: number, label: number): void {
   mightSleep();
   mightLock(label);
   point(Ev.call, label, 0);
   const since = atomic.add(domain + Domain.epoch, 1) + 1;
-  const readersHaveLeft = (): boolean => {
-    for (let id = actorCount() - 1; id >= 0; id--) {
-      const entered = atomic.load(readerAt(domain, id));
-      if (entered !== 0 && entered <= since) return false;
-    }
-    return true;
-  };
-  waitUntil(domain + Domain.waiters, label, readersHaveLeft, { object: domain });
+  waitUntil(domain + Domain.waiters, label, () => !hasReaders(domain, since), { object: domain });
 }

@@ -23,6 +23,8 @@ const enum Word {
 export interface WaitOptions {
   killable?: boolean;
   deadline?: number;
+  /** The deadline is what is waited for, so a schedule may let it come at any step. */
+  isTimer?: boolean;
   mode?: WaitMode;
   /** What the awaited actor lists as held, for the wait-for graph. */
   object?: number;
@@ -47,7 +49,7 @@ function sleepUntil(word: number, name: number, condition: () => boolean, option
       return false;
     }
     waitingFor(name, object, mode, owner);
-    waitOn(word, seen, killable, deadline);
+    waitOn(word, seen, killable, deadline, options.isTimer);
   }
 }
 

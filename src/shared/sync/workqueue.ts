@@ -1,273 +1,114 @@
-// One machine-wide queue. Like the kernel's, it starts another kworker when an item waits and none is idle.
-import * as atomic from '../actor/atomic.js';
+// A driver's own workqueues, and the rule on who may flush which.
 import { cpu, settings } from '../actor/cpu.js';
-import { actorCount } from '../actor/halt.js';
-import { rawLock, rawUnlock } from '../actor/raw-lock.js';
-import { asDriver, assertSynchronous } from '../actor/running-driver.js';
-import { WaitMode } from '../actor/waits.js';
 import { i32, staticWords } from '../arena/arena.js';
-import { label, labelName, lockLabel } from '../arena/labels.js';
-import { Actor, actorAt } from '../base/layout.js';
-import { assertNothingHeld, mightSleep } from '../lockdep/held.js';
-import { enterContext, leaveContext, mightLock } from '../lockdep/lockdep.js';
+import { labelName } from '../arena/labels.js';
+import { Actor } from '../base/layout.js';
+import { mightSleep } from '../lockdep/held.js';
+import { mightLock } from '../lockdep/lockdep.js';
+import { isNoreclaimSection } from '../lockdep/noreclaim.js';
 import { Ev } from '../log/events.js';
-import { hit, Path } from '../log/paths.js';
-import { remark } from '../log/remarks.js';
 import { report } from '../log/report.js';
 import { retell } from '../log/trace.js';
 import { nameOf } from '../memory/names.js';
-import { addressOf, coreStruct, deref, Header, lifeOf, live, useAsView, words } from '../memory/struct.js';
-import type { Carries } from '../memory/visibility.js';
-import { defineRole, join, spawn } from '../sched/actors.js';
+import { coreStruct, Header, live, useAsView, words } from '../memory/struct.js';
 import { point } from '../sched/point.js';
-import { waitUntil, wakeWaiters } from './wait-queue.js';
+import { awaitPool, inPool, Item, lastTicket, linkWhere, Queue, runnerWhere } from './kworkers.js';
+import { delayedOn } from './work-timers.js';
 
-export interface WorkFunction extends Carries<'work function'> {
-  /** @internal Its lockdep class, and its name in shared memory. */
-  readonly id: number;
-}
+/** The queue has a rescuer, so reclaim may wait for its work. */
+export const WQ_MEM_RECLAIM: number = Queue.memReclaim;
+/** One item at a time, in order: alloc_ordered_workqueue. */
+export const WQ_ORDERED: number = Queue.ordered;
 
-const MAX_KWORKERS = 24;
-const IDLE = label('work to do');
-const ALL_WORK = label('all queued work');
-const functions = new Map<number, (this: never, work: Work) => void>();
+/** Set by the first Workqueue.init. Until then the driver may not know of queues, and the system's stands for any. */
+const hasQueues = staticWords(1);
 
-/** `run` is called with the running driver as `this`. */
-export function workFunction<Driver = unknown>(name: string, run: (this: Driver, work: Work) => void): WorkFunction {
-  assertSynchronous(name, run);
-  const id = lockLabel(`work ${name}`);
-  functions.set(id, run);
-  return { id } as WorkFunction;
-}
+export const flagsOf = (queue: number): number => queue && i32[queue + Queue.flags];
+const queueName = (queue: number): string =>
+  queue === 0 ? 'the system workqueue' : labelName(i32[queue + Header.label]);
 
-// All but `changed` and `members` are guarded by Pool.lock, as are the words of every Work.
-const enum Pool {
-  lock,
-  first,
-  kworkers,
-  running,
-  unfinished,
-  stopping,
-  changed,
-  members,
-}
-
-const enum Item {
-  function = Header.WORDS,
-  pending,
-  next,
-  /** How often it was queued; a flush waits for no later turn than this. */
-  turn,
-  /** Calls of cancelSync in progress. As in Linux, the item cannot be queued meanwhile. */
-  cancellers,
-}
-
-const pool = staticWords(8);
-
-function locked<T>(action: () => T): T {
-  rawLock(pool + Pool.lock);
-  const result = action();
-  rawUnlock(pool + Pool.lock);
-  return result;
-}
-
-/** The kworker's record if the item is running. It is kept there because an item may free itself. */
-function runnerOf(reference: number): number {
-  for (let id = actorCount() - 1; id > 0; id--) if (i32[actorAt(id) + Actor.work] === reference) return actorAt(id);
-  return 0;
-}
-
-function linkWhere(matches: (reference: number) => boolean): number {
-  let link = pool + Pool.first;
-  while (i32[link] !== 0 && !matches(i32[link])) link = addressOf(i32[link]) + Item.next;
-  return link;
-}
-
-function unlink(link: number): number {
-  const at = addressOf(i32[link]);
-  i32[link] = i32[at + Item.next];
-  i32[at + Item.pending] = 0;
-  return at;
-}
-
-/** An item never runs on two kworkers at once. */
-const linkToClaimable = (): number => linkWhere((reference) => runnerOf(reference) === 0);
-
-function addKworkerIfNeeded(): void {
-  const ordinal = locked(() => {
-    const kworkers = i32[pool + Pool.kworkers];
-    const needed = i32[pool + Pool.running] === kworkers && kworkers < MAX_KWORKERS && i32[linkToClaimable()] !== 0;
-    return needed ? i32[pool + Pool.kworkers]++ : -1;
-  });
-  if (ordinal >= 0) spawn(KWORKER, ordinal, 0, pool + Pool.members);
-}
-
-function claim(): number {
-  const link = linkToClaimable();
-  const reference = i32[link];
-  if (reference === 0) return 0;
-  i32[cpu.at + Actor.workTurn] = i32[unlink(link) + Item.turn];
-  i32[cpu.at + Actor.work] = reference;
-  i32[pool + Pool.running]++;
-  return reference;
-}
-
-const describeWork = (work: Work): string =>
-  `${nameOf(work)} (${labelName(i32[work.$at + Item.function]) || 'no function'})`;
-
-const KWORKER: number = defineRole('kworker', () => {
-  for (;;) {
-    let reference = 0;
-    const found = (): boolean => locked(() => (reference = claim()) !== 0 || i32[pool + Pool.stopping] !== 0);
-    waitUntil(pool + Pool.changed, IDLE, found, { mode: WaitMode.idle });
-    if (reference === 0) return;
-    addKworkerIfNeeded();
-    const work = deref<Work>(reference);
-    const id = i32[live(work) + Item.function];
-    hit(Path.workRun);
-    enterContext(id, work.$at);
-    point(Ev.call, id, 0);
-    if (settings.tracing) remark('work', `run ${describeWork(work)}`);
-    functions.get(id)?.call(asDriver(), work);
-    leaveContext(id, work.$at);
-    assertReturnedClean();
-    locked(() => {
-      i32[cpu.at + Actor.work] = 0;
-      i32[pool + Pool.running]--;
-      i32[pool + Pool.unfinished]--;
-    });
-    wakeWaiters(pool + Pool.changed);
-  }
-});
-
-export function isKworker(id: number): boolean {
-  return id > 0 && i32[actorAt(id) + Actor.role] === KWORKER;
-}
-
-/** For the end of an operation or a work item. Locked folios may be left to work that is still to be done. */
-export function assertReturnedClean(): void {
-  const folioLocks = cpu.at + Actor.folioLocks;
-  if (i32[folioLocks] !== 0 && locked(() => i32[pool + Pool.unfinished]) > Number(isKworker(cpu.id)))
-    atomic.store(folioLocks, 0);
-  assertNothingHeld();
-}
-
-function assertNotQueued(at: number): void {
-  if (i32[at + Item.pending] === 0) return;
-  const name = labelName(i32[at + Item.function]);
+/** Work with no rescuer may need memory to start, so nothing that reclaim depends on may flush it. */
+export function checkFlush(queue: number): void {
+  if (flagsOf(queue) & Queue.memReclaim || !settings.checks) return;
+  const own = i32[cpu.at + Actor.workQueue];
+  const reclaiming = cpu.inReclaim && (i32[hasQueues] !== 0 || isNoreclaimSection());
+  if (!reclaiming && !(flagsOf(own) & Queue.memReclaim)) return;
   report(
-    'use-after-free',
-    `${name} was freed while queued`,
-    'A kworker would run it on freed memory. Cancel or flush it first.',
-    { related: lifeOf(i32[at]) },
+    'api-misuse',
+    `${reclaiming ? 'reclaim' : `work on ${queueName(own)}`} flushed ${queueName(queue)}, which lacks WQ_MEM_RECLAIM`,
+    'Linux warns of this: that work may need memory before it can start. Queue it on a workqueue with WQ_MEM_RECLAIM.',
   );
 }
 
-function enter(work: Work, call: string): number {
-  point(Ev.write, i32[work.$at + Header.label], 0);
-  if (settings.tracing)
-    retell(`${call} ${describeWork(work)}${i32[work.$at + Item.pending] !== 0 ? ', which is pending' : ''}`);
-  const id = i32[live(work) + Item.function];
-  if (id === 0) report('api-misuse', 'work used before init', 'A work item needs init() before anything else.');
-  return id;
+export function usableQueue(queue: Workqueue | null): number {
+  if (queue === null) return 0;
+  if (!(queue instanceof Workqueue)) throw new TypeError("work is queued on a Workqueue, or with none on the system's");
+  if (flagsOf(live(queue)) & Queue.usable) return queue.$at;
+  return report(
+    'api-misuse',
+    'a workqueue was used before init or after destroy',
+    `${queueName(queue.$at)} is not there.`,
+  );
 }
 
-/** As in Linux, lockdep hears of a wait only if the item is queued or running. */
-function mightWaitFor(work: Work, id: number): void {
-  if (locked(() => i32[work.$at + Item.pending] !== 0 || runnerOf(work.$ref) !== 0)) mightLock(id);
+function assertDestroyed(at: number): void {
+  if (flagsOf(at) !== 0)
+    report('leak', `the workqueue ${queueName(at)} leaked`, 'A workqueue needs destroy() before it is freed.');
 }
 
-export class Work extends coreStruct('work', { state: words(5) }, { beforeFree: assertNotQueued }) {
+/** Needs the pool's lock. Whether the queue has an item, queued or running, from no later than that ticket. */
+function hasWork(queue: number, ticket: number): boolean {
+  const isQueued = (at: number): boolean => i32[at + Item.queue] === queue && i32[at + Item.ticket] <= ticket;
+  const isRunning = (at: number): boolean =>
+    i32[at + Actor.workQueue] === queue && i32[at + Actor.workTicket] <= ticket;
+  return i32[linkWhere(isQueued)] !== 0 || runnerWhere(isRunning) !== 0;
+}
+
+function flushQueue(queue: Workqueue, drains: boolean): void {
+  mightSleep();
+  const name = i32[queue.$at + Header.label];
+  point(Ev.write, name, 0);
+  if (settings.tracing) retell(`${drains ? 'destroy' : 'flush'} ${nameOf(queue)}`);
+  const at = usableQueue(queue);
+  mightLock(name);
+  const ticket = drains ? Infinity : inPool(lastTicket);
+  if (inPool(() => hasWork(at, ticket))) checkFlush(at);
+  awaitPool(name, () => !hasWork(at, ticket), { object: at });
+}
+
+export class Workqueue extends coreStruct(
+  'workqueue',
+  { flags: words(1) },
+  { isLock: true, beforeFree: assertDestroyed },
+) {
   static {
     useAsView(this);
   }
 
-  init(run: WorkFunction): void {
-    const { id } = run;
-    if (!functions.has(id)) throw new TypeError('Work.init needs the result of workFunction()');
-    if (i32[live(this) + Item.pending] !== 0)
-      report(
-        'api-misuse',
-        'work was initialised while queued',
-        "That corrupts the queue's list. Cancel or flush it first.",
-      );
-    i32[this.$at + Item.function] = id;
+  /** `flags` is made of WQ_MEM_RECLAIM and WQ_ORDERED. */
+  init(flags: number = 0): void {
+    if (!Number.isInteger(flags) || flags & ~(WQ_MEM_RECLAIM | WQ_ORDERED))
+      throw new RangeError(`a workqueue's flags are WQ_MEM_RECLAIM and WQ_ORDERED, not ${String(flags)}`);
+    assertDestroyed(live(this));
+    i32[this.flags] = flags | Queue.usable;
+    i32[hasQueues] = 1;
   }
 
-  /** Returns false if it was already pending, or is being cancelled. */
-  queue(): boolean {
-    enter(this, 'queue');
-    const queued = locked(() => {
-      const at = live(this);
-      if (i32[at + Item.pending] !== 0 || i32[at + Item.cancellers] !== 0) return false;
-      i32[at + Item.pending] = 1;
-      i32[at + Item.next] = 0;
-      i32[at + Item.turn]++;
-      i32[linkWhere(() => false)] = this.$ref;
-      i32[pool + Pool.unfinished]++;
-      return true;
-    });
-    if (!queued) return false;
-    addKworkerIfNeeded();
-    wakeWaiters(pool + Pool.changed);
-    return true;
-  }
-
-  /** Waits for the last queueing so far to finish. */
+  /** Waits for all that has been queued so far, but not for work that is still delayed. */
   flush(): void {
-    mightSleep();
-    const id = enter(this, 'flush');
-    mightWaitFor(this, id);
-    const { $at: at, $ref: reference } = this;
-    const turn = locked(() => i32[at + Item.turn]);
-    const finished = (): boolean => {
-      const runner = runnerOf(reference);
-      if (runner !== 0 && i32[runner + Actor.workTurn] <= turn) return false;
-      return i32[at] !== reference || i32[at + Item.pending] === 0 || i32[at + Item.turn] > turn;
-    };
-    waitUntil(pool + Pool.changed, id, () => locked(finished), { object: at });
+    flushQueue(this, false);
   }
 
-  /** Takes it off the queue without waiting for a run in progress. Returns whether it was pending. */
-  cancel(): boolean {
-    enter(this, 'cancel');
-    const pending = locked(() => dequeue(this.$ref));
-    if (pending) wakeWaiters(pool + Pool.changed);
-    return pending;
+  /** Waits until it is empty, work that its work queues included. */
+  destroy(): void {
+    flushQueue(this, true);
+    const delayed = inPool(() => delayedOn(this.$at));
+    if (delayed !== undefined)
+      report(
+        'use-after-free',
+        `a workqueue was destroyed with ${labelName(i32[delayed + Item.function])} still delayed`,
+        'Its timer would queue it on freed memory. Cancel or flush delayed work first.',
+      );
+    i32[this.flags] = 0;
   }
-
-  /** On return it is neither pending nor running, even if it queues itself. */
-  cancelSync(): boolean {
-    mightSleep();
-    const id = enter(this, 'cancelSync');
-    const pending = locked(() => {
-      i32[live(this) + Item.cancellers]++;
-      return dequeue(this.$ref);
-    });
-    if (pending) wakeWaiters(pool + Pool.changed);
-    mightWaitFor(this, id);
-    waitUntil(pool + Pool.changed, id, () => locked(() => runnerOf(this.$ref) === 0), { object: this.$at });
-    locked(() => i32[live(this) + Item.cancellers]--);
-    return pending;
-  }
-}
-
-function dequeue(reference: number): boolean {
-  const link = linkWhere((other) => other === reference);
-  if (i32[link] === 0) return false;
-  unlink(link);
-  i32[pool + Pool.unfinished]--;
-  return true;
-}
-
-export function drainWork(): void {
-  const drained = (): boolean => locked(() => i32[pool + Pool.unfinished] === 0);
-  waitUntil(pool + Pool.changed, ALL_WORK, drained, { mode: WaitMode.idle });
-}
-
-export function stopKworkers(): void {
-  drainWork();
-  locked(() => (i32[pool + Pool.stopping] = 1));
-  wakeWaiters(pool + Pool.changed);
-  join(pool + Pool.members);
 }

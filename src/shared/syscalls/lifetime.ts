@@ -13,7 +13,7 @@ import { mmWatch } from '../mm/watch.js';
 import { invalidateRangeEnd, invalidateRangeStart, releaseNotifiers } from '../notifier/invalidate.js';
 import { zapVma } from '../pgtable/zap.js';
 import { expectWorkOn } from '../sched/progress.js';
-import { workFunction } from '../sync/workqueue.js';
+import { workFunction } from '../sync/work.js';
 
 /** Close to the end of its range, so that every long run crosses the wrap. */
 const FIRST_SEQUENCE = -16;

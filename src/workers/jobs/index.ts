@@ -2,7 +2,7 @@
 import { settings } from '../../shared/actor/cpu.js';
 import { asDriver } from '../../shared/actor/running-driver.js';
 import type { ActorReport, TraceEvent } from '../../shared/base/finding.js';
-import type { AnyDriver } from '../../shared/framework/define.js';
+import type { AnyDriver } from '../../shared/framework/driver.js';
 import { lockStatistics } from '../../shared/lockdep/lock-stats.js';
 import { snapshotActors } from '../../shared/log/snapshot.js';
 import { settingsBoard } from '../../shared/sched/actors.js';

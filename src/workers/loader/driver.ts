@@ -1,6 +1,7 @@
 // Loads the driver on this thread. Whatever is wrong with a user's comes out as a BAD_DRIVER error with its line.
 import { runInNewContext } from 'node:vm';
-import { type AnyDriver, definitionSite, isDriver, PartError, partNames } from '../../shared/framework/define.js';
+import { definitionSite, isDriver, PartError, partNames } from '../../shared/framework/define.js';
+import type { AnyDriver } from '../../shared/framework/driver.js';
 import { installDriver } from '../../shared/framework/install.js';
 import { siteIn } from '../../shared/log/site.js';
 import { checkImports, checkSpelling, checkState } from './checks.js';

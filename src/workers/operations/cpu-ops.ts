@@ -5,7 +5,7 @@ import { EFAULT, EINTR, ENOMEM, ESRCH } from '../../shared/base/errno.js';
 import { PAGE_SIZE, PROGRAM_BASE } from '../../shared/base/page.js';
 import { checkFailure } from '../../shared/check/failures.js';
 import { accessed, cpuAccess } from '../../shared/fault/access.js';
-import { pinUserPages } from '../../shared/fault/gup.js';
+import { pinPages } from '../../shared/fault/gup.js';
 import { VM_FAULT_OOM, VM_FAULT_RETRY, VM_FAULT_SIGBUS } from '../../shared/fault/vm-fault.js';
 import { Touch } from '../../shared/frames/values.js';
 import {
@@ -23,7 +23,6 @@ import { oomReap } from '../../shared/reclaim/oom.js';
 import { reclaim } from '../../shared/reclaim/reclaim.js';
 import { madeProgress } from '../../shared/sched/progress.js';
 import { cpuRelax } from '../../shared/sync/time.js';
-import { mmput } from '../../shared/syscalls/lifetime.js';
 import { madvise } from '../../shared/syscalls/madvise.js';
 import { mmap, munmap } from '../../shared/syscalls/mmap.js';
 import { mprotect } from '../../shared/syscalls/mprotect.js';
@@ -33,7 +32,7 @@ import { okWith, status } from '../program/format.js';
 import { ADVICE, type CpuOpName, MAPPING_KINDS, type Op, UFFD_FILLS } from '../program/vocabulary.js';
 import { type Listener, takeHeard } from './listener.js';
 import { killForMemory, signalOthers } from './oom-victim.js';
-import { enterProcess, keepPins, mmOfProcess, type Process, programFile, terminate, unpinAll } from './process.js';
+import { asSystemCall, keepPins, leaveSystem, type Process, programFile, terminate, unpinAll } from './process.js';
 import { fillWithZero, startUffdHandler } from './uffd-handler.js';
 
 export const addressOfPage = (page: number): number => PROGRAM_BASE + page * PAGE_SIZE;
@@ -101,7 +100,7 @@ function map(mm: Mm, op: Op): number {
 function pin(mm: Mm, op: Op, process: Process): number {
   const pages: number[] = [];
   mm.mmapLock.downRead();
-  const pinned = op.count === 0 ? 0 : pinUserPages(mm, startOf(op), endOf(op), pages);
+  const pinned = op.count === 0 ? 0 : pinPages(mm, startOf(op), endOf(op), pages);
   mm.mmapLock.upRead();
   return keepPins(process, pages) || (pinned < 0 ? pinned : pinned < op.count ? -EFAULT : 0);
 }
@@ -121,10 +120,7 @@ type Handler = (process: Process, op: Op) => string;
 /** For an operation that needs the address space. It returns its result, or an errno. */
 function inProcess(run: (mm: Mm, op: Op, process: Process) => string | number): Handler {
   return (process, op) => {
-    if (!enterProcess(process)) return status(-ESRCH);
-    const mm = mmOfProcess(process);
-    const result = run(mm, op, process);
-    mmput(mm);
+    const result = asSystemCall(process, (mm) => run(mm, op, process));
     return typeof result === 'string' ? result : status(result);
   };
 }
@@ -159,5 +155,6 @@ export const CPU_HANDLERS: Record<CpuOpName, Handler> = {
   'oom-reap': inProcess(reap),
   kill: alwaysOk(killOthers),
   terminate: alwaysOk(terminate),
+  'exit-parent': ({ parent }) => (parent ? (leaveSystem(parent), 'ok') : status(-ESRCH)),
   'fail-alloc': alwaysOk((_, op) => (cpu.failAllocation = op.count)),
 };

@@ -1,34 +1,34 @@
 // What a process asks of a device, and how that reaches the driver.
 import { settings } from '../../shared/actor/cpu.js';
 import { excuseCount } from '../../shared/actor/excuses.js';
-import { asDriver } from '../../shared/actor/running-driver.js';
-import { EAGAIN, EBUSY, EFAULT, EINVAL, EOPNOTSUPP, EPERM, ETIME, ETIMEDOUT } from '../../shared/base/errno.js';
+import { EFAULT, EINVAL, ENODEV, EPERM } from '../../shared/base/errno.js';
 import { describePage, describeRange, PAGE_SIZE } from '../../shared/base/page.js';
 import { checkFailure } from '../../shared/check/failures.js';
 import { deviceAccess } from '../../shared/device/access.js';
+import { getDevice, isLeaving, putDevice } from '../../shared/device/devices.js';
+import type { Hardware } from '../../shared/device/types.js';
 import { accessed } from '../../shared/fault/access.js';
 import { deviceOf, Pfn, Zone } from '../../shared/frames/frame.js';
-import { deviceById } from '../../shared/frames/pgmap.js';
 import { Touch } from '../../shared/frames/values.js';
 import { freeFrames } from '../../shared/frames/zones.js';
-import type { AnyDriver } from '../../shared/framework/define.js';
+import { asHandler, probeDevice, removeDevice } from '../../shared/framework/binding.js';
+import { runsJobs } from '../../shared/framework/define.js';
+import type { AnyDriver } from '../../shared/framework/driver.js';
 import { type BaseMirror, putMirror } from '../../shared/framework/mirror.js';
 import { HMM_PFN_ERROR, HMM_PFN_VALID, HMM_PFN_WRITE, hmmPfnToMapOrder, hmmPfnToPage } from '../../shared/hmm/range.js';
 import { hit, Path } from '../../shared/log/paths.js';
-import { answer, remark } from '../../shared/log/remarks.js';
-import { report } from '../../shared/log/report.js';
+import { remark } from '../../shared/log/remarks.js';
 import { forgetReturns } from '../../shared/log/returns.js';
 import { hasUsers } from '../../shared/mm/refs.js';
 import { madeProgress } from '../../shared/sched/progress.js';
-import { assertReturnedClean } from '../../shared/sync/workqueue.js';
 import { okWith, status, UNSUPPORTED } from '../program/format.js';
 import type { DeviceOpName, Op } from '../program/vocabulary.js';
 import { addressOfPage, endOf, operandOf, startOf } from './cpu-ops.js';
+import { ALWAYS_LEGAL, driver, returned } from './driver-results.js';
 import { ioctlIndex } from './encode.js';
-import { closeDevice, type Process, useMirror } from './process.js';
+import { bind, collectJobs, runJob, startJob, unbind } from './job-ops.js';
+import { asSystemCall, closeDevice, inheritDevice, type Process, useMirror } from './process.js';
 
-/** A driver may give up after a timeout or some tries, or decline memory of a kind it does not handle. */
-const ALWAYS_LEGAL = [-EBUSY, -EAGAIN, -ETIME, -ETIMEDOUT, -EOPNOTSUPP];
 const DECLINED = ALWAYS_LEGAL.map((error) => status(error));
 /** After this many misses at one page, ask for fewer pages from then on if the request hardly fits in free memory. */
 const PATIENT_MISSES = 3;
@@ -44,29 +44,22 @@ const NEEDS: Partial<Record<DeviceOpName, keyof AnyDriver>> = {
   evict: 'evict',
   exclusive: 'exclusive',
   'check-exclusive': 'exclusive',
+  remove: 'probe',
+  probe: 'probe',
+  inherit: 'processContext',
 };
 
-const driver = (): Required<AnyDriver> => asDriver();
+const ACCESSES: DeviceOpName[] = ['read', 'read-unlockable', 'write', 'write-unlockable', 'add'];
+const JOB_OPS: DeviceOpName[] = ['bind', 'unbind', 'submit-read', 'submit-write', 'wait'];
 
 export function isOffered(name: DeviceOpName): boolean {
+  if (JOB_OPS.includes(name)) return runsJobs(driver());
   const callback = NEEDS[name];
-  return name === 'ioctl'
-    ? Object.keys(driver().ioctls ?? {}).length > 0
-    : !callback || driver()[callback] !== undefined;
-}
-
-function returned(callback: string, result: unknown): number {
-  assertReturnedClean();
-  if (Number.isInteger(result)) return answer(callback, result as number);
-  const what = result instanceof Promise ? 'a promise' : String(result);
-  return report(
-    'api-misuse',
-    `${callback} did not return a number`,
-    `It must return 0 or a negative errno, not ${what}.`,
-  );
+  return name === 'ioctl' ? Object.keys(driver().ioctls ?? {}).length > 0 : !callback || Boolean(driver()[callback]);
 }
 
 function access(mirror: BaseMirror, op: Op, touch: Touch, unlockable: boolean): string {
+  if (mirror.$buffers) return runJob(mirror, op, touch === Touch.store, unlockable);
   const { mm, $context: context } = mirror;
   const write = touch !== Touch.load;
   const excuses = excuseCount();
@@ -80,6 +73,7 @@ function access(mirror: BaseMirror, op: Op, touch: Touch, unlockable: boolean): 
       i++;
       continue;
     }
+    if (isLeaving(context)) return status(-ENODEV);
     // Queues that the process's exit has left stopped raise no fault.
     if (context.stops > 0 && !hasUsers(mm)) return status(-EFAULT);
     hit(Path.deviceFault);
@@ -94,13 +88,14 @@ function access(mirror: BaseMirror, op: Op, touch: Touch, unlockable: boolean): 
           ? `faultAtomic ${describePage(start)}`
           : `fault ${describeRange(start, end)} for ${write ? 'write' : 'read'}`,
       );
-    const error =
+    const error = asHandler(context.device as Hardware, () =>
       touch === Touch.add
         ? returned('faultAtomic', driver().faultAtomic(mirror, start))
-        : returned('fault', driver().fault(mirror, { start, end, write, unlockable }));
+        : returned('fault', driver().fault(mirror, { start, end, write, unlockable })),
+    );
     if (error >= 0) continue;
     const result = status(error);
-    if (touch !== Touch.add && !ALWAYS_LEGAL.includes(error))
+    if (touch !== Touch.add && !ALWAYS_LEGAL.includes(error) && !isLeaving(context))
       checkFailure(mm, { who: 'device', start, end, write, stamp, excuses, result });
     return result;
   }
@@ -138,7 +133,51 @@ function ioctl(mirror: BaseMirror, op: Op): string | number {
   return call ? returned(`ioctl ${op.ioctl}`, call.call(driver(), mirror, startOf(op), endOf(op))) : UNSUPPORTED;
 }
 
-const ON_MIRROR: Record<Exclude<DeviceOpName, 'evict' | 'close'>, (mirror: BaseMirror, op: Op) => string | number> = {
+/** A run in which the driver did nothing must not pass for a test of it. */
+function counted(result: string): string {
+  if (result === UNSUPPORTED) return result;
+  hit(Path.deviceOpsReached);
+  if (!DECLINED.includes(result)) hit(Path.deviceOpsServed);
+  return result;
+}
+
+function evict(dev: number): number {
+  const device = getDevice(dev);
+  if (!device) return -ENODEV;
+  // Eviction is the driver's own background work, which its removal would end first.
+  const error = asHandler(device, () => (driver().evict(device), 0));
+  putDevice(device);
+  if (error === 0) counted('ok');
+  return error;
+}
+
+function close(process: Process, dev: number): number {
+  // A process that has exited closes its files with no address space.
+  if (driver().processContext) asSystemCall(process, () => closeDevice(process, dev));
+  closeDevice(process, dev);
+  return 0;
+}
+
+function remove(dev: number): number {
+  const error = removeDevice(dev);
+  if (error !== 0) return error;
+  hit(Path.deviceRemoved);
+  counted('ok');
+  return 0;
+}
+
+const ON_DEVICE = {
+  evict: (_, dev) => evict(dev),
+  close,
+  inherit: inheritDevice,
+  remove: (_, dev) => remove(dev),
+  probe: (_, dev) => probeDevice(dev),
+} satisfies Partial<Record<DeviceOpName, (process: Process, dev: number) => number>>;
+
+const ON_MIRROR: Record<
+  Exclude<DeviceOpName, keyof typeof ON_DEVICE>,
+  (mirror: BaseMirror, op: Op) => string | number
+> = {
   read: (mirror, op) => access(mirror, op, Touch.load, false),
   'read-unlockable': (mirror, op) => access(mirror, op, Touch.load, true),
   write: (mirror, op) => access(mirror, op, Touch.store, false),
@@ -151,29 +190,29 @@ const ON_MIRROR: Record<Exclude<DeviceOpName, 'evict' | 'close'>, (mirror: BaseM
   exclusive: (mirror, op) => returned('exclusive', driver().exclusive(mirror, startOf(op), endOf(op))),
   'check-exclusive': checkExclusive,
   ioctl,
+  bind,
+  unbind,
+  'submit-read': (mirror, op) => startJob(mirror, op, false),
+  'submit-write': (mirror, op) => startJob(mirror, op, true),
+  wait: (mirror) => collectJobs(mirror, 0),
 };
 
-/** A run in which the driver did nothing must not pass for a test of it. */
-function counted(result: string): string {
-  if (result === UNSUPPORTED) return result;
-  hit(Path.deviceOpsReached);
-  if (!DECLINED.includes(result)) hit(Path.deviceOpsServed);
-  return result;
+function onMirror(process: Process, op: Op): string | number {
+  const mirror = useMirror(process, op.dev);
+  if (typeof mirror === 'number') return mirror;
+  const result = ON_MIRROR[op.name as keyof typeof ON_MIRROR](mirror, op);
+  putMirror(mirror);
+  return counted(typeof result === 'string' ? result : status(result));
 }
 
 export function runDeviceOp(process: Process, op: Op): string {
   const name = op.name as DeviceOpName;
   if (name !== 'close') hit(Path.deviceOpsAsked);
   if (!isOffered(name)) return UNSUPPORTED;
-  if (name === 'evict' || name === 'close') {
-    if (name === 'evict') driver().evict(deviceById(op.dev));
-    else closeDevice(process, op.dev);
-    return name === 'evict' ? counted('ok') : 'ok';
-  }
-  if (op.count === 0) return status(-EINVAL);
-  const mirror = useMirror(process, op.dev);
-  if (typeof mirror === 'number') return status(mirror);
-  const result = ON_MIRROR[name](mirror, op);
-  putMirror(mirror);
-  return counted(typeof result === 'string' ? result : status(result));
+  if (name in ON_DEVICE) return status(ON_DEVICE[name as keyof typeof ON_DEVICE](process, op.dev));
+  if (op.count === 0 && name !== 'wait') return status(-EINVAL);
+  // A device faults by itself, whatever has become of the process.
+  const isCall = driver().processContext && (runsJobs(driver()) || !ACCESSES.includes(name));
+  const result = isCall ? asSystemCall(process, () => onMirror(process, op)) : onMirror(process, op);
+  return typeof result === 'string' ? result : status(result);
 }

@@ -1,6 +1,6 @@
 // An operation as four numbers, for the actor's record and the trace.
 import { asDriver } from '../../shared/actor/running-driver.js';
-import type { AnyDriver } from '../../shared/framework/define.js';
+import type { AnyDriver } from '../../shared/framework/driver.js';
 import { OP_CODES, OP_NAMES } from '../program/packed.js';
 import { makeOp, type Op } from '../program/vocabulary.js';
 

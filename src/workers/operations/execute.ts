@@ -3,21 +3,19 @@ import * as atomic from '../../shared/actor/atomic.js';
 import { cpu, settings } from '../../shared/actor/cpu.js';
 import { f64, i32, staticWords } from '../../shared/arena/arena.js';
 import { putText } from '../../shared/arena/text.js';
-import { ESRCH } from '../../shared/base/errno.js';
 import { Actor } from '../../shared/base/layout.js';
 import { Ev } from '../../shared/log/events.js';
 import { hit, Path } from '../../shared/log/paths.js';
 import { note, record } from '../../shared/log/trace.js';
 import { expectWorkOn, madeProgress } from '../../shared/sched/progress.js';
-import { assertReturnedClean } from '../../shared/sync/workqueue.js';
+import { assertReturnedClean } from '../../shared/sync/kworkers.js';
 import { forkMm } from '../../shared/syscalls/fork.js';
-import { mmput } from '../../shared/syscalls/lifetime.js';
 import { status } from '../program/format.js';
 import { argumentsOf, CPU, type CpuOpName, makeOp, type Op } from '../program/vocabulary.js';
 import { CPU_HANDLERS } from './cpu-ops.js';
 import { runDeviceOp } from './device-ops.js';
 import { opCode } from './encode.js';
-import { createProcess, enterProcess, exitProcess, mmOfProcess, type Process } from './process.js';
+import { asSystemCall, createProcess, exitProcess, type Process } from './process.js';
 
 const MAX_TRACED_RESULT = 120;
 const FORK = makeOp('fork');
@@ -54,6 +52,7 @@ function begin(process: Process, op: Op): void {
   i32[at + Actor.process] = process.$ref;
   // A barrier: the killer sets the flag first, then looks for busy actors.
   if (atomic.add(process.killed, 0) !== 0) i32[at + Actor.signal] = 1;
+  cpu.pid = process.pid;
   cpu.userfaultFailed = false;
   cpu.startsOperation = true;
   note(Ev.operation, code, op.page, op.count, op.value);
@@ -78,13 +77,12 @@ export function execute(process: Process, op: Op): string {
 /** Forks, runs `body` in the child, and waits for its exit. Returns "ok" or why there was no child. */
 export function inChild(parent: Process, body: (child: Process) => void): string {
   begin(parent, FORK);
-  const alive = enterProcess(parent);
-  const mm = alive ? forkMm(mmOfProcess(parent)) : -ESRCH;
-  if (alive) mmput(mmOfProcess(parent));
+  const mm = asSystemCall(parent, forkMm);
   const result = status(typeof mm === 'number' ? mm : 0);
   end(result);
   if (typeof mm === 'number') return result;
   const child = createProcess(mm, parent.listener !== null);
+  child.parent = parent;
   body(child);
   begin(child, EXIT);
   exitProcess(child);

@@ -29,7 +29,7 @@ const THREAD = defineRole('thread', (ordinal, opener) => {
 
 /** Opening is not what the threads are there to race on. */
 function openDevices(process: Process, ops: readonly Op[]): void {
-  for (const dev of new Set(ops.map((op) => op.dev))) {
+  for (const dev of new Set(ops.filter(({ name }) => name !== 'remove' && name !== 'probe').map((op) => op.dev))) {
     const mirror = dev === CPU ? 0 : useMirror(process, dev);
     if (typeof mirror !== 'number') putMirror(mirror);
   }

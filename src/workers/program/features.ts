@@ -19,6 +19,8 @@ export const FEATURES = [
   'exit',
   'close',
   'ioctl',
+  'remove',
+  'processes',
 ] as const;
 
 export type Feature = (typeof FEATURES)[number];

@@ -46,6 +46,7 @@ export const CPU_OPS = {
   terminate: [],
   'fail-alloc': ['N'],
   heard: ['P', 'N'],
+  'exit-parent': [],
 } as const satisfies Record<string, readonly Argument[]>;
 
 export const DEVICE_OPS = {
@@ -63,6 +64,14 @@ export const DEVICE_OPS = {
   'check-exclusive': ['P', 'N'],
   ioctl: ['NAME', 'P', 'N'],
   close: [],
+  bind: ['P', 'N', 'PROT'],
+  unbind: ['P', 'N'],
+  'submit-read': ['P', 'N'],
+  'submit-write': ['P', 'N', 'V'],
+  wait: [],
+  inherit: [],
+  remove: [],
+  probe: [],
 } as const satisfies Record<string, readonly Argument[]>;
 
 export type CpuOpName = keyof typeof CPU_OPS;

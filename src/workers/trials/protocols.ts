@@ -8,8 +8,9 @@ import { usedFrames } from '../../shared/frames/zones.js';
 import { Path } from '../../shared/log/paths.js';
 import { mmapWriteLock, mmapWriteUnlock } from '../../shared/mm/mmap-lock.js';
 import { madeProgress } from '../../shared/sched/progress.js';
+import { isOffered } from '../operations/device-ops.js';
 import { mmOfProcess, type Process } from '../operations/process.js';
-import { CPU, makeOp, type Op } from '../program/vocabulary.js';
+import { CPU, makeOp, type Op, PROTECTIONS } from '../program/vocabulary.js';
 import {
   atRate,
   defineTrial,
@@ -45,6 +46,24 @@ export const invalidations = defineTrial<{ threads: number; rest: number }>({
       pause(2 * rest * cpu.random.next());
       const discard = madviseOp(lonePage(index, invalidation.length), 1, 'dontneed');
       invalidation.push(timed(() => perform(process, discard)));
+    } while (invalidation.length < PAGES_A_THREAD && timeLeft());
+    return { times: { invalidation } };
+  },
+});
+
+/** A thread discards a page that every device has bound and has just run a job on, and then has it bound again. */
+export const boundPage = defineTrial<object>({
+  threads: () => 1,
+  before: (_, process) => populate(process, 0, 1),
+
+  thread(_index, _params, process) {
+    const invalidation: number[] = [];
+    do {
+      for (let dev = 0; dev < settings.gpus; dev++) {
+        if (isOffered('bind')) perform(process, makeOp('bind', dev, 0, 1, PROTECTIONS.indexOf('rw')));
+        perform(process, makeOp('write', dev, 0, 1, 1));
+      }
+      invalidation.push(timed(() => perform(process, madviseOp(0, 1, 'dontneed'))));
     } while (invalidation.length < PAGES_A_THREAD && timeLeft());
     return { times: { invalidation } };
   },

@@ -25,6 +25,10 @@ const RW = PROTECTIONS.indexOf('rw');
 /** A short program has few draws, and a feature that it never uses is wasted on it. */
 const FOCUSED_FEATURE_WEIGHT = 2;
 
+function forked(steps: Op[][]): Op[] {
+  return [makeOp('fork'), ...steps.filter((ops) => ops[0]?.name !== 'fork').flat(), makeOp('exit')];
+}
+
 export class Generator {
   private readonly spans: Spans;
   private readonly cpuChoices: Choice[];
@@ -89,7 +93,13 @@ export class Generator {
 
   /** Writes or reads all the pages that operations are likely to touch. */
   sweep(name: 'read' | 'write' | 'read-unlockable' | 'write-unlockable', dev: number = CPU): Op[] {
-    return this.spans.likely().map((span) => makeOp(name, dev, ...span, name.startsWith('write') ? this.value() : 0));
+    return this.spans.likely().map((span) => makeOp(name, dev, ...span, name.includes('write') ? this.value() : 0));
+  }
+
+  /** Binds the pages that the threads fight over, by running a job on them. */
+  firstJob(): Op[] {
+    const write = this.random.chance(0.7);
+    return [makeOp(write ? 'submit-write' : 'submit-read', 0, ...this.spans.access(), write ? this.value() : 0)];
   }
 
   /** Sends those pages to swap or their file. A write that was never recorded is lost only then. */
@@ -159,7 +169,26 @@ export class Generator {
     const body = Array.from({ length: random.below(4) }, () =>
       random.chance(0.5) ? this.device(this.anyDevice()) : this.cpu(),
     );
-    return [makeOp('fork'), ...body.filter((ops) => ops[0]?.name !== 'fork').flat(), makeOp('exit')];
+    return forked(body);
+  }
+
+  /** A child that works on the device beside its parent: through its own file or the parent's, and maybe after it. */
+  private child(dev: number): Op[] {
+    const { random } = this;
+    const start = isOffered('inherit') && random.chance(0.6) ? [makeOp('inherit', dev)] : [];
+    const steps = Array.from({ length: 1 + random.below(4) }, () =>
+      random.chance(0.75) ? this.device(dev) : this.cpu(),
+    );
+    // A long run has little to do once its first process has gone.
+    if (random.chance(this.mix.focus ? 0.25 : 0.003))
+      steps.splice(random.below(steps.length + 1), 0, [makeOp('exit-parent')]);
+    return forked([start, ...steps]);
+  }
+
+  /** An open file stays with the instance that has gone, until it is closed. */
+  private unbind(dev: number): Op[] {
+    const names = this.mix.focus && this.random.chance(0.5) ? ['remove'] : ['remove', 'probe', 'close'];
+    return names.map((name) => makeOp(name as DeviceOpName, dev));
   }
 
   private listCpuChoices(): Choice[] {
@@ -185,6 +214,8 @@ export class Generator {
       [0.3, 'uffd', () => [makeOp('uffd-fill', CPU, 0, 0, 0, random.chance(0.3) ? 1 : 0)]],
       [2, 'mremap', () => this.remap()],
       [2, 'fork', () => this.fork()],
+      [6, 'processes', () => this.child(this.random.chance(0.75) ? 0 : this.anyDevice())],
+      [this.mix.focus ? 5 : 0.3, 'remove', () => this.unbind(this.random.chance(0.75) ? 0 : this.anyDevice())],
       [5, 'swap', () => [this.advise('pageout', this.spans.access(0.02))]],
       [1.5, 'swap', () => [this.advise('free', this.spans.access(0.02))]],
       [thp ? 1 : 0, 'thp', () => [this.advise('collapse', [thp.first, thp.pages])]],
@@ -205,7 +236,7 @@ export class Generator {
     ): Choice => [
       isOffered(name) ? weight : 0,
       feature,
-      (dev) => [makeOp(name, dev, ...span(), name.startsWith('write') ? this.value() : name === 'add' ? 1 : 0)],
+      (dev) => [makeOp(name, dev, ...span(), name.includes('write') ? this.value() : name === 'add' ? 1 : 0)],
     ];
     const nothing = (): Span => [0, 0];
     const thp = this.mix.areas.find(({ kind }) => kind === 'thp');
@@ -214,6 +245,7 @@ export class Generator {
     ];
     // The plain fault only fails on a page that userfaultfd has yet to supply.
     const plain = this.has('uffd') ? 1 : 2;
+    const bind = (dev: number): Op[] => [makeOp('bind', dev, ...this.spans.buffer(), random.chance(0.7) ? RW : RW - 1)];
     return [
       on(plain, null, 'read'),
       on(5, null, 'read-unlockable'),
@@ -229,6 +261,12 @@ export class Generator {
       on(0.3, 'exclusive', 'check-exclusive'),
       on(0.7, 'close', 'close', nothing),
       [7, 'ioctl', ioctl],
+      // Buffers stay and jobs run on, so these make most of the races that such a device has.
+      on(14, null, 'submit-write', () => this.spans.buffer()),
+      on(10, null, 'submit-read', () => this.spans.buffer()),
+      [isOffered('bind') ? 1.5 : 0, null, bind],
+      on(this.mix.focus ? 3 : 10, null, 'unbind', () => this.spans.layout()),
+      on(2, null, 'wait', nothing),
     ];
   }
 }

@@ -1,6 +1,7 @@
 // A mix says which features are on and where in the address space the action is.
 import { HPAGE_PAGES } from '../../shared/base/page.js';
 import type { Random } from '../../shared/base/random.js';
+import { driverTypes } from '../../shared/framework/types.js';
 import { isOffered } from '../operations/device-ops.js';
 import { type Feature, FEATURES } from '../program/features.js';
 
@@ -25,7 +26,16 @@ export interface Mix {
   focus?: Focus;
 }
 
+const LIFETIMES: Feature[] = ['remove', 'processes'];
+
+/** Whether the driver can tell one process from another, or shares anything between them. */
+function knowsProcesses(): boolean {
+  return isOffered('inherit') || isOffered('probe') || Boolean(driverTypes.module ?? driverTypes.process);
+}
+
 function isPossible(feature: Feature): boolean {
+  if (feature === 'remove') return isOffered('remove');
+  if (feature === 'processes') return knowsProcesses();
   if (feature === 'migrate') return isOffered('migrate');
   if (feature === 'exclusive') return isOffered('exclusive') || isOffered('add');
   return feature !== 'ioctl' || isOffered('ioctl');
@@ -33,7 +43,9 @@ function isPossible(feature: Feature): boolean {
 
 /** The features that the driver can take part in, each with the given chance. */
 export function drawFeatures(random: Random, chanceOf: (feature: Feature) => number): Feature[] {
-  return FEATURES.filter((feature) => random.chance(chanceOf(feature)) && isPossible(feature));
+  // The later ones cost a driver that cannot take part in them no draw, so its seeds mean what they did.
+  const known = FEATURES.filter((feature) => !LIFETIMES.includes(feature) || isPossible(feature));
+  return known.filter((feature) => random.chance(chanceOf(feature)) && isPossible(feature));
 }
 
 export function makeMix(random: Random, features: Feature[], gpus: number, pages: number): Mix {

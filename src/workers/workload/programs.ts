@@ -1,6 +1,7 @@
 // Small threaded programs for hunts: fresh ones, and variations on those that reached something new.
 import { HPAGE_PAGES } from '../../shared/base/page.js';
 import type { Random } from '../../shared/base/random.js';
+import { isOffered } from '../operations/device-ops.js';
 import type { Feature } from '../program/features.js';
 import { makeOp, type Op, type Program } from '../program/vocabulary.js';
 import { Generator } from './generator.js';
@@ -27,6 +28,8 @@ const CHANCES: Partial<Record<Feature, number>> = {
   thp: 0.14,
   hugetlb: 0.18,
   special: 0.05,
+  remove: 0.35,
+  processes: 0.4,
 };
 const USUAL_CHANCE = 0.15;
 /** Drivers work in batches of some power of two, so the longer ones are just past one. */
@@ -74,6 +77,7 @@ function drawSetup(generator: Generator, random: Random): Op[][] {
   if (random.chance(generator.has('uffd') ? 0.2 : 0.7)) setup.push(generator.sweep('write'));
   if (random.chance(0.25))
     setup.push(generator.sweep(random.pick(['read-unlockable', 'write-unlockable'] as const), 0));
+  if (isOffered('bind') && random.chance(0.6)) setup.push(generator.firstJob());
   for (let i = random.pick([0, 0, 0, 1, 1, 2]); i > 0; i--)
     setup.push(random.chance(0.6) ? deviceStep(generator, random) : generator.cpu());
   return setup;

@@ -25,6 +25,12 @@ export class Spans {
     return this.random.chance(0.75) ? [focus.first, focus.pages] : this.partOf(focus);
   }
 
+  /** For a job. It can reach buffers that it does not list, so it is often about other pages than the rest. */
+  buffer(): Span {
+    const { focus } = this.mix;
+    return focus && this.random.chance(0.35) ? this.beside(focus) : this.access();
+  }
+
   /** For a change of mappings or rights. A hugetlb mapping can only change as a whole. */
   layout(area: Area = this.area()): Span {
     const { random } = this;
