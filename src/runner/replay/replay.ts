@@ -38,6 +38,7 @@ export interface ReplayReport extends Report {
 }
 
 const RETRY = { schedules: 2000, milliseconds: 20_000 };
+const KNOWN_BUG_HUNT = { schedules: 5000, milliseconds: Infinity };
 /** A search that runs out of time before this many says too little about a fix. */
 const FEWEST_SCHEDULES = 200;
 
@@ -87,7 +88,7 @@ async function findKnownBug(
   seed: number,
 ): Promise<(Catch & Run) | undefined> {
   for (const wanted of [title, undefined]) {
-    const { caught } = await lab.run('hunt', { ...RETRY, machine, strategy: 'portfolio', seed, wanted });
+    const { caught } = await lab.run('hunt', { ...KNOWN_BUG_HUNT, machine, strategy: 'portfolio', seed, wanted });
     if (caught) return { ...caught, machine };
   }
   return undefined;
