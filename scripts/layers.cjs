@@ -29,6 +29,7 @@ module.exports = {
   'src/workers': ['program', 'operations', 'workload', 'jobs', 'trials', 'loader', 'entry.ts'],
   'src/runner': [
     'io',
+    'c',
     'options',
     'program',
     'user-driver',
