@@ -13,6 +13,15 @@ describe('init', () => {
     expect(await tryDriver(join(cwd, name))).toMatchObject({ ok: true });
   });
 
+  test.each(['d.ts', 'd.js', 'd.cjs'])('--no-faults writes a %s that runs jobs', async (name) => {
+    const cwd = scratch();
+    expect((await cli(['init', name, '--no-faults'], { cwd })).code).toBe(0);
+    const program =
+      'mmap 0 2 rw private\ndev0 submit-write 0 2 5 => ok\ndev0 wait => ok\nread 0 2 => ok 5 6\nmunmap 0 2';
+    const report = await withLab({ driver: join(cwd, name) }, (lab) => runText(lab, program));
+    expect(report).toMatchObject({ ok: true, unsupported: 0 });
+  });
+
   test('never overwrites, and takes no other kind of name', async () => {
     const file = project({ 'd.ts': 'mine' });
     expect(await cli(['init', file])).toMatchObject({ code: 2, stderr: expect.stringContaining('never overwrites') });

@@ -12,6 +12,11 @@ export function asDriver<T = never>(): T {
   return running as T;
 }
 
+/** Each run starts afresh, so what such a call did while the driver loaded would be lost. */
+export function assertRunning(call: string): void {
+  if (!running) throw new Error(`${call} needs a running machine; call it from a callback, such as moduleInit`);
+}
+
 export function assertSynchronous(name: string, callback: unknown): void {
   if (typeof callback !== 'function') throw new TypeError(`${name} must be a function`);
   if (/^(Async|Generator)/.test(Object.prototype.toString.call(callback).slice('[object '.length))) {

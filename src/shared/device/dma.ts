@@ -84,6 +84,7 @@ export function dmaMapPage(device: Device, page: number, count: number, directio
 }
 
 export function dmaMappingError(address: number): boolean {
+  if (!Number.isInteger(address)) throw new TypeError('dmaMappingError needs what dmaMapPage returned');
   return address === DMA_MAPPING_ERROR;
 }
 

@@ -185,6 +185,7 @@ export class DmaFence extends coreStruct(
 
   /** Before the signal, with a negative errno. */
   setError(error: number): void {
+    callbacksOf(this);
     if (hasSignalled(this) || !(checkedInt(error) < 0))
       report(
         'api-misuse',
@@ -216,6 +217,12 @@ export class DmaFence extends coreStruct(
     if (!(cb instanceof DmaFenceCb) || !fenceFunctions.has(run?.id))
       throw new TypeError('addCallback needs a DmaFenceCb and the result of dmaFenceFunc()');
     return locked(this, () => {
+      if (cb.link.linked)
+        report(
+          'api-misuse',
+          'a fence callback was added twice',
+          'Until it has run or been removed, a DmaFenceCb serves one fence.',
+        );
       if (!enableLocked(this)) return -ENOENT;
       cb.function = run.id;
       this.callbacks.add(cb.link);
@@ -225,6 +232,7 @@ export class DmaFence extends coreStruct(
 
   /** Returns false if the callback has run. It is not running in either case. */
   removeCallback(cb: DmaFenceCb): boolean {
+    if (!(cb instanceof DmaFenceCb)) throw new TypeError('removeCallback needs the DmaFenceCb that was added');
     return locked(this, () => {
       const { linked } = cb.link;
       if (linked) this.callbacks.remove(cb.link);
@@ -254,6 +262,6 @@ export class DmaFence extends coreStruct(
 }
 
 export function assertWaitArguments(interruptible: boolean, milliseconds: number): void {
-  if (typeof interruptible !== 'boolean' || !(milliseconds >= 0))
+  if (typeof interruptible !== 'boolean' || typeof milliseconds !== 'number' || !(milliseconds >= 0))
     throw new TypeError('waitTimeout needs whether it is interruptible, and then milliseconds from 0 to Infinity');
 }

@@ -1,6 +1,6 @@
 // The code that belongs to fences. Shared memory names it by a label, which is the same on every thread.
 import * as atomic from '../actor/atomic.js';
-import { assertSynchronous, validateCallbacks } from '../actor/running-driver.js';
+import { assertRunning, assertSynchronous, validateCallbacks } from '../actor/running-driver.js';
 import { staticWords } from '../arena/arena.js';
 import { label, lockLabel } from '../arena/labels.js';
 import type { Carries } from '../memory/visibility.js';
@@ -50,5 +50,6 @@ export function dmaFenceFunc<Driver = unknown>(
 
 /** A new timeline. Its fences must signal in the order of their numbers. */
 export function dmaFenceContextAlloc(): number {
+  assertRunning('dmaFenceContextAlloc');
   return atomic.add(contexts, 1) + 1;
 }

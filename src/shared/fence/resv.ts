@@ -93,7 +93,7 @@ export class DmaResv extends coreStruct(
 
   /** After -EDEADLK, with every other reservation unlocked. */
   lockSlow(ctx: WwAcquireCtx): void {
-    if (ctx?.contended === 0)
+    if (!ctx?.contended)
       wwMisuse(
         'lockSlow with no -EDEADLK before it',
         'The slow path is only for the lock that made its context back off.',
@@ -153,6 +153,7 @@ export class DmaResv extends coreStruct(
 
   /** Visits the fences that have not signalled. Needs no lock, and misses any that are added meanwhile. */
   forEachFence(usage: number, visit: (fence: DmaFence) => void): void {
+    if (typeof visit !== 'function') throw new TypeError('forEachFence needs a usage, and then a function');
     for (const fence of pendingFences(this, usage)) {
       visit(fence);
       fence.put();

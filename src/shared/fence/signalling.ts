@@ -2,6 +2,7 @@
 // Notifiers and reclaim may wait for fences, so on the way to a signal nothing may reclaim or lock a reservation.
 import { cpu, kernel, settings } from '../actor/cpu.js';
 import { Hold } from '../actor/holds.js';
+import { assertRunning } from '../actor/running-driver.js';
 import { lockLabel } from '../arena/labels.js';
 import { holds, mightSleep, pushHeld } from '../lockdep/held.js';
 import { enterContext, leaveContext, mightLock } from '../lockdep/lockdep.js';
@@ -17,6 +18,7 @@ function enter(): void {
 
 /** Starts code that some fence needs in order to signal. Sections nest. Returns what `dmaFenceEndSignalling` takes. */
 export function dmaFenceBeginSignalling(): boolean {
+  assertRunning('dmaFenceBeginSignalling');
   // What holds a spinlock cannot wait for a fence, and is left to the checks on sleeping.
   if (!settings.checks || cpu.spinDepth > 0 || isSignalling()) return true;
   enter();
@@ -24,6 +26,7 @@ export function dmaFenceBeginSignalling(): boolean {
 }
 
 export function dmaFenceEndSignalling(cookie: boolean): void {
+  assertRunning('dmaFenceEndSignalling');
   if (typeof cookie !== 'boolean')
     throw new TypeError('dmaFenceEndSignalling needs what dmaFenceBeginSignalling returned');
   if (!cookie) leaveContext(FENCE_MAP);

@@ -1,6 +1,7 @@
 // An acquire context: one attempt to lock several reservations, in any order. It is private to its thread, as if on
 // the stack, and carries the rules that Linux checks with CONFIG_DEBUG_MUTEXES.
 import * as atomic from '../actor/atomic.js';
+import { assertRunning } from '../actor/running-driver.js';
 import { staticWords } from '../arena/arena.js';
 import { lockLabel } from '../arena/labels.js';
 import { enterContext, leaveContext } from '../lockdep/lockdep.js';
@@ -46,6 +47,7 @@ export class WwAcquireCtx {
 }
 
 export function wwAcquireInit(): WwAcquireCtx {
+  assertRunning('wwAcquireInit');
   enterContext(ACQUIRE_MAP);
   return new WwAcquireCtx();
 }

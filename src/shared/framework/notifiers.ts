@@ -7,7 +7,8 @@ import { mightSleep } from '../lockdep/held.js';
 import { mightLock } from '../lockdep/lockdep.js';
 import { answer } from '../log/remarks.js';
 import { report } from '../log/report.js';
-import type { Mm } from '../mm/types.js';
+import { isA } from '../memory/struct.js';
+import { Mm } from '../mm/types.js';
 import { hookClassic } from '../notifier/classic.js';
 import { findHooked } from '../notifier/counted.js';
 import {
@@ -108,7 +109,7 @@ function createNotifier(ops: NotifierOps, mm: Mm): MmuNotifier | number {
     throw new TypeError('mmuNotifierGet needs the allocNotifier and freeNotifier callbacks');
   const notifier = allocNotifier.call(asDriver(), mm);
   if (typeof notifier === 'number' && notifier < 0) return notifier;
-  if (!(notifier instanceof MmuNotifier))
+  if (!isA(notifier, MmuNotifier))
     report(
       'api-misuse',
       'allocNotifier returned the wrong thing',
@@ -122,6 +123,7 @@ function createNotifier(ops: NotifierOps, mm: Mm): MmuNotifier | number {
 /** The mm's one notifier with these ops, made if need be, for the caller to put; or a negative errno. As for registering. */
 export function mmuNotifierGet(ops: NotifierOps, mm: Mm): MmuNotifier | number {
   callbacksOf(ops);
+  if (!isA(mm, Mm)) throw new TypeError('mmuNotifierGet needs the ops, and then an mm');
   mm.mmapLock.downWrite();
   const notifier = findHooked(mm, ops) ?? createNotifier(ops, mm);
   mm.mmapLock.upWrite();

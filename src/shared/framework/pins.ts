@@ -4,10 +4,13 @@ import { forgetPin, pinRules, recordPin } from '../device/pinned.js';
 import { translationWatch } from '../device/watch.js';
 import { FOLL_LONGTERM, FOLL_WRITE, pinPages, unpinPage } from '../fault/gup.js';
 import { liveFolio } from '../frames/folio.js';
-import type { Mm } from '../mm/types.js';
+import { isA } from '../memory/struct.js';
+import { Mm } from '../mm/types.js';
 
 /** Appends to `pages`. Needs mmap_lock. Returns how many it pinned, or an errno if none. `flags` is made of FOLL bits. */
 export function pinUserPages(mm: Mm, start: number, end: number, pages: number[], flags: number = FOLL_WRITE): number {
+  if (!isA(mm, Mm) || ![start, end].every(Number.isInteger) || !Array.isArray(pages))
+    throw new TypeError('pinUserPages needs an mm, two addresses, and an array for the pages');
   if (!Number.isInteger(flags) || flags & ~(FOLL_WRITE | FOLL_LONGTERM))
     throw new RangeError(`a pin's flags are FOLL_WRITE and FOLL_LONGTERM, not ${String(flags)}`);
   if (!pinRules.heeds) return pinPages(mm, start, end, pages, flags);

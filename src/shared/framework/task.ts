@@ -1,7 +1,7 @@
 // Who is calling the driver, and what the driver keeps for each process.
 import * as atomic from '../actor/atomic.js';
 import { cpu } from '../actor/cpu.js';
-import { asDriver } from '../actor/running-driver.js';
+import { asDriver, assertRunning } from '../actor/running-driver.js';
 import { release } from '../memory/slab.js';
 import { coreStruct, derefOrNull, words } from '../memory/struct.js';
 import type { Mm } from '../mm/types.js';
@@ -15,6 +15,7 @@ export interface Task {
 }
 
 export function current(): Task {
+  assertRunning('current');
   if (!asDriver<AnyDriver>().processContext)
     throw new TypeError(
       "current() needs processContext: true in the driver, so that the caller's address space is held for each system call",

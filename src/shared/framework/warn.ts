@@ -1,4 +1,5 @@
 // The driver's own assertions.
+import { assertRunning } from '../actor/running-driver.js';
 import { report } from '../log/report.js';
 import { driverFrames } from '../log/site.js';
 
@@ -6,6 +7,7 @@ const MAX_MESSAGE = 160;
 
 /** A finding if `condition` is true. Returns it, so only ever false, for code in the kernel's style. */
 export function warnOn(condition: unknown, message: string = ''): boolean {
+  assertRunning('warnOn');
   if (!condition) return false;
   const text = String(message).split('\n')[0].slice(0, MAX_MESSAGE);
   // Without a message the function tells one warning from another: a line would move with each edit.

@@ -338,6 +338,11 @@ export function useAsView(type: StructType): void {
   type.layout.view = type;
 }
 
+/** `instanceof` would fail for a type that is not its layout's view. */
+export function isA<T>(value: unknown, type: StructType<T>): value is T {
+  return value instanceof Struct && i32[value.$at + Header.type] === type.layout.id;
+}
+
 export function offsetOf(type: StructType<unknown>, field: string): number {
   return (type.layout.members.get(field) as Member).offset;
 }

@@ -1,11 +1,11 @@
 // Classic notifiers that are shared by their users, and freed without waiting: a grace period after the last put.
 import * as atomic from '../actor/atomic.js';
-import { asDriver } from '../actor/running-driver.js';
+import { asDriver, assertRunning } from '../actor/running-driver.js';
 import { staticWords } from '../arena/arena.js';
 import { label } from '../arena/labels.js';
 import { asInterrupt } from '../lockdep/held.js';
 import { report } from '../log/report.js';
-import { parentOf } from '../memory/struct.js';
+import { isA, parentOf } from '../memory/struct.js';
 import { mmdrop } from '../mm/refs.js';
 import type { Mm } from '../mm/types.js';
 import { waitUntil, wakeWaiters } from '../sync/wait-queue.js';
@@ -13,7 +13,7 @@ import { workFunction } from '../sync/work.js';
 import { awaitCallbacks } from './classic.js';
 import { classicCallbacks, type NotifierOps } from './ops.js';
 import { registeredMm } from './sequence.js';
-import type { MmuNotifier } from './types.js';
+import { MmuNotifier } from './types.js';
 
 const FREES = label('the notifiers that were put to be freed');
 
@@ -48,6 +48,7 @@ const FREE = workFunction('mmu_notifier_free', (work) => {
 
 /** Never sleeps, and does not call `release`. Callbacks may still run until `freeNotifier` does. */
 export function mmuNotifierPut(notifier: MmuNotifier): void {
+  if (!isA(notifier, MmuNotifier)) throw new TypeError('mmuNotifierPut needs what mmuNotifierGet returned');
   const subs = registeredMm(notifier).subscriptions;
   if (!classicCallbacks[notifier.ops].freeNotifier)
     throw new TypeError('mmuNotifierPut needs the freeNotifier callback');
@@ -64,6 +65,7 @@ export function mmuNotifierPut(notifier: MmuNotifier): void {
 
 /** Waits for the callbacks that are running, and for the `freeNotifier` of every put so far. */
 export function mmuNotifierSynchronize(): void {
+  assertRunning('mmuNotifierSynchronize');
   awaitCallbacks();
   waitUntil(freed, FREES, () => atomic.load(freesDone) === atomic.load(freesBegun));
 }

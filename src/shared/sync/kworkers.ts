@@ -74,6 +74,7 @@ export const enum Queue {
   memReclaim = 1,
   ordered = 2,
   usable = 4,
+  draining = 8,
 }
 
 const pool = staticWords(Pool.WORDS);

@@ -3,7 +3,7 @@ import * as atomic from '../actor/atomic.js';
 import { cpu, settings } from '../actor/cpu.js';
 import { actorCount } from '../actor/halt.js';
 import { Hold } from '../actor/holds.js';
-import { i32 } from '../arena/arena.js';
+import { i32, staticWords } from '../arena/arena.js';
 import { Limit } from '../base/layout.js';
 import { mightSleep, popHeld, pushHeld } from '../lockdep/held.js';
 import { mightLock } from '../lockdep/lockdep.js';
@@ -13,11 +13,13 @@ import { waitUntil, wakeWaiters } from './wait-queue.js';
 
 export const enum Domain {
   epoch,
-  waiters,
   /** For each actor: the epoch in which it entered, plus one, and how deep it is. Only that actor writes them. */
   readers,
   WORDS = readers + 2 * Limit.actors,
 }
+
+/** Not in the domain, which may be freed as soon as its last reader has left. */
+const readerLeft = staticWords(1);
 
 const readerAt = (domain: number, id: number): number => domain + Domain.readers + 2 * id;
 
@@ -33,7 +35,7 @@ export function leaveDomain(domain: number, label: number): void {
   const reader = readerAt(domain, cpu.id);
   if (--i32[reader + 1] > 0) return;
   atomic.store(reader, 0);
-  wakeWaiters(domain + Domain.waiters);
+  wakeWaiters(readerLeft);
 }
 
 /** Whether any reader entered in or before the epoch `since` - 1. */
@@ -51,5 +53,5 @@ export function synchronizeDomain(domain: number, label: number): void {
   mightLock(label);
   point(Ev.call, label, 0);
   const since = atomic.add(domain + Domain.epoch, 1) + 1;
-  waitUntil(domain + Domain.waiters, label, () => !hasReaders(domain, since), { object: domain });
+  waitUntil(readerLeft, label, () => !hasReaders(domain, since), { object: domain });
 }

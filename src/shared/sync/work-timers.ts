@@ -43,8 +43,8 @@ function waitingItems(): number[] {
 }
 
 /** Needs the pool's lock. */
-export function delayedOn(queue: number): number | undefined {
-  return waitingItems().find((at) => i32[at + Item.queue] === queue);
+export function hasDelayed(queue: number): boolean {
+  return waitingItems().some((at) => i32[at + Item.queue] === queue);
 }
 
 function expire(time: number): void {

@@ -28,7 +28,7 @@ import {
   workFunctions,
 } from './kworkers.js';
 import { startTimer, stopTimer, timersChanged, WORK_WORDS } from './work-timers.js';
-import { checkFlush, flagsOf, usableQueue, type Workqueue } from './workqueue.js';
+import { checkFlush, flagsOf, openQueue, type Workqueue } from './workqueue.js';
 
 /** `run` is called with the running driver as `this`. */
 export function workFunction<Driver = unknown>(name: string, run: (this: Driver, work: Work) => void): WorkFunction {
@@ -86,15 +86,17 @@ function awaitedQueue(work: Work): number {
   });
 }
 
-function cancel(work: Work, isDelayed: boolean, waits: boolean): boolean {
+function cancel(work: Work, waits: boolean): boolean {
   if (waits) mightSleep();
   const id = enter(work, waits ? 'cancelSync' : 'cancel');
+  let wasDelayed = false;
   const pending = inPool(() => {
+    wasDelayed = pendingOf(work) === Pending.delayed;
     if (waits) i32[live(work) + Item.cancellers]++;
     return withdraw(work);
   });
   if (pending) poolChanged();
-  if (pending && isDelayed) timersChanged();
+  if (wasDelayed) timersChanged();
   if (!waits) return pending;
   if (awaitedQueue(work) >= 0) mightLock(id);
   awaitPool(id, () => runnerOf(work.$ref) === 0, { object: work.$at });
@@ -121,7 +123,7 @@ export class Work extends coreStruct('work', { state: words(WORK_WORDS) }, { bef
   /** With no `queue`, on the system's. Returns false if it was already pending, or is being cancelled. */
   queue(queue: Workqueue | null = null): boolean {
     enter(this, 'queue');
-    const queued = inPool(() => submit(this, usableQueue(queue), 0));
+    const queued = inPool(() => submit(this, openQueue(queue), 0));
     if (queued) announceWork();
     return queued;
   }
@@ -150,12 +152,12 @@ export class Work extends coreStruct('work', { state: words(WORK_WORDS) }, { bef
 
   /** Takes it off the queue without waiting for a run in progress. Returns whether it was pending. */
   cancel(): boolean {
-    return cancel(this, false, false);
+    return cancel(this, false);
   }
 
   /** On return it is neither pending nor running, even if it queues itself. */
   cancelSync(): boolean {
-    return cancel(this, false, true);
+    return cancel(this, true);
   }
 }
 
@@ -165,7 +167,7 @@ function delay({ work }: DelayedWork, milliseconds: number, queue: Workqueue | n
   enter(work, moves ? 'set the delay of' : 'delay');
   const result = inPool(() => {
     const wasPending = moves && withdraw(work);
-    const queued = submit(work, usableQueue(queue), milliseconds);
+    const queued = submit(work, openQueue(queue), milliseconds);
     return moves ? wasPending : queued;
   });
   timersChanged();
@@ -208,10 +210,10 @@ export class DelayedWork extends coreStruct('delayed_work', { work: Work }, { sh
   }
 
   cancel(): boolean {
-    return cancel(this.work, true, false);
+    return cancel(this.work, false);
   }
 
   cancelSync(): boolean {
-    return cancel(this.work, true, true);
+    return cancel(this.work, true);
   }
 }

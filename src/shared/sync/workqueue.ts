@@ -13,7 +13,7 @@ import { nameOf } from '../memory/names.js';
 import { coreStruct, Header, live, useAsView, words } from '../memory/struct.js';
 import { point } from '../sched/point.js';
 import { awaitPool, inPool, Item, lastTicket, linkWhere, Queue, runnerWhere } from './kworkers.js';
-import { delayedOn } from './work-timers.js';
+import { hasDelayed } from './work-timers.js';
 
 /** The queue has a rescuer, so reclaim may wait for its work. */
 export const WQ_MEM_RECLAIM: number = Queue.memReclaim;
@@ -40,8 +40,7 @@ export function checkFlush(queue: number): void {
   );
 }
 
-export function usableQueue(queue: Workqueue | null): number {
-  if (queue === null) return 0;
+function usableQueue(queue: Workqueue): number {
   if (!(queue instanceof Workqueue)) throw new TypeError("work is queued on a Workqueue, or with none on the system's");
   if (flagsOf(live(queue)) & Queue.usable) return queue.$at;
   return report(
@@ -49,6 +48,18 @@ export function usableQueue(queue: Workqueue | null): number {
     'a workqueue was used before init or after destroy',
     `${queueName(queue.$at)} is not there.`,
   );
+}
+
+/** Needs the pool's lock. A queue that is being destroyed takes work only from its own. */
+export function openQueue(queue: Workqueue | null): number {
+  const at = queue === null ? 0 : usableQueue(queue);
+  if (flagsOf(at) & Queue.draining && i32[cpu.at + Actor.workQueue] !== at)
+    report(
+      'api-misuse',
+      'work was queued on a workqueue that is being destroyed',
+      `Linux warns, and drops the work. Stop whatever queues on ${queueName(at)} before destroy().`,
+    );
+  return at;
 }
 
 function assertDestroyed(at: number): void {
@@ -71,6 +82,7 @@ function flushQueue(queue: Workqueue, drains: boolean): void {
   if (settings.tracing) retell(`${drains ? 'destroy' : 'flush'} ${nameOf(queue)}`);
   const at = usableQueue(queue);
   mightLock(name);
+  if (drains) inPool(() => (i32[at + Queue.flags] |= Queue.draining));
   const ticket = drains ? Infinity : inPool(lastTicket);
   if (inPool(() => hasWork(at, ticket))) checkFlush(at);
   awaitPool(name, () => !hasWork(at, ticket), { object: at });
@@ -102,11 +114,12 @@ export class Workqueue extends coreStruct(
   /** Waits until it is empty, work that its work queues included. */
   destroy(): void {
     flushQueue(this, true);
-    const delayed = inPool(() => delayedOn(this.$at));
-    if (delayed !== undefined)
+    // Only a timer can have queued anything since.
+    const delayed = inPool(() => hasDelayed(this.$at) || hasWork(this.$at, Infinity));
+    if (delayed)
       report(
         'use-after-free',
-        `a workqueue was destroyed with ${labelName(i32[delayed + Item.function])} still delayed`,
+        `${queueName(this.$at)} was destroyed with work still delayed`,
         'Its timer would queue it on freed memory. Cancel or flush delayed work first.',
       );
     i32[this.flags] = 0;
