@@ -2,7 +2,9 @@
 import { InputError } from '../io/errors.js';
 import { checkInteger } from '../io/limits.js';
 import { quote } from '../io/suggest.js';
+import { buildDriver, planDriver } from '../lab/c-driver.js';
 import { unlessUntested } from '../lab/untested.js';
+import { assertCOptionsUsed, cInputsOf, type COptions } from '../options/c-options.js';
 import { resolveDriver } from '../options/drivers.js';
 import { type CommonOptions, durationOf, linuxOf, seedOf } from '../options/options.js';
 import { STUDIES } from '../studies/index.js';
@@ -30,7 +32,7 @@ import { measure, type Measurements, type Plan } from './measure.js';
 
 export interface BenchOptions
   extends
-    Pick<CommonOptions, 'driver' | 'driverOptions' | 'seed' | 'signal' | 'linux' | Latency>,
+    Pick<CommonOptions, 'driver' | 'driverOptions' | 'seed' | 'signal' | 'linux' | Latency | keyof COptions>,
     Pick<Plan, 'onProgress'> {
   duration?: string | number;
   repeats?: number;
@@ -99,21 +101,26 @@ function tableOf(experiment: Experiment, { rounds, dropped }: Measurements): Stu
 }
 
 export async function bench(name: string, options: BenchOptions = {}): Promise<StudyResult> {
-  const start = performance.now();
   const study = studyNamed(name);
   const assumed = latenciesOf(study, options);
+  // Refuses a driver that is not there, even in a study that will not use it.
+  resolveDriver(options.driver);
+  assertCOptionsUsed(options, options.driver === undefined ? [] : [options.driver]);
+  const cPlan = planDriver(options.driver, options);
   const plan: Plan = {
     milliseconds: durationOf(options.duration ?? 10),
     repeats: checkInteger('--repeats', options.repeats ?? DEFAULT_REPEATS, 1, MOST_REPEATS),
     seed: seedOf(options.seed),
     latencies: { tlbLatency: 0, ioLatency: 0, ...assumed },
-    linux: linuxOf(options.linux),
+    linux: linuxOf(options.linux ?? cPlan?.linux),
+    c: cInputsOf(options),
     signal: options.signal,
     onProgress: options.onProgress,
   };
   const yours = usersDriver(options);
-  // Refuses a driver that is not there, even in a study that will not use it.
-  resolveDriver(options.driver);
+  // The compiler's time is not the study's.
+  if (cPlan) await buildDriver(yours[0].driver, cPlan);
+  const start = performance.now();
   const experiments = study.plan(plan.latencies, yours);
   const cases = experiments.flatMap((experiment) => experiment.cases);
   const otherWorkWarning = watchOtherWork();

@@ -8,6 +8,8 @@ import { DEFAULT_SETTINGS } from '../../shared/base/settings.js';
 import type { TrialResult } from '../../workers/trials/trial.js';
 import { readableFinding } from '../io/sites.js';
 import { hangFinding, Lab } from '../lab/lab.js';
+import type { CInputs } from '../options/c-options.js';
+import { isCDriver } from '../options/drivers.js';
 import { checkDriverOptions } from '../options/options.js';
 import type { Case, Latencies, Study } from '../studies/study.js';
 import { Tally } from '../studies/tally.js';
@@ -24,6 +26,8 @@ export interface Plan {
   seed: number;
   latencies: Latencies;
   linux: LinuxVersion;
+  /** For the user's driver, if it is C. */
+  c?: CInputs;
   signal?: AbortSignal;
   /** `repeat` 0 is the warm-up. */
   onProgress?: (repeat: number, series: string) => void;
@@ -61,7 +65,8 @@ class Session {
     // The user's driver comes last in a table, and first here.
     for (const driver of new Set(this.cases.map((one) => one.driver).reverse())) {
       const own = this.cases.filter((one) => one.driver === driver);
-      const lab = new Lab({ driver, scenarios, threads: Math.max(2, ...own.map(({ threads }) => threads)) });
+      const threads = Math.max(2, ...own.map((one) => one.threads));
+      const lab = new Lab({ driver, ...(isCDriver(driver) && this.plan.c), scenarios, threads });
       this.labs.set(driver, lab);
       const { options } = await lab.run('driverFacts');
       for (const { driverOptions } of own) checkDriverOptions(driverOptions, options);

@@ -1,11 +1,12 @@
 // The entry of a process that runs one driver's batches. It never touches the folder or the queue.
 import { InputError } from '../io/errors.js';
 import { Lab } from '../lab/lab.js';
+import type { CInputs } from '../options/c-options.js';
 import { runBatch } from './batch.js';
 import type { Batch } from './plan.js';
 import type { BatchResult } from './result.js';
 
-export type Request = { driver: string; driverOptions?: Record<string, string>; batch?: Batch } | 'hurry';
+export type Request = { driver: string; c?: CInputs; driverOptions?: Record<string, string>; batch?: Batch } | 'hurry';
 
 export interface Reply {
   /** Absent if only the driver was to be loaded, or if that failed. */
@@ -27,10 +28,11 @@ function mark(fact: keyof typeof state): void {
   if (state.hurried && state.found) interruption.abort();
 }
 
-async function answer({ driver, driverOptions, batch }: Exclude<Request, 'hurry'>): Promise<Reply> {
+async function answer({ driver, c, driverOptions, batch }: Exclude<Request, 'hurry'>): Promise<Reply> {
   try {
     if (!lab) {
-      lab = new Lab({ driver, driverOptions, signal: interruption.signal, threads: batch ? USUAL_THREADS : 1 });
+      const threads = batch ? USUAL_THREADS : 1;
+      lab = new Lab({ driver, ...c, driverOptions, signal: interruption.signal, threads, quiet: true });
       await lab.run('driverFacts');
     }
     state.found = false;

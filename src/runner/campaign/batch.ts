@@ -5,7 +5,7 @@ import type { Catch } from '../../workers/jobs/history.js';
 import { FEATURES } from '../../workers/program/features.js';
 import { formatOps } from '../../workers/program/format.js';
 import { classesOf, findingOfCycle, type Lesson } from '../../workers/program/lessons.js';
-import { InputError } from '../io/errors.js';
+import { DriverRefused, InputError } from '../io/errors.js';
 import { checkInteger, LIMITS } from '../io/limits.js';
 import { readableFinding } from '../io/sites.js';
 import { Hang, type Lab } from '../lab/lab.js';
@@ -35,7 +35,10 @@ function clip(finding: Finding): Finding {
   }) as Finding;
 }
 
-function describeFailure(cause: unknown): Pick<BatchResult, 'error' | 'stack'> {
+type Failure = Pick<BatchResult, 'error' | 'stack' | 'refused'>;
+
+function describeFailure(cause: unknown): Failure {
+  if (cause instanceof DriverRefused) return { error: clipText(cause.message), refused: true };
   if (!(cause instanceof Error)) return { error: clipText(String(cause)) };
   const frames = cause instanceof InputError ? [] : (cause.stack?.match(/(?<=^ +at ).*/gm) ?? []);
   return { error: clipText(cause.message), stack: frames.slice(0, MAX_FRAMES).map(clipText) };
@@ -114,7 +117,7 @@ export async function runBatch(lab: Lab, batch: Batch, onFinding: () => void): P
     }
   }
 
-  let failure: Pick<BatchResult, 'error' | 'stack'> = {};
+  let failure: Failure = {};
   try {
     lessons = restoreLessons(batch.lessons ?? []);
     await (batch.mode === 'stress' ? stress() : hunt());

@@ -63,7 +63,7 @@ export class Campaign {
     const isNew = ({ finding: { title } }: Sighting): boolean =>
       !exampleOf(state, name, title) && !result.findings.some(({ finding }) => finding.title === title);
     const sightings = [...result.findings, ...splitCycles(lessons).cycles.filter(isNew)];
-    const examples = sightings.map((sighting) => toExample(this.store, name, this.driverOf(index).name, sighting));
+    const examples = sightings.map((sighting) => toExample(this.store, name, this.driverOf(index), sighting));
 
     if (lessons.length > 0 && !state.lockOrders.includes(orders)) state.lockOrders.push(orders);
     orders.lessons = lessons;
@@ -100,7 +100,7 @@ export class Campaign {
       known.count++;
     } else if (list.length < SOAK_LIMITS.titles) {
       const batch = planBatch(this.shard.plan, index);
-      const command = commandOfBatch(batch, driver);
+      const command = commandOfBatch(batch, driver, this.driverOf(index).c);
       const first = { seconds: this.shard.stats.seconds, seed: batch.seed, command, stack };
       list.push({ driver, title, count: 1, first });
     } else {

@@ -4,19 +4,20 @@ import { countOps } from '../../workers/program/vocabulary.js';
 import { formatReplay } from '../replay/file.js';
 import { restoreRun } from '../replay/stored-run.js';
 import { type Example, hashOf, REPLAYS } from './format.js';
+import type { LocalDriver } from './identity.js';
 import type { Sighting } from './result.js';
 import type { Store } from './store.js';
 
 const SOURCE = "a batch's replay";
 
 /** `driver` is the plan's name for it. The replay file has `local`, whatever the sender of the result calls it. */
-export function toExample(store: Store, driver: string, local: string, { finding, replay }: Sighting): Example {
+export function toExample(store: Store, driver: string, local: Pick<LocalDriver, 'name' | 'c'>, { finding, replay }: Sighting): Example {
   if (!replay) return { driver, finding };
   const { program, machine } = restoreRun({ ...replay, turns: [] }, SOURCE);
   const earlier = replay.across?.earlier.map((run) => restoreRun(run, SOURCE)) ?? [];
   const across = replay.across && { ...replay.across, earlier };
   const text = formatReplay(
-    { ...replay, driver: local, settings: machine, program, across },
+    { ...replay, driver: local.name, c: local.c, settings: machine, program, across },
     join(store.dir, REPLAYS, 'file'),
   );
   const file = `${hashOf(text)}.replay.json`;

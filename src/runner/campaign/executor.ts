@@ -96,7 +96,7 @@ export class Executor {
   private async ask(driver: LocalDriver, driverOptions: DriverOptions, batch?: Batch): Promise<Reply | undefined> {
     if (this.closed) return undefined;
     const child = this.processFor(JSON.stringify([driver, driverOptions]));
-    const reply = await child.ask({ driver: driver.name, driverOptions, batch });
+    const reply = await child.ask({ driver: driver.name, c: driver.c, driverOptions, batch });
     if (!child.alive && !this.closed) await sleep(SIGNAL_LAG_MS);
     if (!reply.reusable || child.uses >= BATCHES_PER_PROCESS) await child.kill();
     return this.closed ? undefined : reply;

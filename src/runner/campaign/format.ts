@@ -109,12 +109,14 @@ export const lessonsSchema = z.array(
   z.object({ from: text, to: text, actor: text.optional(), site: text.optional(), run: runSchema.optional() }),
 );
 
+const cSchema = z.object({ source: z.array(text), cflags: z.array(text), headers: text.optional(), release: text.optional() });
+
 /** All that decides what batch number n is. */
 const planSchema = z.object({
   seed: count,
   shard: z.tuple([count.min(1), count.min(1)]),
-  /** Only a driver file has a hash, so that a campaign on built-in drivers outlives an upgrade. */
-  drivers: z.array(z.object({ name: text, hash: text.optional() })).min(1),
+  /** Only a driver file or a C driver has a hash, so that a campaign on built-in drivers outlives an upgrade. */
+  drivers: z.array(z.object({ name: text, hash: text.optional(), c: cSchema.optional() })).min(1),
   machine: machineSchema,
 });
 

@@ -4,7 +4,10 @@ import { dirname, isAbsolute, relative, resolve, sep } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { fileProblem } from '../io/errors.js';
 import { VERSION } from '../io/version.js';
+import { buildDriver, planDriver } from '../lab/c-driver.js';
+import { cInputsOf, type COptions, mapPaths } from '../options/c-options.js';
 import { isDriverPath, resolveDriver } from '../options/drivers.js';
+import type { RecordedC } from '../replay/c-build.js';
 import { loadedTexts } from '../user-driver/texts.js';
 import { hashOf } from './format.js';
 
@@ -12,6 +15,7 @@ export interface LocalDriver {
   /** A --driver value that works in this process. */
   name: string;
   hash: string;
+  c?: RecordedC;
 }
 
 const RELATIVE_IMPORT = /\b(?:from|import|require)\s*\(?\s*['"](\.\.?\/[^'"\n]+)['"]/g;
@@ -50,17 +54,36 @@ function hashModule(url: string | URL): string {
 
 const builtIn = new Map<string, LocalDriver>();
 
-/** A driver file is read afresh, as it may have been edited. */
+/** From the working folder, if it lies inside that. */
+function localName(path: string): string {
+  const nearby = relative('', path);
+  const inside = nearby.split(sep)[0] !== '..' && !isAbsolute(nearby);
+  return inside ? `./${nearby.split(sep).join('/')}` : resolve(path);
+}
+
+/** Not for a C driver. A driver file is read afresh, as it may have been edited. */
 export function identify(driver: string): LocalDriver {
-  if (isDriverPath(driver)) {
-    const hash = hashOf(loadedTexts(resolveDriver(driver).url).map(hashOf).join());
-    const nearby = relative('', driver);
-    const inside = !nearby.startsWith(`..${sep}`) && !isAbsolute(nearby);
-    return { name: inside ? `./${nearby.split(sep).join('/')}` : resolve(driver), hash };
-  }
+  if (isDriverPath(driver))
+    return { name: localName(driver), hash: hashOf(loadedTexts(resolveDriver(driver).url).map(hashOf).join()) };
   const name = driver.toLowerCase();
   if (!builtIn.has(name)) builtIn.set(name, { name, hash: hashModule(resolveDriver(driver).url) });
   return builtIn.get(name) as LocalDriver;
+}
+
+/** A C driver is known by its build, which covers its sources, headers and flags. */
+export async function identifyAny(driver: string, options: COptions = {}): Promise<LocalDriver> {
+  const plan = planDriver(driver, options);
+  if (!plan) return identify(driver);
+  const name = isDriverPath(driver) ? localName(driver) : driver.toLowerCase();
+  const { hash } = await buildDriver(name, plan);
+  return { name, hash: hashOf(hash), c: { ...mapPaths(cInputsOf(options), localName), release: plan.headers.release } };
+}
+
+/** One after another, so that of two bad drivers it is always the first that is refused. */
+export async function identifyAll(names: readonly string[], options: COptions): Promise<LocalDriver[]> {
+  const drivers: LocalDriver[] = [];
+  for (const name of names) drivers.push(await identifyAny(name, options));
+  return drivers;
 }
 
 /**

@@ -2,6 +2,7 @@
 import { z } from 'zod';
 import { Random, scramble } from '../../shared/base/random.js';
 import { shellWord } from '../io/text.js';
+import { type CInputs, flagsOfC } from '../options/c-options.js';
 import { count, hashOf, lessonsSchema, type Machine, machineSchema, type Plan } from './format.js';
 
 /** Short batches first, so that a short soak tries everything; long ones later, so that a hunt can build a corpus. */
@@ -50,35 +51,41 @@ export function planBatch(plan: Plan, index: number): Batch {
   };
 }
 
-export function machineFlags({ lockdep, linux = 'latest', driverOptions = {}, ...numbers }: Machine): string[] {
+/** A C driver's kernel is always named, as its default is not the usual one. */
+export function machineFlags({ lockdep, linux = 'latest', driverOptions = {}, ...numbers }: Machine, c?: CInputs): string[] {
   return [
     ...Object.entries(numbers)
       .filter(([, value]) => value !== undefined)
       .map(([key, value]) => `--${key.replace(/[A-Z]/g, '-$&').toLowerCase()} ${value}`),
-    ...(linux === 'latest' ? [] : [`--linux ${linux}`]),
+    ...(linux === 'latest' && !c ? [] : [`--linux ${linux}`]),
     ...(lockdep === false ? ['--no-lockdep'] : []),
     ...Object.entries(driverOptions).map(([name, value]) => `--option ${shellWord(`${name}=${value}`)}`),
   ].sort();
 }
 
-export function commandOfBatch({ mode, seed, machine, allFeatures }: Batch, driver: string): string {
+export function commandOfBatch({ mode, seed, machine, allFeatures }: Batch, driver: string, c?: CInputs): string {
   return [
     `mirrorlab ${mode} --driver ${shellWord(driver)} --seed ${seed}`,
-    ...machineFlags(mode === 'hunt' ? { ...machine, cpus: undefined } : machine),
+    ...(c ? flagsOfC(c) : []),
+    ...machineFlags(mode === 'hunt' ? { ...machine, cpus: undefined } : machine, c),
     ...(mode === 'hunt' ? ['--keep-going'] : allFeatures ? ['--features all'] : []),
   ].join(' ');
 }
 
 export function flagsOfPlan({ drivers, seed, shard, machine }: Plan): string {
+  const c = drivers.find((driver) => driver.c)?.c;
   return [
     ...drivers.map(({ name }) => `--driver ${shellWord(name)}`),
+    ...(c ? flagsOfC(c) : []),
     `--seed ${seed}`,
     ...(shard[1] > 1 ? [`--shard ${shard.join('/')}`] : []),
-    ...machineFlags(machine),
+    ...machineFlags(machine, c),
   ].join(' ');
 }
 
 /** The same for two plans that give the same batches. */
 export function idOfPlan(plan: Plan): string {
-  return hashOf(`${flagsOfPlan(plan)} ${plan.drivers.map(({ hash }) => hash).join()}`);
+  // A C driver's hash stands for its sources, wherever they lay.
+  const flags = flagsOfPlan({ ...plan, drivers: plan.drivers.map(({ name }) => ({ name })) });
+  return hashOf(`${flags} ${plan.drivers.map(({ hash }) => hash).join()}`);
 }

@@ -24,6 +24,8 @@ export const resultSchema = z.object({
   /** Why the batch ended without a verdict. */
   error: z.string().optional(),
   stack: z.array(z.string()).optional(),
+  /** The error is the driver's, which reached something that is not modelled: the campaign cannot go on. */
+  refused: z.boolean().optional(),
 });
 
 export type BatchResult = z.infer<typeof resultSchema>;

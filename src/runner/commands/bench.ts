@@ -86,7 +86,7 @@ export function register(cli: Command): void {
     command.option(`${flag} <us>`, `time for ${of}, 0 to ${MOST_LATENCY} (default: the study's own)`, integer);
   withDriver(command);
   command.options.find(({ long }) => long === '--driver')!.description =
-    'measure this driver too: a built-in name or ./file.ts';
+    'measure this driver too: a built-in name, c:NAME, ./file.ts or ./file.c';
   withExamples(
     command,
     'bench two-pass --tlb-latency 200',

@@ -6,14 +6,15 @@ import { writeOutput } from '../io/files.js';
 import { readText } from '../io/read-text.js';
 import { writeAll } from '../io/streams.js';
 import { plural, printToStderr } from '../io/text.js';
+import { type COptions, givenCFlag } from '../options/c-options.js';
 import { parsePrograms, type SourceProgram } from '../program/parse.js';
 import { readReplay } from '../replay/file.js';
 import { replay } from '../replay/replay.js';
-import { linuxOption, withExamples } from './kit.js';
+import { linuxOption, withC, withExamples } from './kit.js';
 
 const MAX_GAPS_SHOWN = 20;
 
-interface ExportFlags {
+interface ExportFlags extends COptions {
   format: 'c' | 'perfetto';
   out?: string;
   driver?: string;
@@ -44,10 +45,10 @@ function toC(file: string, source: string): string {
   return text;
 }
 
-async function toPerfetto(file: string, source: string, { driver, linux }: ExportFlags): Promise<string> {
+async function toPerfetto(file: string, source: string, flags: ExportFlags): Promise<string> {
   if (!isJson(source))
     throw new InputError(`${file}: --format perfetto needs a replay file; "mirrorlab hunt" writes one`);
-  const report = await replay(file, { driver, linux }, printToStderr);
+  const report = await replay(file, flags, printToStderr);
   if (report.divergence)
     printToStderr([`The schedule no longer fits ${report.driver}: ${report.divergence}. This is another run's trace.`]);
   return exportPerfetto(report);
@@ -55,8 +56,9 @@ async function toPerfetto(file: string, source: string, { driver, linux }: Expor
 
 async function run(file: string, flags: ExportFlags): Promise<void> {
   const { format, out, driver, linux } = flags;
-  if (format === 'c' && driver !== undefined)
-    throw new InputError("--driver is only for --format perfetto; a C program runs on the kernel's test_hmm");
+  const driverFlag = driver === undefined ? givenCFlag(flags) : '--driver';
+  if (format === 'c' && driverFlag)
+    throw new InputError(`${driverFlag} is only for --format perfetto; a C program runs on the kernel's test_hmm`);
   if (format === 'c' && linux !== undefined)
     throw new InputError('--linux is only for --format perfetto; a C program follows the kernel that it runs on');
   const source = readText(file);
@@ -76,7 +78,7 @@ export function register(cli: Command): void {
     .addOption(linuxOption("the replay file's own"))
     .action(run);
   withExamples(
-    command,
+    withC(command, true),
     'export examples/lock-drop.hmm --format c --out check.c',
     'export found.replay.json --format perfetto --out trace.json',
   );

@@ -41,6 +41,7 @@ export function register(cli: Command): void {
     withMachine(command),
     'hunt --driver bug:missing-read-retry',
     'hunt --driver ./my-driver.ts --duration 1m --keep-going',
+    'hunt --driver ./my-driver.c --cflags -DDEBUG',
     'hunt examples/race.hmm --strategy pct',
   );
 }

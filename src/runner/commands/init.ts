@@ -1,11 +1,12 @@
 import type { Command } from 'commander';
-import { mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { basename, dirname, extname } from 'node:path';
 import { fileProblem, InputError } from '../io/errors.js';
 import { print, shellWord } from '../io/text.js';
 import { withExamples, withJson } from './kit.js';
 
 const ASSETS = new URL('../../../assets/', import.meta.url);
+const C_FOLDER = new URL('../../../c/', import.meta.url);
 
 /** Knows the few forms of type that the starters use. */
 function withoutTypes(source: string): string {
@@ -21,16 +22,28 @@ function asCommonJs(source: string): string {
     .replace(/^export default/m, 'module.exports =');
 }
 
-function starterFor(file: string, argument: string, faults: boolean): string {
-  const extension = extname(file);
-  const name = basename(file, extension).replace(/[^\w-]+/g, '-');
+function cStarter(name: string, faults: boolean): string {
+  const starter = new URL(faults ? 'starter.c' : 'starter-jobs.c', C_FOLDER);
+  if (!faults && !existsSync(starter))
+    throw new InputError('--no-faults has no starter in C; give a .ts or .js name, or leave the flag out');
+  const identifier = name.replaceAll('-', '_').replace(/^(?=\d)/, 'driver_');
+  return readFileSync(starter, 'utf8').replace(/my[_-]driver/g, (word) => (word === 'my-driver' ? name : identifier));
+}
+
+function scriptStarter(name: string, extension: string, faults: boolean): string {
   let source = readFileSync(new URL(faults ? 'starter-driver.ts' : 'starter-jobs.ts', ASSETS), 'utf8');
   if (extension.endsWith('js')) source = withoutTypes(source);
   if (extension === '.cjs') source = asCommonJs(source);
-  // A line break in the name would end the comment that it goes into.
-  return source
-    .replace("'my-driver'", `'${name}'`)
-    .replaceAll('FILE', () => argument.replace(/[\p{C}\p{Zl}\p{Zp}]/gu, '?'));
+  return source.replace("'my-driver'", `'${name}'`);
+}
+
+function starterFor(file: string, argument: string, faults: boolean): string {
+  const extension = extname(file);
+  const name = basename(file, extension).replace(/[^\w-]+/g, '-');
+  const source = extension === '.c' ? cStarter(name, faults) : scriptStarter(name, extension, faults);
+  // The path goes into a comment, which a line break would end, or in C a slash beside a star.
+  const shown = argument.replace(/[\p{C}\p{Zl}\p{Zp}]/gu, '?');
+  return source.replace(/(?<=--driver )FILE\b/g, () => (extension === '.c' ? shown.replaceAll('*', '?') : shown));
 }
 
 function create(file: string, text: string): void {
@@ -51,15 +64,15 @@ export function register(cli: Command): void {
   const command = cli
     .command('init')
     .description('write a working driver to start from')
-    .argument('<file>', 'a new .ts or .js file')
+    .argument('<file>', 'a new .c, .ts or .js file')
     .option('--no-faults', 'for a device that cannot fault: buffers, jobs and fences')
     .action((file: string, { json, faults }: { json?: boolean; faults: boolean }) => {
-      if (!/^\.[cm]?[jt]s$/.test(extname(file)))
-        throw new InputError(`${file}: a driver's name must end in .ts or .js`);
+      if (!/^\.([cm]?[jt]s|c)$/.test(extname(file)))
+        throw new InputError(`${file}: a driver's name must end in .ts or .js, or in .c`);
       const argument = shellWord(/^([.]{0,2}[\\/]|[a-z]:)/i.test(file) ? file : `./${file}`);
       create(file, starterFor(file, argument, faults));
       const next = ['stress', 'hunt'].map((name) => `  npx --no -- mirrorlab ${name} --driver ${argument}`);
       print(json ? [JSON.stringify({ ok: true, file })] : [`Wrote ${file}. Try it:`, ...next]);
     });
-  withExamples(withJson(command), 'init my-driver.ts', 'init drivers/gpu.js --no-faults');
+  withExamples(withJson(command), 'init my-driver.c', 'init my-driver.ts', 'init drivers/gpu.js --no-faults');
 }

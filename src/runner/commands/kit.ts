@@ -6,6 +6,7 @@ import { toJson } from '../io/json.js';
 import { clearProgress } from '../io/progress.js';
 import { writeAll } from '../io/streams.js';
 import { print, printToStderr } from '../io/text.js';
+import { splitFlags } from '../options/c-options.js';
 import type { CommonOptions } from '../options/options.js';
 
 export interface CommonFlags extends Omit<CommonOptions, 'driverOptions' | 'signal'> {
@@ -28,14 +29,29 @@ export function withJson(command: Command): Command {
   return command.option('--json', 'print the result as JSON');
 }
 
+export function collect(value: string, earlier: string[] = []): string[] {
+  return [...earlier, value];
+}
+
+/** `recorded` is for the commands that take these from a replay file unless they are given. */
+export function withC(command: Command, recorded: boolean = false): Command {
+  const fallback = (own?: string): string => (recorded || own ? ` (default: ${recorded ? "the file's own" : own})` : '');
+  return command
+    .optionsGroup('C drivers:')
+    .option('--source <path>', `more C files, or a folder; repeat it for several${fallback()}`, collect)
+    .option('--cflags <flags>', `for the compiler; may be repeated${fallback()}`, (text, earlier: string[] = []) => [...earlier, ...splitFlags(text)])
+    .option('--headers <dir>', `kernel headers, or a configured tree${fallback('the newest installed')}`)
+    .optionsGroup('Options:');
+}
+
 export function withDriver(command: Command): Command {
-  return withJson(command)
-    .option('--driver <driver>', 'a built-in name, bug:NAME, or ./file.ts (default: dmirror)')
+  return withC(withJson(command))
+    .option('--driver <driver>', 'a built-in name, bug:NAME, c:NAME, ./file.ts or ./file.c (default: dmirror)')
     .option('--option <name=value>', "set one of the driver's options, such as cure=backoff", assignment)
     .option('--seed <n>', 'the seed (default: a random one)', integer);
 }
 
-export function linuxOption(fallback: string = 'latest'): Option {
+export function linuxOption(fallback: string = "latest, or that of a C driver's headers"): Option {
   return new Option(
     '--linux <version>',
     `the kernel to follow: ${Object.keys(KERNELS).join(' or ')} (default: ${fallback})`,

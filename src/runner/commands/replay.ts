@@ -3,7 +3,7 @@ import { plural, printToStderr, wrap } from '../io/text.js';
 import { actorLines, headline, ruleLines } from '../output/finding.js';
 import { traceTable } from '../output/trace-table.js';
 import { replay, type ReplayOptions, type ReplayReport } from '../replay/replay.js';
-import { conclude, integer, interruptSignal, linuxOption, withExamples, withJson } from './kit.js';
+import { conclude, integer, interruptSignal, linuxOption, withC, withExamples, withJson } from './kit.js';
 
 const WIDTH = 110;
 
@@ -48,8 +48,9 @@ export function register(cli: Command): void {
       conclude(report, flags.json, () => describe(report, flags.verbose ?? false));
     });
   withExamples(
-    withJson(command),
+    withC(withJson(command), true),
     'replay mirrorlab-out/my-driver-1a2b3c4d.replay.json',
     'replay found.replay.json --driver ./fixed.ts',
+    'replay found.replay.json --source ../linux-next',
   );
 }

@@ -6,19 +6,20 @@ import { statOf, writeOutput } from '../io/files.js';
 import { parseJson } from '../io/json.js';
 import { readText } from '../io/read-text.js';
 import { print, printToStderr } from '../io/text.js';
+import type { COptions } from '../options/c-options.js';
 import { REPLAY_FORMAT } from '../replay/file.js';
 import { replay } from '../replay/replay.js';
 import { STUDY_FORMAT } from '../studies/result.js';
-import { linuxOption, withExamples } from './kit.js';
+import { linuxOption, withC, withExamples } from './kit.js';
 
-interface ReportFlags {
+interface ReportFlags extends COptions {
   out?: string;
   driver?: string;
   linux?: string;
 }
 
 function refuseReplayFlags(path: string, flags: ReportFlags): void {
-  for (const flag of ['driver', 'linux'] as const)
+  for (const flag of ['driver', 'linux', 'source', 'cflags', 'headers'] as const)
     if (flags[flag] !== undefined) throw new InputError(`${path}: --${flag} is only for a replay file`);
 }
 
@@ -69,5 +70,5 @@ export function register(cli: Command): void {
     .option('--driver <driver>', "for a replay file: in place of the file's own")
     .addOption(linuxOption("the replay file's own"))
     .action(run);
-  withExamples(command, 'report mirrorlab-out/my-driver-1a2b3c4d.replay.json', 'report nightly --out nightly.html');
+  withExamples(withC(command, true), 'report mirrorlab-out/my-driver-1a2b3c4d.replay.json', 'report nightly --out nightly.html');
 }

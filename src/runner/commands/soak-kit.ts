@@ -7,10 +7,6 @@ import { clearProgress } from '../io/progress.js';
 import { printToStderr } from '../io/text.js';
 import { conclude } from './kit.js';
 
-export function collect(value: string, earlier: string[] = []): string[] {
-  return [...earlier, value];
-}
-
 export function onNotice(text: string): void {
   clearProgress();
   printToStderr([text]);

@@ -3,8 +3,8 @@ import { progressLine } from '../campaign/output.js';
 import { showProgress } from '../io/progress.js';
 import { unlessUntested } from '../lab/untested.js';
 import type { SoakOptions } from '../soak/soak.js';
-import { type CommonFlags, integer, interruptSignal, toOptions, withExamples, withMachine } from './kit.js';
-import { collect, concludeSoak, onNotice, withoutPasswords } from './soak-kit.js';
+import { collect, type CommonFlags, integer, interruptSignal, toOptions, withExamples, withMachine } from './kit.js';
+import { concludeSoak, onNotice, withoutPasswords } from './soak-kit.js';
 
 type Flags = Omit<CommonFlags, 'driver'> & SoakOptions & { driver?: string[] };
 

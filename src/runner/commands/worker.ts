@@ -2,11 +2,12 @@ import type { Command } from 'commander';
 import { Exit } from '../io/errors.js';
 import { showProgress } from '../io/progress.js';
 import { number, plural } from '../io/text.js';
+import type { COptions } from '../options/c-options.js';
 import type { WorkReport } from '../queue/work.js';
-import { conclude, interruptSignal, withExamples, withJson } from './kit.js';
-import { collect, onNotice, withoutPasswords } from './soak-kit.js';
+import { collect, conclude, interruptSignal, withC, withExamples, withJson } from './kit.js';
+import { onNotice, withoutPasswords } from './soak-kit.js';
 
-interface Flags {
+interface Flags extends COptions {
   queue: string;
   driver?: string[];
   duration?: string;
@@ -18,11 +19,11 @@ function describe({ batches, refused, errors }: WorkReport): string {
   return `Ran ${plural(batches, 'batch', 'batches')} and refused ${number(refused)}.${failed}`;
 }
 
-async function action({ queue, driver: drivers, duration, json }: Flags): Promise<void> {
+async function action({ driver: drivers, json, ...flags }: Flags): Promise<void> {
   const signal = interruptSignal();
   const { work } = await import('../queue/work.js');
   const onProgress = (soFar: WorkReport): void => showProgress(describe(soFar));
-  const report = await work({ queue, drivers, duration, signal, onNotice, onProgress });
+  const report = await work({ ...flags, drivers, signal, onNotice, onProgress });
   conclude(report, json, () => [describe(report)]);
   if (report.errors > 0) process.exitCode = Exit.simulatorFailed;
 }
@@ -36,7 +37,7 @@ export function register(cli: Command): void {
     .option('--duration <time>', 'how long to work (default: until stopped)')
     .action(action);
   withExamples(
-    withJson(withoutPasswords(command)),
+    withC(withJson(withoutPasswords(command))),
     'worker --queue redis://localhost:6379',
     'worker --queue redis://localhost:6379 --driver ./my-driver.ts',
   );

@@ -3,6 +3,9 @@ export class InputError extends Error {
   override name = 'InputError';
 }
 
+/** The driver cannot be loaded, or reached something that is not modelled. Nothing more can be learnt by running it. */
+export class DriverRefused extends InputError {}
+
 export const enum Exit {
   clean = 0,
   found = 1,

@@ -3,13 +3,16 @@ import { Piscina } from 'piscina';
 import { sumCounters } from '../../shared/base/counters.js';
 import type { Finding } from '../../shared/base/finding.js';
 import { Control, Limit } from '../../shared/base/layout.js';
+import type { LinuxVersion } from '../../shared/base/linux.js';
 import type { Printed } from '../../shared/base/printed.js';
 import type { Jobs } from '../../workers/jobs/index.js';
 import { BAD_DRIVER, type DriverSource, type PoolData, type Task } from '../../workers/loader/protocol.js';
-import { InputError } from '../io/errors.js';
+import { DriverRefused } from '../io/errors.js';
 import { readableFinding, readableSite } from '../io/sites.js';
+import { assertCOptionsUsed, type CInputs, cInputsOf, type COptions } from '../options/c-options.js';
 import { DEFAULT_DRIVER, resolveDriver } from '../options/drivers.js';
 import { checkDriverOptions, type CommonOptions } from '../options/options.js';
+import { loadC, planDriver } from './c-driver.js';
 import { Printer, type TracedLine } from './printer.js';
 import { reserveArena, ThreadGate } from './room.js';
 import { TICK_MS, Watchdog } from './watchdog.js';
@@ -22,11 +25,13 @@ export class Hang extends Error {
   }
 }
 
-export interface LabOptions extends Pick<CommonOptions, 'driver' | 'driverOptions' | 'signal'> {
+export interface LabOptions extends Pick<CommonOptions, 'driver' | 'driverOptions' | 'signal' | keyof COptions> {
   /** The URL of a module of scenarios. */
   scenarios?: string;
   /** Threads to start at once. More start when a run needs them. */
   threads?: number;
+  /** Says nothing of what a C driver's build lacks. */
+  quiet?: boolean;
 }
 
 /** Short-lived garbage is all that actors make, and a small nursery keeps many threads cheap. */
@@ -36,6 +41,9 @@ const CODE_RANGE_MB = 32;
 
 export class Lab {
   readonly driver: string;
+  /** How a C driver is built, and the release and kernel of its headers. */
+  readonly c?: CInputs & { release: string; linux: LinuxVersion };
+  private readonly built: Promise<PoolData['c']>;
   private readonly arena: SharedArrayBuffer;
   private readonly i32: Int32Array;
   private readonly printer: Printer;
@@ -53,10 +61,14 @@ export class Lab {
   constructor(private readonly options: LabOptions = {}) {
     this.driver = options.driver ?? DEFAULT_DRIVER;
     const source = resolveDriver(this.driver);
+    assertCOptionsUsed(options, [this.driver]);
+    const plan = planDriver(this.driver, options);
+    this.c = plan && { ...cInputsOf(options), release: plan.headers.release, linux: plan.linux };
     this.arena = reserveArena(options.threads ?? 1);
     this.i32 = new Int32Array(this.arena);
     this.printer = new Printer(this.i32);
     this.gate = new ThreadGate(this.i32, () => this.closed);
+    this.built = plan ? loadC(this.driver, plan, options.quiet) : Promise.resolve(undefined);
     this.pool = this.openPool(source);
     this.pool.catch((error: unknown) => this.fail(error));
     if (options.signal?.aborted) this.interrupt();
@@ -67,6 +79,16 @@ export class Lab {
   /** How many threads have run actors. */
   get threads(): number {
     return Math.max(1, Atomics.load(this.i32, Control.threadsWanted));
+  }
+
+  /** The options, following the kernel of a C driver's headers unless they name one. */
+  withKernel<Options extends Pick<CommonOptions, 'linux'>>(options: Options): Options {
+    return { ...options, linux: options.linux ?? this.c?.linux };
+  }
+
+  /** Waits for a C driver's build, so that the compiler's time counts in no figure or limit. */
+  async whenBuilt(): Promise<void> {
+    await this.built;
   }
 
   /** Totals since the lab opened, in the order of COUNTER_NAMES. May be read while a job runs. */
@@ -131,6 +153,7 @@ export class Lab {
       id: this.id,
       driver,
       modules: driver.foreign ? (await import('../user-driver/modules.js')).readModules(driver.url) : undefined,
+      c: await this.built,
       scenarios: this.options.scenarios,
     };
     const pool = new Piscina({
@@ -163,7 +186,7 @@ export class Lab {
     if (this.closed) throw new Error('the lab is closed');
     const result: unknown = await pool.run(task);
     if (typeof result === 'object' && result !== null && BAD_DRIVER in result)
-      throw new InputError(readableSite(result[BAD_DRIVER] as string));
+      throw new DriverRefused(readableSite(result[BAD_DRIVER] as string));
     return result;
   }
 
@@ -203,6 +226,7 @@ export class Lab {
 export async function withLab<T>(options: LabOptions, use: (lab: Lab) => Promise<T>): Promise<T> {
   const lab = new Lab(options);
   try {
+    if (lab.c) await lab.whenBuilt();
     return await use(lab);
   } finally {
     await lab.close();

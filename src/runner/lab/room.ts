@@ -12,6 +12,9 @@ const MB = 1 << 20;
 const THREAD = 128 * MB;
 /** For heaps to grow into, and for the thread that looks at a hang. */
 const SPARE = 256 * MB;
+const WASM_PAGE = 1 << 16;
+/** Whatever its size, a WebAssembly memory lies amid guard regions that stand in for bounds checks. */
+const WASM_RESERVATION = 10 * 1024 * MB;
 const POLL_MS = 10;
 
 const limit = addressLimit();
@@ -23,7 +26,7 @@ function used(): number {
 const fits = (bytes: number): boolean => limit === Infinity || used() + bytes + SPARE <= limit;
 
 /** `later` is what will be wanted after these bytes, for the advice. */
-function assertRoom(bytes: number, later: number): void {
+function assertRoom(bytes: number, later: number, purpose: string = 'this machine'): void {
   if (fits(bytes)) return;
   // A closed lab's memory stays mapped until it is collected. The second collection waits for the first one's sweep.
   setFlagsFromString('--expose-gc');
@@ -31,7 +34,7 @@ function assertRoom(bytes: number, later: number): void {
   if (fits(bytes)) return;
   const enough = Math.ceil((used() + bytes + later + SPARE) / 1024 / 500_000) * 500_000;
   throw new InputError(
-    `the address space is limited to ${limit / 1024} KiB (ulimit -v), which is too little for this machine and its ` +
+    `the address space is limited to ${limit / 1024} KiB (ulimit -v), which is too little for ${purpose} and its ` +
       `threads. Raise it to ${enough} or more, or use fewer threads; most of it is only reserved, and takes no memory`,
   );
 }
@@ -39,6 +42,20 @@ function assertRoom(bytes: number, later: number): void {
 export function reserveArena(threads: number): SharedArrayBuffer {
   assertRoom(Region.end * 4, (threads + 2) * THREAD);
   return createArena();
+}
+
+export function reserveCMemory(bytes: number): WebAssembly.Memory {
+  const pages = bytes / WASM_PAGE;
+  assertRoom(WASM_RESERVATION, 2 * THREAD, 'a C driver');
+  try {
+    return new WebAssembly.Memory({ initial: pages, maximum: pages, shared: true });
+  } catch (cause) {
+    throw new InputError(
+      `there is no address space for a C driver's memory, for which Node reserves ${WASM_RESERVATION / 1024} KiB; ` +
+        'see ulimit -v and vm.overcommit_memory',
+      { cause },
+    );
+  }
 }
 
 /** Lets a lab's threads start: together where there is room for all, and otherwise as the earlier ones settle. */

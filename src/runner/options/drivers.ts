@@ -22,7 +22,17 @@ export function designNames(): string[] {
 }
 
 export function isDriverPath(driver: string): boolean {
-  return /[\\/]|\.[cm]?[jt]s$/.test(driver);
+  return /[\\/]|\.([cm]?[jt]s|c)$/.test(driver);
+}
+
+/** A C file, or `c:NAME` for an adapter of upstream code. */
+export function isCDriver(driver: string): boolean {
+  return typeof driver === 'string' && (isDriverPath(driver) ? driver.endsWith('.c') : /^c:/i.test(driver));
+}
+
+/** Whether the user's own files go into it. */
+export function isUsersDriver(driver: string): boolean {
+  return isDriverPath(driver) || isCDriver(driver);
 }
 
 function fileSource(path: string): DriverSource {
@@ -32,9 +42,9 @@ function fileSource(path: string): DriverSource {
   } catch (cause) {
     throw fileProblem(`${path}:1`, cause);
   }
-  if (!isFile || !/\.[cm]?[jt]s$/.test(path))
-    throw new InputError(`${path}:1: a driver is a .ts or .js file; "mirrorlab init my-driver.ts" writes one`);
-  return { url: pathToFileURL(realpathSync(path)).href, exportName: 'default', foreign: true };
+  if (!isFile || !/\.([cm]?[jt]s|c)$/.test(path))
+    throw new InputError(`${path}:1: a driver is a .ts or .js file, or a .c file; "mirrorlab init my-driver.ts" writes one`);
+  return { url: pathToFileURL(realpathSync(path)).href, exportName: 'default', foreign: !isCDriver(path) };
 }
 
 export function resolveDriver(driver: string = DEFAULT_DRIVER): DriverSource {
@@ -43,6 +53,7 @@ export function resolveDriver(driver: string = DEFAULT_DRIVER): DriverSource {
       "driver must be a name or a file's path, as a string: every thread loads the driver for itself",
     );
   if (isDriverPath(driver)) return fileSource(driver);
+  if (isCDriver(driver)) return { url: driver, exportName: 'default', foreign: false };
   const [, prefix, name] = /^(?:(bug|fixed):)?(.*)$/s.exec(driver.toLowerCase()) as string[];
   const folder = prefix ? BUGS : DESIGNS;
   if (!namesIn(folder).includes(name)) {

@@ -13,6 +13,7 @@ import { STRATEGY_NAMES, type StrategyName } from '../../shared/base/strategy-na
 import { InputError } from '../io/errors.js';
 import { checkInteger, LIMITS } from '../io/limits.js';
 import { quote, suggest } from '../io/suggest.js';
+import type { COptions } from './c-options.js';
 
 export interface MachineOptions {
   gpus?: number;
@@ -26,14 +27,14 @@ export interface MachineOptions {
   ioLatency?: number;
   uffdLatency?: number;
   lockdep?: boolean;
-  /** The kernel to follow where versions differ: "6.12", or "latest", the default. */
+  /** The kernel to follow where versions differ: "6.12" or "latest". By default a C driver's headers say; else "latest". */
   linux?: string;
   /** Values for the options that the driver declares. */
   driverOptions?: Record<string, string>;
 }
 
-export interface CommonOptions extends MachineOptions {
-  /** A built-in name, `bug:NAME`, or the path of a .ts or .js file. The default is dmirror. */
+export interface CommonOptions extends MachineOptions, COptions {
+  /** A built-in name, `bug:NAME`, `c:NAME`, or the path of a .ts, .js or .c file. The default is dmirror. */
   driver?: string;
   seed?: number;
   /** Ends the work early; the result covers what was done. */

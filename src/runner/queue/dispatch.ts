@@ -29,6 +29,8 @@ const MAX_OUT = 2048;
 const KEEP = { age: 86_400 };
 
 class Dispatcher {
+  /** Why the campaign cannot go on, once a batch has said so. */
+  refusal: string | undefined;
   private readonly version = buildVersion();
   /** The batches that are out, each with its job's state when last seen. */
   private readonly out = new Map<number, string>();
@@ -73,7 +75,8 @@ class Dispatcher {
       fresh.push(index);
     }
     await this.forEach(fresh, (index, jobId) => {
-      const order = { version: this.version, driver: this.campaign.driverOf(index), batch: this.campaign.batch(index) };
+      const { name, hash } = this.campaign.driverOf(index);
+      const order = { version: this.version, driver: { name, hash }, batch: this.campaign.batch(index) };
       return this.queue.add('batch', order, { jobId, removeOnComplete: KEEP, removeOnFail: KEEP });
     });
   }
@@ -91,6 +94,7 @@ class Dispatcher {
     try {
       if (error) throw new InputError(describeMismatch(error));
       this.campaign.count(index, data);
+      if (data.refused) this.refusal ??= data.error;
     } catch (cause) {
       if (!(cause instanceof InputError)) throw cause;
       this.onNotice(`A worker's result could not be read, so its batch runs again: ${cause.message}`);
@@ -122,7 +126,8 @@ export async function dispatch(campaign: Campaign, connection: Connection, optio
   let down = false;
 
   for (;;) {
-    const over = signal?.aborted || performance.now() >= end;
+    const { refusal } = dispatcher;
+    const over = refusal !== undefined || signal?.aborted || performance.now() >= end;
     try {
       // Commands would pile up in memory until the connection is back.
       if (redis.status !== 'ready') throw new Outage('', { cause: new Error('the connection is lost') });
@@ -135,8 +140,9 @@ export async function dispatch(campaign: Campaign, connection: Connection, optio
       if (!down) onNotice(`Waiting for Redis at ${address}: ${explain(error.cause)}`);
       down = true;
     }
+    if (refusal !== undefined) throw new InputError(refusal);
     const now = performance.now();
-    if (over && (down || signal?.aborted || dispatcher.running === 0 || now >= end + DRAIN_MS)) return;
+    if (over && dispatcher.refusal === undefined && (down || signal?.aborted || dispatcher.running === 0 || now >= end + DRAIN_MS)) return;
     if (down || dispatcher.running > 0) lastBusy = now;
     if (now - lastBusy > LONELY_MS)
       notice('No worker is taking batches; start one with "mirrorlab worker --queue URL".');

@@ -2,18 +2,19 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Executor } from '../campaign/executor.js';
 import { describeMismatch } from '../campaign/format.js';
-import { buildVersion, identify, type LocalDriver } from '../campaign/identity.js';
+import { buildVersion, identifyAll, type LocalDriver } from '../campaign/identity.js';
 import type { Batch } from '../campaign/plan.js';
 import type { BatchResult } from '../campaign/result.js';
 import { InputError } from '../io/errors.js';
 import { quote } from '../io/suggest.js';
 import { NO_ACCESS, unlessUntested } from '../lab/untested.js';
-import { isDriverPath } from '../options/drivers.js';
+import { assertCOptionsUsed, type COptions } from '../options/c-options.js';
+import { isCDriver, isDriverPath, isUsersDriver } from '../options/drivers.js';
 import { durationOf, givenSettings } from '../options/options.js';
 import { connect, type Connection, within } from './connection.js';
 import { type Order, orderSchema, QUEUE_NAME, REFUSED, versionSchema, withoutRepeats } from './order.js';
 
-export interface WorkOptions {
+export interface WorkOptions extends COptions {
   queue: string;
   /** All that it may run. The default is the built-in drivers. */
   drivers?: string[];
@@ -40,29 +41,29 @@ const REFUSAL_MS = 1000;
 const CLOSE_MS = 2000;
 
 /** The name from the queue is only ever compared, or looked up among the built-in drivers. */
-function chooseDriver(wanted: Order['driver'], own: string[] | undefined): LocalDriver {
+async function chooseDriver(wanted: Order['driver'], options: WorkOptions): Promise<LocalDriver> {
   const isFile = isDriverPath(wanted.name);
-  const candidates = (own ?? (isFile ? [] : [wanted.name]))
-    .map(identify)
-    .filter(({ name }) => (isFile ? isDriverPath(name) : name === wanted.name));
+  const names = options.drivers ?? (isUsersDriver(wanted.name) ? [] : [wanted.name]);
+  const candidates = (await identifyAll(names, options)).filter(({ name }) => (isFile ? isDriverPath(name) : name === wanted.name));
   const driver = candidates.find(({ hash }) => hash === wanted.hash);
   if (driver) return driver;
+  const hint = isCDriver(wanted.name) ? "; it needs the soak's sources, flags, headers and compiler" : '';
   throw new InputError(
     candidates.length > 0
-      ? `the batch's driver ${quote(wanted.name)} differs from the worker's ${candidates.map(({ name }) => name).join(', ')}`
+      ? `the batch's driver ${quote(wanted.name)} differs from the worker's ${candidates.map(({ name }) => name).join(', ')}${hint}`
       : `the batch is for the driver ${quote(wanted.name)}, and the worker has no such --driver`,
   );
 }
 
 /** Throws an InputError that says why not. */
-function accept(data: unknown, version: string, own: string[] | undefined): [LocalDriver, Batch] {
+async function accept(data: unknown, version: string, options: WorkOptions): Promise<[LocalDriver, Batch]> {
   const theirs = versionSchema.safeParse(data).data?.version;
   if (theirs !== undefined && theirs !== version)
     throw new InputError(`the batch is for mirrorlab version ${quote(theirs)}, and the worker has ${quote(version)}`);
   const { data: order, error } = orderSchema.safeParse(data);
   if (error) throw new InputError(`the batch cannot be read (${describeMismatch(error)})`);
   givenSettings(order.batch.machine);
-  return [chooseDriver(order.driver, own), order.batch];
+  return [await chooseDriver(order.driver, options), order.batch];
 }
 
 async function serve(
@@ -76,14 +77,17 @@ async function serve(
   const version = buildVersion();
   const report: WorkReport = { ok: true, batches: 0, refused: 0, errors: 0 };
   let tested = false;
+  let refusal: string | undefined;
 
   async function runJob({ data }: { data: unknown }): Promise<BatchResult> {
     try {
-      const result = await executor.run(...accept(data, version, options.drivers));
+      const result = await executor.run(...(await accept(data, version, options)));
       if (!result) throw new Error('the worker was stopped');
       report.batches++;
       tested ||= result.deviceAccesses > 0 || result.findings.length > 0;
-      if (result.error !== undefined) {
+      if (result.refused) {
+        refusal ??= result.error;
+      } else if (result.error !== undefined) {
         report.errors++;
         report.ok = false;
         notice(`A batch ended without a verdict: ${result.error}`);
@@ -106,16 +110,18 @@ async function serve(
     if (!/\bjob\b/i.test(error.message))
       notice(`Waiting for Redis at ${connection.address}: ${connection.explain(error)}`);
   });
-  while (!signal?.aborted && performance.now() < end) await sleep(100);
+  while (refusal === undefined && !signal?.aborted && performance.now() < end) await sleep(100);
   const closing = worker.close();
   await executor.close();
   await within(CLOSE_MS, closing).catch(() => undefined);
+  if (refusal !== undefined) throw new InputError(refusal);
   return unlessUntested(report, report.batches === 0 && 'this worker ran no batch', !tested && NO_ACCESS);
 }
 
 export async function work(options: WorkOptions): Promise<WorkReport> {
   const duration = options.duration === undefined ? Infinity : durationOf(options.duration);
-  const drivers = options.drivers?.map(identify) ?? [];
+  assertCOptionsUsed(options, options.drivers ?? []);
+  const drivers = await identifyAll(options.drivers ?? [], options);
   const connection = await connect(options.queue);
   const executor = new Executor();
   try {

@@ -1,7 +1,6 @@
 // The replay file: JSON that people can read, with a version and a checksum.
 import { createHash } from 'node:crypto';
-import { existsSync } from 'node:fs';
-import { dirname, relative, resolve, sep } from 'node:path';
+import { resolve } from 'node:path';
 import type { FindingKind, TraceEvent } from '../../shared/base/finding.js';
 import { Limit } from '../../shared/base/layout.js';
 import type { MachineSettings } from '../../shared/base/settings.js';
@@ -13,6 +12,7 @@ import { InputError } from '../io/errors.js';
 import { parseJson, toJson } from '../io/json.js';
 import { readText } from '../io/read-text.js';
 import { isDriverPath } from '../options/drivers.js';
+import { isWellFormedC, locateFrom, nameFrom, type RecordedC, restoreC, storeC, type StoredC } from './c-build.js';
 import { restoreRun, type StoredRun, storeRun } from './stored-run.js';
 
 export const REPLAY_FORMAT = 'mirrorlab-replay';
@@ -30,6 +30,7 @@ export interface Turn {
 export interface Replay {
   /** A --driver value. */
   driver: string;
+  c?: RecordedC;
   finding: { kind: FindingKind; title: string };
   settings: MachineSettings;
   program: Program;
@@ -67,16 +68,17 @@ const checksumOf = (content: object): string =>
 
 /** `path` is where the text will be kept: a driver file is named both from there and in full, so either may move. */
 export function formatReplay(
-  { driver, finding, settings, program, turns, failures, digest, across }: Replay,
+  { driver, c, finding, settings, program, turns, failures, digest, across }: Replay,
   path: string,
 ): string {
   const source = isDriverPath(driver)
-    ? { driver: `./${relative(dirname(path), driver).split(sep).join('/')}`, driverPath: resolve(driver) }
+    ? { driver: nameFrom(path, driver), driverPath: resolve(driver) }
     : { driver };
   const content = {
     format: REPLAY_FORMAT,
     version: REPLAY_VERSION,
     ...source,
+    ...storeC(c, path),
     finding,
     settings,
     ...(across && { cycle: across.classes, earlier: across.earlier.map(storeRun) }),
@@ -93,7 +95,7 @@ export function formatReplay(
   return `{\n${lines.join(',\n')}\n}\n`;
 }
 
-type Stored = Omit<Replay, 'program' | 'across'> & {
+type Stored = Omit<Replay, 'program' | 'across'> & StoredC & {
   cycle?: string[];
   earlier?: StoredRun[];
   format: unknown;
@@ -147,6 +149,7 @@ function isWellFormed(stored: Stored): boolean {
     isCount(version, REPLAY_VERSION + 1) &&
     version !== 0 &&
     typeof driver === 'string' &&
+    isWellFormedC(stored) &&
     typeof finding?.title === 'string' &&
     Array.isArray(turns) &&
     isRun({ ...stored, turns: turns.map((turn) => [turn?.slot, turn?.steps]) }) &&
@@ -157,19 +160,14 @@ function isWellFormed(stored: Stored): boolean {
   );
 }
 
-function locateDriver({ driver, driverPath }: Stored, path: string): string {
-  if (!isDriverPath(driver)) return driver;
-  const nearby = resolve(dirname(path), driver);
-  return !existsSync(nearby) && driverPath !== undefined && existsSync(driverPath) ? driverPath : nearby;
-}
-
 export function readReplay(path: string): Replay {
   const stored = parseStored(readText(path), path);
   // A setting that an older version lacks takes its default.
   const { program, machine } = restoreRun({ ...stored, turns: [] }, `${path} (program)`);
-  const { finding, turns, failures, digest, cycle, earlier = [] } = stored;
+  const { driver, driverPath, finding, turns, failures, digest, cycle, earlier = [] } = stored;
   return {
-    driver: locateDriver(stored, path),
+    driver: isDriverPath(driver) ? locateFrom(path, driver, driverPath) : driver,
+    ...(stored.c && { c: restoreC(stored, path) }),
     finding: { ...finding, title: finding.title.toWellFormed() },
     settings: machine,
     program,

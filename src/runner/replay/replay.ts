@@ -14,8 +14,10 @@ import { noneReached, unlessUntested } from '../lab/untested.js';
 import { isDriverPath } from '../options/drivers.js';
 import { type CommonOptions, linuxOf, seedOf } from '../options/options.js';
 import { describeTurns, readReplay, type Replay, scheduleOf, type Turn } from './file.js';
+import { subjectOf } from './subject.js';
 
-export interface ReplayOptions extends Pick<CommonOptions, 'seed' | 'signal' | 'linux'> {
+/** Each of `source`, `cflags` and `headers` that is given takes the place of the file's own. */
+export interface ReplayOptions extends Pick<CommonOptions, 'seed' | 'signal' | 'linux' | 'source' | 'cflags' | 'headers'> {
   /** In place of the file's own: a fix, say. */
   driver?: string;
 }
@@ -102,7 +104,7 @@ export async function replayIn(
 ): Promise<ReplayReport> {
   const { program, across, finding } = recorded;
   const seed = seedOf(options.seed ?? 0);
-  const linux = linuxOf(options.linux ?? recorded.settings.linux);
+  const linux = linuxOf((options.headers === undefined ? options : lab.withKernel(options)).linux ?? recorded.settings.linux);
   const onKernel = (run: Run): Run => ({ ...run, machine: { ...run.machine, linux } });
   const earlier = across?.earlier.map(onKernel) ?? [];
   const last = onKernel({ program, machine: recorded.settings, schedule: scheduleOf(recorded) });
@@ -153,32 +155,15 @@ export async function replayIn(
   }
 }
 
-/** A replay file may be anyone's, and name any file here. */
-async function vetDriver(driver: string, path: string): Promise<void> {
-  let problem: string | undefined;
-  try {
-    const why = (await import('../user-driver/vet.js')).whyNoDriver(driver);
-    problem = why && `${readablePath(driver)} is no driver: ${why}`;
-  } catch (error) {
-    if (!(error instanceof InputError)) throw error;
-    problem = error.message;
-  }
-  if (problem) throw new InputError(`${path}: the file that it names was not run. ${problem}. --driver gives another`);
-}
-
-/** Runs a replay file again, step for step. `announce` is told before a driver file that only it names is run. */
+/** Runs a replay file again, step for step. `announce` is told before anything that only it names is run. */
 export async function replay(
   path: string,
   options: ReplayOptions = {},
   announce?: (lines: string[]) => void,
 ): Promise<ReplayReport> {
   const recorded = readReplay(path);
-  if (options.driver === undefined && isDriverPath(recorded.driver)) {
-    await vetDriver(recorded.driver, path);
-    announce?.([`Running ${readablePath(recorded.driver)}, the driver that the replay file names.`]);
-  }
   const lab = {
-    driver: options.driver ?? recorded.driver,
+    ...(await subjectOf(recorded, path, options, announce)),
     signal: options.signal,
     threads: countActors([recorded.program]),
   };

@@ -39,6 +39,7 @@ export async function polishCatch(
     finding: readableFinding(finding),
     replay: {
       driver: lab.driver,
+      c: lab.c,
       finding: { kind, title },
       settings: machine,
       program,
@@ -57,7 +58,7 @@ export async function saveCatch(
   { seed, out = DEFAULT_OUT }: { seed: number; out?: string },
 ): Promise<Finding> {
   const { finding, replay } = await polishCatch(lab, raw, machine, seed);
-  const name = lab.driver.replace(/^.*[\\/]|\.[cm]?[jt]s$/g, '').replace(/[^\w-]+/g, '-');
+  const name = lab.driver.replace(/^.*[\\/]|\.([cm]?[jt]s|c)$/g, '').replace(/[^\w-]+/g, '-');
   const path = join(out, `${name}-${replay.digest.slice(0, 8)}.replay.json`);
   writeWhole(path, formatReplay(replay, path));
   return { ...finding, replay: path };

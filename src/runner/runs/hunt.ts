@@ -35,7 +35,7 @@ const USUAL_THREADS = 3;
 
 export async function huntIn(lab: Lab, options: HuntOptions = {}): Promise<HuntReport> {
   const programs = options.file === undefined ? undefined : readPrograms([options.file]).map(bare);
-  const machine = machineFor(programs ?? [], options, CONTROLLED_LATENCIES);
+  const machine = machineFor(programs ?? [], lab.withKernel(options), CONTROLLED_LATENCIES);
   const seed = seedOf(options.seed);
   const strategy = strategyOf(options.strategy);
   const limited = options.schedules !== undefined;

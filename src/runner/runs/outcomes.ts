@@ -48,7 +48,7 @@ export async function outcomesIn(
   programs: SourceProgram[],
   options: OutcomesOptions = {},
 ): Promise<OutcomesReport> {
-  const machine = machineFor(programs, options, CONTROLLED_LATENCIES);
+  const machine = machineFor(programs, lab.withKernel(options), CONTROLLED_LATENCIES);
   const seed = seedOf(options.seed);
   const strategy = strategyOf(options.strategy);
   const most = checkInteger('--schedules', options.schedules ?? DEFAULT_SCHEDULES, 1, LIMITS.schedules);

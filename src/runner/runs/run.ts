@@ -112,7 +112,7 @@ export async function runIn(
   queue.catch(() => undefined);
   await setImmediate();
   for (const batch of inBatches(source)) {
-    const machine = machineFor(batch, options);
+    const machine = machineFor(batch, lab.withKernel(options));
     given += batch.length;
     lab.startSlots(countActors(batch));
     queue = queue.then(() => runBatch(batch, machine));

@@ -59,7 +59,7 @@ async function findReplay(
   seed: number,
   classes?: string[],
 ): Promise<Finding | undefined> {
-  const machine = machineSettings(options, CONTROLLED_LATENCIES);
+  const machine = machineSettings(lab.withKernel(options), CONTROLLED_LATENCIES);
   const job = {
     machine,
     strategy: 'portfolio' as const,
@@ -76,7 +76,7 @@ async function findReplay(
 export async function stressIn(lab: Lab, options: StressOptions = {}): Promise<StressReport> {
   const seed = seedOf(options.seed);
   const job = {
-    machine: givenSettings(options),
+    machine: givenSettings(lab.withKernel(options)),
     cpus: checkInteger('--cpus', options.cpus ?? DEFAULT_CPUS, 1, LIMITS.cpus),
     seed,
     milliseconds: durationOf(options.duration ?? 10),

@@ -144,7 +144,8 @@ function addCycles(store: Store): void {
     for (const sighting of splitCycles(lessons).cycles) {
       const { title } = sighting.finding;
       if (!shard || exampleOf(state, driver, title)) continue;
-      state.examples = joinExamples([...state.examples, toExample(store, driver, driver, sighting)]);
+      const local = shard.plan.drivers.find(({ name }) => name === driver)!;
+      state.examples = joinExamples([...state.examples, toExample(store, driver, local, sighting)]);
       const first = { seconds: shard.stats.seconds, seed: shard.plan.seed, command: 'mirrorlab merge' };
       shard.findings = joinTallies([...shard.findings, { driver, title, count: 1, first }]);
     }

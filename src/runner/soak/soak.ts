@@ -4,14 +4,16 @@ import { Campaign } from '../campaign/campaign.js';
 import { Executor } from '../campaign/executor.js';
 import { readStateIfAny } from '../campaign/folder.js';
 import { emptyShard, hashOf, type Plan, type Shard, SOAK_LIMITS, type State } from '../campaign/format.js';
-import { formerHash, identify, type LocalDriver } from '../campaign/identity.js';
+import { formerHash, identifyAll, identifyAny, type LocalDriver } from '../campaign/identity.js';
 import { flagsOfPlan, machineFlags, SHORTEST_MS } from '../campaign/plan.js';
 import { Store } from '../campaign/store.js';
 import { type SoakReport, summarise } from '../campaign/summary.js';
 import { InputError } from '../io/errors.js';
 import { checkInteger, LIMITS } from '../io/limits.js';
 import { quote } from '../io/suggest.js';
-import { DEFAULT_DRIVER, isDriverPath } from '../options/drivers.js';
+import { planDriver } from '../lab/c-driver.js';
+import { assertCOptionsUsed } from '../options/c-options.js';
+import { DEFAULT_DRIVER, isUsersDriver } from '../options/drivers.js';
 import { type CommonOptions, durationOf, givenSettings, linuxOf, seedOf } from '../options/options.js';
 import { connect, type Connection } from '../queue/connection.js';
 import { dispatch } from '../queue/dispatch.js';
@@ -45,19 +47,22 @@ function shardOf(text: string = '1/1'): [number, number] {
   );
 }
 
-function driversOf(names: string[] = [DEFAULT_DRIVER]): LocalDriver[] {
+async function driversOf({ drivers: names = [DEFAULT_DRIVER], ...options }: SoakOptions): Promise<LocalDriver[]> {
   if (names.length > SOAK_LIMITS.drivers) throw new InputError(`a soak takes at most ${SOAK_LIMITS.drivers} drivers`);
-  return [...new Map(names.map(identify).map((driver) => [driver.name, driver])).values()];
+  assertCOptionsUsed(options, names);
+  const drivers = await identifyAll(names, options);
+  return [...new Map(drivers.map((driver) => [driver.name, driver])).values()];
 }
 
 function wishOf(options: SoakOptions, drivers: LocalDriver[]): Wish {
+  const cPlan = planDriver(drivers.find(({ c }) => c)?.name, options);
   return {
     seed: options.seed === undefined ? undefined : seedOf(options.seed),
     shard: shardOf(options.shard),
-    drivers: drivers.map(({ name, hash }) => (isDriverPath(name) ? { name, hash } : { name })),
+    drivers: drivers.map((driver) => (isUsersDriver(driver.name) ? driver : { name: driver.name })),
     machine: {
       ...givenSettings(options),
-      linux: linuxOf(options.linux),
+      linux: linuxOf(options.linux ?? cPlan?.linux),
       ...(options.cpus !== undefined && { cpus: checkInteger('--cpus', options.cpus, 1, LIMITS.cpus) }),
     },
   };
@@ -68,7 +73,7 @@ function hashOfFiles({ drivers }: Wish): string | undefined {
 }
 
 function hasSameDrivers({ plan, loaded }: Shard, wish: Wish): boolean {
-  if (loaded) return loaded === hashOfFiles(wish);
+  if (loaded || wish.drivers.some(({ c }) => c)) return loaded === hashOfFiles(wish);
   const isSame = ({ name, hash }: Plan['drivers'][number], i: number): boolean =>
     hash ? [hash, formerHash(name)].includes(plan.drivers[i].hash ?? '') : name === plan.drivers[i].name;
   return plan.drivers.length === wish.drivers.length && wish.drivers.every(isSame);
@@ -89,6 +94,12 @@ function findShard(state: State | undefined, wish: Wish, dir: string): Shard | u
     );
   const stored = state.shards.flatMap((other) => (hasSameDrivers(other, wish) ? [] : other.plan.drivers));
   const edited = wish.drivers.find(({ name, hash }) => stored.some((old) => old.name === name && old.hash !== hash));
+  if (edited?.c) {
+    const flags = flagsOfPlan(state.shards[0].plan);
+    throw new InputError(
+      `${dir}: ${edited.name}, or its sources, flags or headers, changed since this campaign began with ${flags}; use a new folder`,
+    );
+  }
   if (edited) throw new InputError(`${dir}: ${edited.name} has changed since this campaign began; use a new folder`);
   throw new InputError(
     `${dir}: the folder holds another campaign; use a new folder, or carry on with ${flagsOfPlan(state.shards[0].plan)}`,
@@ -112,10 +123,11 @@ async function runHere(campaign: Campaign, executor: Executor, end: number): Pro
       const result = await executor.run(driver, { ...batch, milliseconds });
       if (!result) return;
       // Any new process loads the file again, so this batch may have run either text.
-      if (identify(driver.name).hash !== driver.hash)
+      if ((await identifyAny(driver.name, driver.c)).hash !== driver.hash)
         throw new InputError(`${driver.name} was changed during the soak; undo that to carry on, or use a new folder`);
       campaign.count(index, result);
       campaign.commit();
+      if (result.refused) throw new InputError(result.error);
     } while (performance.now() < end);
   } finally {
     clearInterval(timer);
@@ -126,7 +138,7 @@ async function runHere(campaign: Campaign, executor: Executor, end: number): Pro
 export async function soak(options: SoakOptions): Promise<{ report: SoakReport; ran: number }> {
   const { dir, signal, onProgress, onNotice = () => undefined } = options;
   const duration = durationOf(options.duration ?? DEFAULT_DURATION);
-  const drivers = driversOf(options.drivers);
+  const drivers = await driversOf(options);
   const wish = wishOf(options, drivers);
   findShard(readStateIfAny(dir), wish, dir);
 
@@ -138,7 +150,7 @@ export async function soak(options: SoakOptions): Promise<{ report: SoakReport; 
   try {
     if (options.queue !== undefined) connection = await connect(options.queue);
     for (const driver of drivers) {
-      const surelyLoads = !isDriverPath(driver.name) && !driver.name.startsWith('fixed:') && !options.driverOptions;
+      const surelyLoads = !isUsersDriver(driver.name) && !driver.name.startsWith('fixed:') && !options.driverOptions;
       if (!surelyLoads || addressLimit() < Infinity) await executor.check(driver, options.driverOptions);
     }
     if (connection || signal?.aborted) stop();

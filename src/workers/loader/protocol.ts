@@ -1,7 +1,8 @@
 // What passes between the main thread and a pool.
+import type { CImage } from './c-image.js';
 
 export interface DriverSource {
-  /** A file URL. */
+  /** A file URL, or `c:NAME`. */
   url: string;
   exportName: string;
   /** A user's file, which may be TypeScript and imports the API by the package's name. */
@@ -50,6 +51,8 @@ export interface PoolData {
   driver: DriverSource;
   /** For a foreign driver; its own comes first. */
   modules?: UserModule[];
+  /** For a C driver. Each thread makes its own instance, over the one memory. */
+  c?: { image: CImage; module: WebAssembly.Module; memory: WebAssembly.Memory };
   /** The URL of a module of scenarios. */
   scenarios?: string;
 }

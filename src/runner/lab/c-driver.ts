@@ -1,0 +1,40 @@
+// From a C driver's options to what a pool's threads share.
+import { CMemory } from '../../shared/base/c-layout.js';
+import type { PoolData } from '../../workers/loader/protocol.js';
+import { buildC } from '../c/build.js';
+import { type CPlan, planC } from '../c/plan.js';
+import { plural, printToStderr, wrap } from '../io/text.js';
+import { cInputsOf, type COptions } from '../options/c-options.js';
+import { isCDriver } from '../options/drivers.js';
+import { reserveCMemory } from './room.js';
+
+const WIDTH = 110;
+
+/** The hashes of the builds whose gaps this process has named. */
+const announced = new Set<string>();
+
+/** Undefined for a driver that is not C. */
+export function planDriver(driver: string | undefined, options: COptions): CPlan | undefined {
+  return driver !== undefined && isCDriver(driver) ? planC({ driver, ...cInputsOf(options) }) : undefined;
+}
+
+function unmodelledLines(driver: string, names: readonly string[]): string[] {
+  return [
+    `${driver} uses ${plural(names.length, 'kernel function')} that mirrorlab does not model. Reaching one ends the command:`,
+    ...wrap(names.join(', '), WIDTH, '  '),
+  ];
+}
+
+/** `quiet` is for a build that another process has announced. */
+export async function buildDriver(driver: string, plan: CPlan, quiet: boolean = false): ReturnType<typeof buildC> {
+  const image = await buildC(plan);
+  if (quiet || announced.has(image.hash)) return image;
+  announced.add(image.hash);
+  if (image.unmodelled.length > 0) printToStderr(unmodelledLines(driver, image.unmodelled));
+  return image;
+}
+
+export async function loadC(driver: string, plan: CPlan, quiet?: boolean): Promise<PoolData['c']> {
+  const image = await buildDriver(driver, plan, quiet);
+  return { image, module: await WebAssembly.compile(image.wasm), memory: reserveCMemory(CMemory.end) };
+}
