@@ -24,7 +24,7 @@ async function hunted(lab, text, mistake) {
 }
 
 function withPart(name, use) {
-  const source = `export { ${name} as default } from ${JSON.stringify(here('job-drivers.js'))};`;
+  const source = `export { ${name} as default } from ${JSON.stringify(here('near-drivers.js'))};`;
   return withLab({ driver: project({ 'd.ts': source }), threads: 2 }, use);
 }
 
@@ -114,6 +114,20 @@ describe('pins', () => {
       }
     }));
 });
+
+test('lifetimes', () =>
+  withPart('lifetimes', async (lab) => {
+    const text = `${PAGES}; dev0 migrate 0 4; dev0 remove => ok; read 0 2 => ok 1 2`;
+    expect(await once(lab, text, 'no')).toBe('clean');
+    for (const [mistake, finding] of [
+      ['probe-fails', /probe failed for no reason/],
+      ['no-memory', /device memory was used while it was not there/],
+      ['no-eviction', /^deadlock/],
+      ['ticks-on', /^leak: work tick is never cancelled/],
+      ['no-context', /needs processContext/],
+    ])
+      expect.soft(await once(lab, text.replace(/ =>[^;]*/g, ''), mistake), mistake).toMatch(finding);
+  }));
 
 test('the results of unbinding, inheriting and outliving a parent', () =>
   withLab({ driver: here('unplug-driver.ts'), threads: 2 }, async (lab) => {

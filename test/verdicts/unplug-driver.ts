@@ -10,7 +10,7 @@ type Regs = InstanceType<typeof Registers>;
 const driverFields = { urgent: k.Workqueue, ordinary: k.Workqueue, files: k.int };
 const processFields = { files: k.int };
 const deviceFields = { unplug: k.Srcu, unplugged: k.bool, registers: k.ref<Regs>(), pages: k.int };
-type Device = k.Mirror<{}, typeof deviceFields>['device'];
+type Device = k.Mirror<Record<never, never>, typeof deviceFields>['device'];
 const state = () => k.driverState<typeof driverFields>();
 
 const STATS = k.workFunction('stats', (work) => void k.atomicAddReturn(k.containerOf(work, Registers), 'ticks', 1));

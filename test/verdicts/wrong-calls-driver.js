@@ -95,7 +95,7 @@ function attempt(name, way, mirror, position, base) {
     k.warnOn(position >= given.length, 'no such case');
     given[position] = VALUES[way](things);
     call();
-  } else if (way === 'twice') [call(), call()];
+  } else if (way === 'twice') for (let i = 0; i < 2; i++) call();
   else {
     const other = k.kzalloc(Things, k.GFP_NOFAIL);
     const field = other[name.split('.')[0]];

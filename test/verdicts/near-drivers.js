@@ -1,4 +1,4 @@
-// Drivers that come close to the rules of jobs and pins. `mistake` names the one to break.
+// Drivers that come close to the rules of jobs, pins and lifetimes. `mistake` names the one to break.
 import * as k from 'mirrorlab';
 
 const makes = (mistake) => k.driverOption('mistake') === mistake;
@@ -60,3 +60,22 @@ export const undeclared = k.defineDriver({
 });
 
 export const pinned = k.deriveDriver(undeclared, { name: 'pinned', pinnedEntries: { heeds: ['unmap'] } });
+
+const TICK = k.workFunction('tick', () => void k.driverState().tick.queue(60_000));
+
+export const lifetimes = k.deriveDriver(k.dmirror, {
+  name: 'lifetimes',
+  options: { mistake: ['no', 'probe-fails', 'no-memory', 'no-eviction', 'ticks-on', 'no-context'] },
+  driverFields: { tick: k.DelayedWork },
+  moduleInit: () => (k.driverState().tick.init(TICK), 0),
+  probe(device) {
+    if (makes('probe-fails')) return -k.EIO;
+    k.driverState().tick.queue(60_000);
+    return makes('no-memory') ? 0 : k.memremapPages(device);
+  },
+  remove(device) {
+    if (makes('no-context')) k.current();
+    if (!makes('ticks-on')) k.driverState().tick.cancelSync();
+    if (!makes('no-eviction')) this.evict(device);
+  },
+});
