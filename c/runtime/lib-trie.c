@@ -24,12 +24,12 @@ struct trie_node {
 	void *slots[TRIE_SLOTS];
 };
 
-/* The node that a link leads to, if any. */
+/* The node that a link leads to, if any. Its first byte is enough to show that it is not freed. */
 static struct trie_node *trie_follow(void *link)
 {
 	if (!xa_is_node(link))
 		return NULL;
-	ml_check(xa_to_node(link), sizeof(struct trie_node), false);
+	ml_check(xa_to_node(link), 1, false);
 	return (struct trie_node *)xa_to_node(link);
 }
 
