@@ -1,0 +1,105 @@
+// Compiles one unit, unless nothing that it read last time has changed.
+import { readFileSync } from 'node:fs';
+import { dirname, isAbsolute, join, resolve, sep } from 'node:path';
+import { InputError } from '../io/errors.js';
+import { statOf } from '../io/files.js';
+import { attempt, hash } from '../io/private-cache.js';
+import { readablePath } from '../io/sites.js';
+import { digest, keep, recall, stamp } from './cache.js';
+import type { Compiler } from './compiler.js';
+import { isFile, isInside, namesIn } from './folders.js';
+import type { KernelHeaders } from './headers.js';
+import { runTool } from './run-tool.js';
+import type { Unit } from './units.js';
+import { includeFolders } from './user-flags.js';
+
+export interface Compiled {
+  object: Uint8Array;
+  /** The digest of each file that was read, apart from the kernel's headers. */
+  texts: Map<string, string>;
+}
+
+interface Entry {
+  object: Uint8Array;
+  read: string[];
+  state: string;
+}
+
+const [OBJECT, HEADER_LIST] = ['unit.o', 'headers.txt'];
+
+/** Unlike the rule for make that -MD writes, this list can spell every path. */
+const LIST_HEADERS = ['-header-include-file', HEADER_LIST, '-sys-header-deps'].flatMap((flag) => ['-Xclang', flag]);
+
+function listedHeaders(list: string): string[] {
+  return list
+    .split('\n')
+    .map((line) => line.replace(/\\(.)/g, (_, letter: string) => (letter === 'n' ? '\n' : letter)))
+    .filter((path) => isAbsolute(path))
+    .map((path) => resolve(path));
+}
+
+/** The files in `folders` that an #include of one of those read could also mean. A new one may hide the old. */
+function namesakes(read: string[], searched: string[], folders: string[]): string[] {
+  const names = searched.flatMap((folder) =>
+    read.filter((path) => isInside(path, folder)).map((path) => path.slice(folder.length + 1)),
+  );
+  return [...new Set(folders)].flatMap((folder) => {
+    const present = new Set(namesIn(folder));
+    return names
+      .filter((name) => present.has(name.split(sep, 1)[0]))
+      .map((name) => join(folder, name))
+      .filter(isFile);
+  });
+}
+
+function survey(read: string[], unit: Unit, headers: KernelHeaders): { texts: Compiled['texts']; state: string } {
+  const isKernels = (path: string): boolean => headers.includes.some((folder) => isInside(path, folder));
+  const others = read.filter((path) => !isKernels(path));
+  const texts = new Map(others.map((path) => [path, attempt(() => digest(readFileSync(path))) ?? 'missing']));
+  const searched = includeFolders(unit.flags);
+  const open = [
+    ...searched.filter((folder) => !headers.includes.includes(folder)),
+    ...others.map((path) => dirname(path)),
+  ];
+  return {
+    texts,
+    state: hash(...read.map((path) => texts.get(path) ?? stamp(path)), ...namesakes(read, searched, open)),
+  };
+}
+
+export async function compile(unit: Unit, compiler: Compiler, headers: KernelHeaders): Promise<Compiled> {
+  const { file, text, flags } = unit;
+  const key = ['object', compiler.id, file, text ?? '', ...flags];
+  const kept = recall<Entry>(key);
+  if (kept) {
+    const { texts, state } = survey(kept.read, unit, headers);
+    if (state === kept.state) return { object: kept.object, texts };
+  }
+
+  const started = Date.now();
+  const { messages, outputs } = await runTool(
+    [...compiler.clang, '-c', file, '-o', OBJECT, ...LIST_HEADERS, ...flags],
+    text === undefined ? {} : { [file]: text },
+    [OBJECT, HEADER_LIST],
+  );
+  if (!outputs) throw new InputError(compileError(unit, messages, headers));
+  const [object, list] = outputs;
+  const read = [...new Set([...(text === undefined ? [file] : []), ...listedHeaders(list.toString())])];
+  const { texts, state } = survey(read, unit, headers);
+  // A file that was saved meanwhile may not be the one that the compiler saw.
+  if (read.every((path) => (statOf(path)?.ctimeMs ?? Infinity) < started + 1))
+    keep<Entry>(key, { object, read, state });
+  return { object, texts };
+}
+
+function compileError({ text }: Unit, messages: string, { release }: KernelHeaders): string {
+  const said = messages
+    .replace(
+      /^(In file included from )?(\/.*?)(?=:\d+:)/gm,
+      (_, lead = '', path: string) => `${lead}${readablePath(path)}`,
+    )
+    .trimEnd();
+  return text === undefined
+    ? said
+    : `mirrorlab's C runtime does not compile with the headers of Linux ${release}:\n${said}`;
+}
