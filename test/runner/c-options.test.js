@@ -18,7 +18,14 @@ function record(path, driver, c) {
 }
 
 test('flags are split as a shell would, and nothing is expanded', () => {
-  expect(splitFlags(`-DA=1  '-DB="x y"' -I a\\ b -DC=$HOME *.c`)).toEqual(['-DA=1', '-DB="x y"', '-I', 'a b', '-DC=$HOME', '*.c']);
+  expect(splitFlags(`-DA=1  '-DB="x y"' -I a\\ b -DC=$HOME *.c`)).toEqual([
+    '-DA=1',
+    '-DB="x y"',
+    '-I',
+    'a b',
+    '-DC=$HOME',
+    '*.c',
+  ]);
   expect(cInputsOf({ source: 'a b.c', cflags: ['-DA=x y'] })).toEqual({ source: ['a b.c'], cflags: ['-DA=x y'] });
   expect(() => splitFlags('-DA="x')).toThrow(/--cflags .* ends inside a quote/);
   expect(() => cInputsOf({ source: [1] })).toThrow('source must be a string or an array of strings');
@@ -48,7 +55,7 @@ test("a replay file's paths follow it when all move together, and stay when it m
   const top = scratch();
   const inputsIn = (home) => ({
     source: [join(home, 'more.c')],
-    cflags: [`-I${join(home, 'inc')}`, '-include', join(home, 'inc/a.h'), '-include', 'linux/mm.h', '-DA=1'],
+    cflags: ['-I', join(home, 'inc'), '-include', join(home, 'inc/a.h'), '-include', 'linux/mm.h', '-D', 'A=1'],
     headers: join(home, 'headers'),
     release: '6.12.1',
   });
@@ -64,7 +71,8 @@ test("a replay file's paths follow it when all move together, and stay when it m
 });
 
 test('a file may hold harmless flags', () => {
-  const flags = '-DA=1 -D B -UC -I inc -I/a/b -include x.h -Wall -Wno-error=format -w -O2 -std=gnu11 -fwrapv -fno-common';
+  const flags =
+    '-DA=1 -D B -UC -I inc -I/a/b -include x.h -Wall -Wno-error=format -w -O2 -std=gnu11 -fwrapv -fno-common';
   expect(() => vetFlags(splitFlags(`${flags} -fstrict-flex-arrays=3`), 'f')).not.toThrow();
 });
 

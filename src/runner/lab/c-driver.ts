@@ -5,7 +5,7 @@ import { buildC } from '../c/build.js';
 import { type CPlan, planC } from '../c/plan.js';
 import { plural, printToStderr, wrap } from '../io/text.js';
 import { cInputsOf, type COptions } from '../options/c-options.js';
-import { isCDriver } from '../options/drivers.js';
+import { isCDriver, isDriverPath } from '../options/drivers.js';
 import { reserveCMemory } from './room.js';
 
 const WIDTH = 110;
@@ -15,7 +15,8 @@ const announced = new Set<string>();
 
 /** Undefined for a driver that is not C. */
 export function planDriver(driver: string | undefined, options: COptions): CPlan | undefined {
-  return driver !== undefined && isCDriver(driver) ? planC({ driver, ...cInputsOf(options) }) : undefined;
+  if (driver === undefined || !isCDriver(driver)) return undefined;
+  return planC({ driver: isDriverPath(driver) ? driver : driver.toLowerCase(), ...cInputsOf(options) });
 }
 
 function unmodelledLines(driver: string, names: readonly string[]): string[] {

@@ -233,8 +233,10 @@ export async function withLab<T>(options: LabOptions, use: (lab: Lab) => Promise
   }
 }
 
-/** Turns a hang into the finding that it is. */
-export function hangFinding(error: unknown): Finding {
+/** Turns a hang into the finding that it is. A refusal ends the command, so it tells of the `earlier` findings. */
+export function hangFinding(error: unknown, earlier: readonly Finding[] = []): Finding {
   if (error instanceof Hang) return readableFinding(error.finding);
-  throw error;
+  if (!(error instanceof DriverRefused) || earlier.length === 0) throw error;
+  const lines = earlier.map(({ kind, title, replay }) => `  ${kind}: ${title}${replay ? ` (${replay})` : ''}`);
+  throw new DriverRefused([error.message, 'Found before that:', ...new Set(lines)].join('\n'), { cause: error });
 }

@@ -1,5 +1,6 @@
 // The options that say how a C driver is built.
 import { split } from 'shlex';
+import { mapPaths as mapFlagPaths } from '../c/user-flags.js';
 import { InputError } from '../io/errors.js';
 import { statOf } from '../io/files.js';
 import { quote } from '../io/suggest.js';
@@ -23,7 +24,6 @@ export interface CInputs {
 }
 
 const C_KEYS = ['source', 'cflags', 'headers'] as const;
-const PATH_FLAG = /^(-I|-include|-imacros|-isystem|-iquote|-idirafter)(.*)$/s;
 
 export function splitFlags(text: string): string[] {
   try {
@@ -67,15 +67,9 @@ export function mapPaths(
   rewrite: (path: string) => string,
   isPath: (name: string) => boolean = (name) => statOf(name) !== undefined,
 ): CInputs {
-  const ifPath = (name: string): string => (isPath(name) ? rewrite(name) : name);
-  const mapFlag = (word: string, i: number): string => {
-    if (PATH_FLAG.exec(cflags[i - 1] ?? '')?.[2] === '') return ifPath(word);
-    const [, flag, name] = PATH_FLAG.exec(word) ?? [];
-    return name ? flag + ifPath(name) : word;
-  };
   return {
     source: source.map((path) => rewrite(path)),
-    cflags: cflags.map(mapFlag),
+    cflags: mapFlagPaths(cflags, (name) => (isPath(name) ? rewrite(name) : name)),
     ...(headers !== undefined && { headers: rewrite(headers) }),
   };
 }

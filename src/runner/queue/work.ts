@@ -44,10 +44,12 @@ const CLOSE_MS = 2000;
 async function chooseDriver(wanted: Order['driver'], options: WorkOptions): Promise<LocalDriver> {
   const isFile = isDriverPath(wanted.name);
   const names = options.drivers ?? (isUsersDriver(wanted.name) ? [] : [wanted.name]);
-  const candidates = (await identifyAll(names, options)).filter(({ name }) => (isFile ? isDriverPath(name) : name === wanted.name));
+  const candidates = (await identifyAll(names, options)).filter(({ name }) =>
+    isFile ? isDriverPath(name) : name === wanted.name,
+  );
   const driver = candidates.find(({ hash }) => hash === wanted.hash);
   if (driver) return driver;
-  const hint = isCDriver(wanted.name) ? "; it needs the soak's sources, flags, headers and compiler" : '';
+  const hint = isCDriver(wanted.name) ? "; it needs the soak's sources, flags and headers" : '';
   throw new InputError(
     candidates.length > 0
       ? `the batch's driver ${quote(wanted.name)} differs from the worker's ${candidates.map(({ name }) => name).join(', ')}${hint}`

@@ -74,7 +74,9 @@ export async function huntIn(lab: Lab, options: HuntOptions = {}): Promise<HuntR
     }
   }
 
-  await watching(meter, options.onProgress, search()).catch((error: unknown) => findings.push(hangFinding(error)));
+  await watching(meter, options.onProgress, search()).catch((error: unknown) =>
+    findings.push(hangFinding(error, findings)),
+  );
   return unlessUntested(
     { ...meter.report(seed, findings), firstFinding },
     programsBegun === 0 && 'the hunt ended before its first schedule',

@@ -96,7 +96,7 @@ export async function outcomesIn(
     for (const program of programs)
       if (!options.signal?.aborted) await watching(meter, options.onProgress, exploreOne(program));
   } catch (error) {
-    findings.push(hangFinding(error));
+    findings.push(hangFinding(error, findings));
   }
   const ok = findings.length === 0 && mismatches.length === 0 && explored.every(({ missed }) => missed.length === 0);
   const report = { ...meter.report(seed, findings), ok, mismatches, programs: explored };

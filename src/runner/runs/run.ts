@@ -120,7 +120,7 @@ export async function runIn(
     queue.catch(() => undefined);
     await setImmediate();
   }
-  await queue.catch((error: unknown) => findings.push(hangFinding(error)));
+  await queue.catch((error: unknown) => findings.push(hangFinding(error, findings)));
   const report = {
     ...meter.report(seed, findings),
     ok: findings.length === 0 && mismatches.length === 0,

@@ -99,7 +99,7 @@ export async function stressIn(lab: Lab, options: StressOptions = {}): Promise<S
     if (replayed) report.findings[0] = replayed;
     return unlessUntested(report, noAccess(meter));
   } catch (error) {
-    const hang = hangFinding(error);
+    const hang = hangFinding(error, report?.findings);
     return report ?? { ...meter.report(seed, [hang]), rounds: 0, locks: [] };
   }
 }
