@@ -9,6 +9,8 @@ export const CMemory = {
   /** One slot for each actor: its task, and above that its stack. */
   stacks: 16 * MIB,
   heap: 32 * MIB,
+  /** What stands for the machine's mms and VMAs. */
+  objects: 224 * MIB,
   /** A `struct page` for each frame of the machine, and then for each page that a driver can register. */
   pages: 288 * MIB,
   /** A byte for each eight of all the above but the pages, which says whether they may be touched. */
