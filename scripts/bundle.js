@@ -12,7 +12,7 @@ const [compiled, dist] = [join(root, '.build'), join(root, 'dist')];
 /** These have no state, and the main thread wants them without the machine, so they also stay as they are. */
 const STATELESS = /^(shared\/base|workers\/program)\//;
 /** These run on top of the machine, and need their own places in the tree. */
-const OUTSIDE = /^workers\/(entry\.js|loader\/|trials\/)/;
+const OUTSIDE = /^workers\/(entry\.js|loader\/|trials\/|c\/)/;
 
 const sourceOf = (file) => join(root, 'src', file.replace(/\.(js|js\.map|d\.ts)$/, '.ts'));
 const files = readdirSync(compiled, { recursive: true })

@@ -26,7 +26,7 @@ module.exports = {
     'machine.ts',
     'api.ts',
   ],
-  'src/workers': ['program', 'operations', 'workload', 'jobs', 'trials', 'loader', 'entry.ts'],
+  'src/workers': ['program', 'operations', 'workload', 'jobs', 'trials', 'c', 'loader', 'entry.ts'],
   'src/runner': [
     'io',
     'c',

@@ -9,7 +9,7 @@
 #define MAX_NODES 64
 #define SOME_MAJOR 240
 
-struct node {
+struct chrdev_node {
 	const struct file_operations *ops;
 	struct cdev *cdev;
 	struct miscdevice *misc;
@@ -20,12 +20,12 @@ struct open_file {
 	struct inode inode;
 };
 
-static struct node nodes[MAX_NODES];
+static struct chrdev_node nodes[MAX_NODES];
 static int node_count;
 
 struct module __this_module;
 
-static int add_node(struct node node)
+static int add_node(struct chrdev_node node)
 {
 	int nth = __atomic_fetch_add(&node_count, 1, __ATOMIC_SEQ_CST);
 
@@ -63,13 +63,13 @@ KERNEL int cdev_add(struct cdev *cdev, dev_t number, unsigned int count)
 {
 	ml_check(cdev, sizeof(*cdev), true);
 	cdev->dev = number;
-	return add_node((struct node){ cdev->ops, .cdev = cdev });
+	return add_node((struct chrdev_node){ cdev->ops, .cdev = cdev });
 }
 
 KERNEL void cdev_del(struct cdev *cdev) { remove_node(cdev); }
 KERNEL int cdev_device_add(struct cdev *cdev, struct device *dev) { return cdev_add(cdev, dev->devt, 1); }
 KERNEL void cdev_device_del(struct cdev *cdev, struct device *dev) { remove_node(cdev); }
-KERNEL int misc_register(struct miscdevice *misc) { return add_node((struct node){ misc->fops, .misc = misc }); }
+KERNEL int misc_register(struct miscdevice *misc) { return add_node((struct chrdev_node){ misc->fops, .misc = misc }); }
 KERNEL void misc_deregister(struct miscdevice *misc) { remove_node(misc); }
 
 /* There is no device model, and the module stays until every file is closed. */

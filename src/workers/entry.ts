@@ -6,13 +6,14 @@ import { sealDefinitions } from '../shared/arena/labels.js';
 import { Control } from '../shared/base/layout.js';
 import { driverFrames } from '../shared/log/site.js';
 import { serveSlot } from '../shared/sched/actors.js';
+import { Unmodelled } from './jobs/describe.js';
 import { JOBS } from './jobs/index.js';
 import { captureConsole } from './loader/console.js';
-import { loadDriver } from './loader/driver.js';
+import { loadCDriver, loadDriver } from './loader/driver.js';
 import { BAD_DRIVER, type PoolData, type Task, WHEREABOUTS } from './loader/protocol.js';
 import { addScenarios } from './operations/scenario.js';
 
-const { id, driver, modules, scenarios } = workerData as PoolData;
+const { id, driver, modules, scenarios, c } = workerData as PoolData;
 Error.stackTraceLimit = 64;
 captureConsole();
 
@@ -31,7 +32,7 @@ Reflect.set(globalThis, Symbol.for(WHEREABOUTS), (pool: string, actor: number): 
 
 let refusal: string | undefined;
 try {
-  await loadDriver(driver.url, driver.exportName, modules);
+  await (c ? loadCDriver(driver.url) : loadDriver(driver.url, driver.exportName, modules));
 } catch (cause) {
   if (!(cause instanceof Error && cause.name === BAD_DRIVER)) throw cause;
   refusal = cause.message;
@@ -44,5 +45,10 @@ export default function runTask(task: Task): unknown {
   // An error's name does not survive the trip between threads, so this one goes as a value.
   if (refusal) return { [BAD_DRIVER]: refusal };
   if ('slot' in task) return serveSlot(task.slot);
-  return (JOBS as Record<string, (argument: never) => unknown>)[task.job](task.argument as never);
+  try {
+    return (JOBS as Record<string, (argument: never) => unknown>)[task.job](task.argument as never);
+  } catch (cause) {
+    if (cause instanceof Unmodelled) return { [BAD_DRIVER]: cause.message };
+    throw cause;
+  }
 }

@@ -43,6 +43,8 @@ export const cpu = {
   inWindow: false,
   /** While it works out what to print: how many more reads are no scheduling points. */
   peeks: 0,
+  /** In a traced run: tells what the actor has stored, before anything else can change it. */
+  afterStore: null as (() => void) | null,
   /** Counts down to a driver allocation that must fail; 0 when none is asked for. */
   failAllocation: 0,
   /** Direct reclaims since the actor last got anywhere. */

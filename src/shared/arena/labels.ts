@@ -3,7 +3,7 @@ import { Limit } from '../base/layout.js';
 
 export const LOCK_SUBCLASSES = 8;
 
-const names: string[] = [''];
+const names: (string | undefined)[] = [''];
 let nextLock = LOCK_SUBCLASSES;
 let nextOther: number = Limit.lockLabels;
 let sealed = false;
@@ -39,8 +39,22 @@ export function lockLabel(name: string): number {
   return id;
 }
 
+/** For a driver whose classes come to light only as it runs. It names them, and tells two of one name apart. */
+export const lateClasses = {
+  nameOf: (_id: number): string | undefined => undefined,
+  originOf: (_id: number): string => '',
+};
+
+/** Sets aside that many classes with no name, and returns the first. */
+export function reserveLockLabels(count: number): number {
+  const first = lockLabel('');
+  for (let i = 1; i < count; i++) lockLabel('');
+  for (let id = first; id < nextLock; id++) names[id] = undefined;
+  return first;
+}
+
 export function labelName(id: number): string {
-  return names[id] ?? `#${id}`;
+  return names[id] ?? lateClasses.nameOf(id) ?? `#${id}`;
 }
 
 export function lockLabelCount(): number {

@@ -6,7 +6,7 @@ import { rawLock, rawUnlock } from '../actor/raw-lock.js';
 import { i32, staticWords } from '../arena/arena.js';
 import { Actor } from '../base/layout.js';
 import { HPAGE_PAGES } from '../base/page.js';
-import { MAX_GPUS } from '../base/settings.js';
+import { MAX_DEVICE_MEMORY, MAX_GPUS } from '../base/settings.js';
 import { citeAll, recall, rememberRange, Topic } from '../log/marks.js';
 import { report } from '../log/report.js';
 import { fillPage, fillShared } from './contents.js';
@@ -34,6 +34,10 @@ const QUARANTINE = 512;
 const CACHE_BATCH = 32;
 const CACHE_MIN_MEMORY = 16384;
 
+/** For a C driver, which decides for itself when its device is full, and whose __GFP_NOFAIL really cannot fail. */
+export const zoneRules = { hasOwnLimits: false };
+const RESERVE = 16384;
+
 const zones = staticWords((Zone.firstDevice + MAX_GPUS) * Z.WORDS);
 const zoneAt = (zone: number): number => zones + zone * Z.WORDS;
 const roundToBlock = (pages: number): number => Math.ceil(pages / HPAGE_PAGES) * HPAGE_PAGES;
@@ -45,13 +49,14 @@ export function setUpZones(): void {
     settings.memory,
     HUGETLB_POOL,
     settings.swap,
-    ...Array<number>(settings.gpus).fill(settings.deviceMemory),
+    ...Array<number>(settings.gpus).fill(zoneRules.hasOwnLimits ? MAX_DEVICE_MEMORY : settings.deviceMemory),
   ];
   limits.forEach((limit, zone: Zone) => {
     const at = zoneAt(zone);
     i32[at + Z.limit] = limit;
     i32[at + Z.smallBase] = i32[at + Z.smallTop] = next;
     if (zone !== Zone.hugetlb) next += roundToBlock(limit);
+    if (zone === Zone.system && zoneRules.hasOwnLimits) next += RESERVE;
     i32[at + Z.hugeBase] = i32[at + Z.hugeTop] = next;
     if (zone !== Zone.swap && limit > 0) next += roundToBlock(limit) + SPARE_BLOCKS * HPAGE_PAGES;
     i32[at + Z.hugeEnd] = next;
@@ -101,8 +106,8 @@ function pop(list: number): number {
   return page;
 }
 
-function takeSmall(at: number): number {
-  if (i32[at + Z.used] >= i32[at + Z.limit]) return 0;
+function takeSmall(at: number, reserve: number = 0): number {
+  if (i32[at + Z.used] >= i32[at + Z.limit] + reserve) return 0;
   i32[at + Z.used]++;
   const top = i32[at + Z.smallTop];
   const preferFresh = settings.controlled && top < Math.min(i32[at + Z.smallBase] + QUARANTINE, i32[at + Z.hugeBase]);
@@ -141,14 +146,14 @@ function takeCached(at: number): number {
 }
 
 /** A folio of 1 or 512 pages with one reference, each page holding `value`; 0 if the zone is full. */
-export function allocateFrames(zone: number, pages: number, value: number): number {
+export function allocateFrames(zone: number, pages: number, value: number, fromReserve: boolean = false): number {
   const at = zoneAt(zone);
   let head: number;
-  if (pages === 1 && usesCache(zone)) {
+  if (pages === 1 && usesCache(zone) && !fromReserve) {
     head = takeCached(at);
   } else {
     rawLock(at + Z.lock);
-    head = pages === 1 ? takeSmall(at) : takeBlock(at);
+    head = pages === 1 ? takeSmall(at, fromReserve ? RESERVE : 0) : takeBlock(at);
     rawUnlock(at + Z.lock);
   }
   if (head === 0) return 0;

@@ -188,6 +188,7 @@ export function unloadDriver(settle: () => void): void {
   // The module's memory goes with it, so it must have ended its own work.
   if (driver().moduleExit && driverTypes.module) freeModuleState();
   settle();
+  driver().$unload?.();
   for (let id = 0; id < settings.gpus; id++) putDevice(deviceById(id));
   freeModuleState();
 }

@@ -84,6 +84,18 @@ export interface JobOps<M> {
   submit(mirror: M, job: Job, buffers: Struct[]): number;
 }
 
+/** What only the bridge to a C driver has. */
+export interface ForeignParts<M> {
+  /** In place of the hardware and `fault`: software loads `values`, or stores them. */
+  $access(mirror: M, access: DeviceFault, values: number[]): number;
+  /** In place of `snapshot`: appends each page's state, as a result has it. */
+  $snapshot(mirror: M, start: number, end: number, states: string[]): number;
+  /** The last of a run, when all the driver's work has ended. */
+  $unload(): void;
+  /** No child uses its parent's mirror, though the driver has `processContext`. */
+  $isPrivate: boolean;
+}
+
 /** In a driver that has no `probe`, this name is free for a part of its own. */
 export interface RemovalOps<D> {
   /** No `fault` is running or will come. Mirrors may still be open, and their other callbacks go on, even afterwards. */
@@ -120,7 +132,7 @@ export type KnownParts<F extends Fields = NoFields, D extends Fields = NoFields>
 export type Driver<F extends Fields = NoFields, D extends Fields = NoFields> = KnownParts<F, D> &
   Required<Pick<KnownParts<F, D>, 'fault'>>;
 export type AnyDriver = Omit<KnownParts, 'fields' | 'deviceFields'> &
-  Partial<JobOps<Mirror> & RemovalOps<Device>> & { fields?: Fields; deviceFields?: Fields };
+  Partial<JobOps<Mirror> & RemovalOps<Device> & ForeignParts<Mirror>> & { fields?: Fields; deviceFields?: Fields };
 
 /** The mirror type of a driver. */
 export type MirrorOf<T> = T extends Carries<[infer F extends Fields, infer D extends Fields]> ? Mirror<F, D> : never;

@@ -202,6 +202,24 @@ export function migrateVmaSetup(args: MigrateVma): number {
   return 0;
 }
 
+/** The source slot of a device's folio, or 0 if it cannot be had. `only` is asked under its lock. */
+export function collectFrame(page: number, only: (page: number) => boolean): number {
+  // A page with no mapping yet is some other migration's destination.
+  if (!tryGetInUse(page)) return 0;
+  if (!trylockFolio(page)) putPage(page);
+  else if (!only(page)) unlockAndPut(page);
+  else {
+    hit(Path.evictByFrame);
+    return migratePfn(page) | MIGRATE_PFN_MIGRATE | (folioPages(page) > 1 ? MIGRATE_PFN_COMPOUND : 0);
+  }
+  return 0;
+}
+
+export function unmapFrames(src: number[]): void {
+  expectWorkOn(src.length);
+  unmapCollected(src, 0);
+}
+
 /**
  * Step one by frame, whoever maps the pages, and with no mmap_lock. Returns source slots for the device's folios,
  * with 511 empty ones after each huge one. The caller goes on to `migrateDevicePages` and `migrateDeviceFinalize`.
@@ -211,21 +229,11 @@ export function migrateDeviceRange(device: Device, only: (page: number) => boole
   const src: number[] = [];
   for (const [first, end] of touchedFrames(Zone.firstDevice + device.id)) {
     for (let page = first; page < end; page++) {
-      // A page with no mapping yet is some other migration's destination.
-      if (!tryGetInUse(page)) continue;
-      if (!trylockFolio(page)) {
-        putPage(page);
-      } else if (!only(page)) {
-        unlockAndPut(page);
-      } else {
-        hit(Path.evictByFrame);
-        src.push(migratePfn(page) | MIGRATE_PFN_MIGRATE | (folioPages(page) > 1 ? MIGRATE_PFN_COMPOUND : 0));
-        for (let i = folioPages(page); i > 1; i--) src.push(0);
-      }
+      const slot = collectFrame(page, only);
+      for (let i = 0; slot !== 0 && i < folioPages(page); i++) src.push(i === 0 ? slot : 0);
     }
   }
-  expectWorkOn(src.length);
-  unmapCollected(src, 0);
+  unmapFrames(src);
   if (settings.tracing) remark('migrate', `migrateDeviceRange of ${nameOf(device)} gives ${describeSources(src)}`);
   return src;
 }

@@ -1,7 +1,7 @@
 // Which lock classes this run has taken under which.
 import { tagName } from '../actor/roles.js';
 import { bytes, i32 } from '../arena/arena.js';
-import { labelName, lockLabelCount } from '../arena/labels.js';
+import { labelName, lateClasses, lockLabelCount } from '../arena/labels.js';
 import { getText } from '../arena/text.js';
 import { Limit, Region } from '../base/layout.js';
 import type { LockOrder } from '../base/lock-order.js';
@@ -79,6 +79,8 @@ let classNames: string[] = [];
 
 /** Two classes may have been given one name, and must not be taken for one. */
 function className(label: number): string {
+  const origin = lateClasses.originOf(label);
+  if (origin) return `${labelName(label)}\t${origin}`;
   if (classNames.length !== lockLabelCount()) {
     const uses = new Map<string, number>();
     classNames = Array.from({ length: lockLabelCount() }, (_, id) => {

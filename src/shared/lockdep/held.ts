@@ -106,7 +106,12 @@ export function assertNothingHeld(): void {
   );
 }
 
+/** The labels of other sections in which nothing may sleep. */
+export const atomicSections = new Set<number>();
+
 function atomicContext(): string {
+  const section = heldBy(cpu.id).findLast(({ label }) => atomicSections.has(label));
+  if (section) return `after ${labelName(section.label)}`;
   const spinlock = heldBy(cpu.id).findLast(({ mode }) => mode === Hold.spinning);
   if (spinlock) return `under the spinlock ${labelName(spinlock.label)}`;
   if (cpu.rcuDepth > 0) return 'in an RCU read section';

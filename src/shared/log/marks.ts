@@ -25,6 +25,8 @@ export const enum Topic {
   translation,
   /** A user address; `a` is the mm. */
   invalidation,
+  /** The address of an object of a C driver. */
+  heap,
   COUNT,
 }
 

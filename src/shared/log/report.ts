@@ -13,7 +13,7 @@ import { type ActorSnapshot, snapshotActors } from './snapshot.js';
 import { closeTrace, note } from './trace.js';
 
 type Breach = Omit<Finding, 'actors' | 'events' | 'related'> & { related?: Citation[] };
-type Ruling = Breach | { kind: 'internal'; stack: string };
+type Ruling = Breach | { kind: 'internal'; stack: string; isRefusal?: boolean };
 export type Verdict = Ruling & { actors: ActorSnapshot[] };
 
 const claimed = staticWords(2);
@@ -31,7 +31,7 @@ function deliver(ruling: Ruling): void {
   haltEveryone();
 }
 
-function origin(stack: string | undefined): Pick<Finding, 'actor' | 'site' | 'stack'> {
+export function origin(stack: string | undefined): Pick<Finding, 'actor' | 'site' | 'stack'> {
   const frames = driverFrames(stack);
   return {
     actor: actorName(cpu.id),
@@ -47,6 +47,12 @@ export function report(kind: FindingKind, title: string, rule: string, details: 
   noticed.site ??= details.related?.findLast(({ site }) => site)?.site;
   deliver({ kind, title, rule, ...noticed, ...details });
   throw halt;
+}
+
+/** Ends the command with no verdict: the driver needs what the machine does not have. The message is for the user. */
+export function refuseToGoOn(message: string): never {
+  deliver({ kind: 'internal', stack: message, isRefusal: true });
+  throw new Halt();
 }
 
 /** Whatever ends an actor early comes here: a halt, a driver's exception, or a fault of the simulator. */

@@ -9,12 +9,22 @@ function isDriverLocation(location: string): boolean {
   return !OWN_FOLDERS.some((folder) => location.startsWith(folder));
 }
 
+export interface DriverFrame {
+  name: string;
+  location: string;
+}
+
+/** For a driver that is not JavaScript: its frame in a line of a stack, if that has one. */
+export const foreignCode = { frameIn: (_line: string): DriverFrame | undefined => undefined };
+
 /** Innermost first, each as "function (file:line:column)". */
-export function driverFrames(stack: string | undefined): { name: string; location: string }[] {
+export function driverFrames(stack: string | undefined): DriverFrame[] {
   const frames = [];
   for (const line of (stack ?? '').split('\n')) {
     const match = FRAME.exec(line);
-    if (match && isDriverLocation(match[2])) frames.push({ name: match[1] ?? '', location: match[2] });
+    const foreign = match ? undefined : foreignCode.frameIn(line);
+    if (foreign) frames.push(foreign);
+    else if (match && isDriverLocation(match[2])) frames.push({ name: match[1] ?? '', location: match[2] });
   }
   return frames;
 }

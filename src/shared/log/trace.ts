@@ -68,6 +68,7 @@ export function isOfInstance(event: Ev): boolean {
 }
 
 export function record(event: Ev, label: number, a: number, b: number, c: number): void {
+  cpu.afterStore?.();
   if (i32[closedAt] !== 0) return;
   const index = atomic.add(count, 1);
   const at = settings.tracing ? tracedSlot(index) : recentSlot(cpu.id, i32[cpu.at + Actor.logged]++);

@@ -69,6 +69,8 @@ function pathOf(at: number, outer: number): string {
   const parent = addressOf(i32[at + Header.parent]);
   for (const [key, { offset, field }] of layoutAt(parent).members) {
     if (parent + offset !== at) continue;
+    // It stands for all of what holds it.
+    if (key === '$self') return pathOf(parent, outer);
     return field.name ? ownedBy(field.name, outer) : `${pathOf(parent, outer)}.${key.replace(/^\$/, '')}`;
   }
   return `${pathOf(parent, outer)}[${(at - parent - Header.WORDS) / layoutAt(at).words}]`;

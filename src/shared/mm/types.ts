@@ -54,6 +54,8 @@ export class Mm extends coreStruct('mm', {
   anonLock: named('anon_vma_prepare', Mutex),
   subscriptions: Subscriptions,
   asyncPut: Work,
+  /** The address of a C driver's struct for it, or 0. */
+  standIn: words(1),
 }) {}
 
 /** Finds the VMAs that may map an anonymous page: those that have this AnonVma, or one descended from it. */
@@ -102,6 +104,7 @@ export class Vma extends coreStruct(
     anonNode: IntervalNode,
     fileNode: IntervalNode,
     hugetlbLock: named('hugetlb_vma_lock', Rwsem),
+    standIn: words(1),
   },
   { shows: ['start', 'end', 'flags', 'mm'] },
 ) {}

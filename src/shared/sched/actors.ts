@@ -97,6 +97,7 @@ export function enterRun(): void {
     cpu.pid =
     cpu.mm =
       0;
+  cpu.afterStore = null;
   cpu.furthestFault = -Infinity;
   cpu.inInterrupt =
     cpu.inWaitCondition =

@@ -150,6 +150,7 @@ export function controlledStep(event: Ev, label: number, detail: number): void {
     cpu.peeks = event === Ev.read || event === Ev.readPte ? cpu.peeks - 1 : 0;
     if (cpu.peeks > 0) return;
   }
+  cpu.afterStore?.();
   i32[cpu.at + Actor.key] = keyOf(label, detail);
   i32[cpu.at + Actor.writes] = isWrite(event) ? 1 : 0;
   const grain = cpu.inWindow ? Grain.window : cpu.startsOperation ? Grain.memory : grainOf(event);

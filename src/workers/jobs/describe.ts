@@ -139,7 +139,11 @@ export function describeActor({ id, name, holds, waitsFor, operation }: ActorSna
 }
 
 /** Call before the next run. Throws if the fault was the simulator's own. */
+/** A run could not be finished, through no fault of the driver or the simulator. */
+export class Unmodelled extends Error {}
+
 export function toFinding(verdict: Verdict): Finding {
+  if (verdict.kind === 'internal' && verdict.isRefusal) throw new Unmodelled(verdict.stack);
   if (verdict.kind === 'internal')
     throw Object.assign(new Error(verdict.stack.split('\n')[0]), { stack: verdict.stack });
   const actors = verdict.actors.map(describeActor);

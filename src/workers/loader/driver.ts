@@ -64,3 +64,14 @@ export async function loadDriver(url: string, exportName: string, modules?: User
     throw badDriver(url, 1, `it has no ${exportName} driver; "mirrorlab bugs" names each bug's fix`);
   installDriver(driver);
 }
+
+/** The bridge defines its own types and labels, so only a pool with a C driver loads it. */
+export async function loadCDriver(url: string): Promise<void> {
+  const { makeCDriver } = await import('../c/driver.js');
+  try {
+    installDriver(makeCDriver());
+  } catch (cause) {
+    if (!(cause instanceof TypeError)) throw cause;
+    throw badDriver(url, 1, cause.message);
+  }
+}

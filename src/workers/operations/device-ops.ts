@@ -53,13 +53,29 @@ const ACCESSES: DeviceOpName[] = ['read', 'read-unlockable', 'write', 'write-unl
 const JOB_OPS: DeviceOpName[] = ['bind', 'unbind', 'submit-read', 'submit-write', 'wait'];
 
 export function isOffered(name: DeviceOpName): boolean {
+  if (name === 'inherit' && driver().$isPrivate) return false;
+  if (name === 'snapshot' && Boolean(driver().$snapshot)) return true;
   if (JOB_OPS.includes(name)) return runsJobs(driver());
   const callback = NEEDS[name];
   return name === 'ioctl' ? Object.keys(driver().ioctls ?? {}).length > 0 : !callback || Boolean(driver()[callback]);
 }
 
+const playsDevice = (): boolean => Boolean(driver().$access);
+
+function accessInSoftware(mirror: BaseMirror, op: Op, write: boolean, unlockable: boolean): string {
+  const [start, end, stamp, excuses] = [startOf(op), endOf(op), mirror.mm.layoutStamp, excuseCount()];
+  const values = Array.from({ length: op.count }, (_, i) => (write ? op.value + i : 0));
+  hit(Path.deviceFault);
+  const error = returned('access', driver().$access(mirror, { start, end, write, unlockable }, values));
+  if (error >= 0) return okWith(write ? [] : values);
+  if (!ALWAYS_LEGAL.includes(error) && !isLeaving(mirror.$context))
+    checkFailure(mirror.mm, { who: 'device', start, end, write, stamp, excuses, result: status(error) });
+  return status(error);
+}
+
 function access(mirror: BaseMirror, op: Op, touch: Touch, unlockable: boolean): string {
   if (mirror.$buffers) return runJob(mirror, op, touch === Touch.store, unlockable);
+  if (touch !== Touch.add && playsDevice()) return accessInSoftware(mirror, op, touch === Touch.store, unlockable);
   const { mm, $context: context } = mirror;
   const write = touch !== Touch.load;
   const excuses = excuseCount();
@@ -112,6 +128,12 @@ function describeResult(hmmPfn: number, dev: number): string {
 }
 
 function snapshot(mirror: BaseMirror, op: Op): string | number {
+  if (Boolean(driver().$snapshot)) {
+    const states: string[] = [];
+    return (
+      Math.min(0, returned('snapshot', driver().$snapshot(mirror, startOf(op), endOf(op), states))) || okWith(states)
+    );
+  }
   const results: number[] = [];
   const error = returned('snapshot', driver().snapshot(mirror, startOf(op), endOf(op), results));
   return error < 0 ? error : okWith(results.map((hmmPfn) => describeResult(hmmPfn, op.dev)));
@@ -212,7 +234,7 @@ export function runDeviceOp(process: Process, op: Op): string {
   if (name in ON_DEVICE) return status(ON_DEVICE[name as keyof typeof ON_DEVICE](process, op.dev));
   if (op.count === 0 && name !== 'wait') return status(-EINVAL);
   // A device faults by itself, whatever has become of the process.
-  const isCall = driver().processContext && (runsJobs(driver()) || !ACCESSES.includes(name));
+  const isCall = driver().processContext && (runsJobs(driver()) || playsDevice() || !ACCESSES.includes(name));
   const result = isCall ? asSystemCall(process, () => onMirror(process, op)) : onMirror(process, op);
   return typeof result === 'string' ? result : status(result);
 }
