@@ -160,8 +160,14 @@ void __asan_register_globals(unsigned long list, unsigned long count)
 	}
 }
 
+/* The module is never unloaded. */
 void __asan_unregister_globals(unsigned long list, unsigned long count)
 {
+}
+
+int __cxa_atexit(void (*function)(void *), void *argument, void *module)
+{
+	return 0;
 }
 
 void ENTRY(mark_variables)(void)

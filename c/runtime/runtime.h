@@ -60,7 +60,10 @@ struct ml_thread {
 };
 
 #define ML_SLOT_SIZE ((ML_HEAP - ML_STACKS) / 128)
-static unsigned long __attribute__((address_space(1))) ml_slot;
+
+/* A WebAssembly global, which each thread has its own of. */
+__asm(".globaltype ml_slot_global, i64\nml_slot_global:");
+#define ml_slot ({ unsigned long ml_at; __asm("global.get ml_slot_global\nlocal.set %0" : "=r"(ml_at)); ml_at; })
 
 static inline struct ml_thread *ml_thread(void)
 {

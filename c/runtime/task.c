@@ -20,7 +20,7 @@ double BRIDGE(jiffies)(void);
 
 void ENTRY(enter_slot)(u32 slot)
 {
-	ml_slot = slot;
+	__asm __volatile("local.get %0\nglobal.set ml_slot_global" : : "r"((unsigned long)slot));
 }
 
 /* A process's leader lies beside its mm. */

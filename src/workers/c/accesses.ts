@@ -21,6 +21,8 @@ const offsetText = (offset: number): string => (offset === 0 ? '' : `+0x${offset
 export function placeOf(at: number): string | undefined {
   if (at >= CMemory.pages && at < CMemory.shadow)
     return `struct page ${Math.floor((at - CMemory.pages) / STRUCT_PAGE_SIZE)}${offsetText(at % STRUCT_PAGE_SIZE)}`;
+  if (at >= CMemory.objects && at < CMemory.pages)
+    return at < (CMemory.objects + CMemory.pages) / 2 ? 'an mm' : 'a VMA';
   if (at >= CMemory.stacks && at < CMemory.heap) return 'a stack';
   const owner = at < CMemory.stacks ? variableBefore(at) : objectAround(at);
   return owner && at - owner.at < owner.size ? owner.name + offsetText(at - owner.at) : undefined;

@@ -12,6 +12,7 @@ import {
   extendStruct,
   Header,
   int,
+  named,
   parentOf,
   type Struct,
   type StructType,
@@ -79,7 +80,7 @@ export class BackedType<T extends Struct> {
   private readonly type: StructType<Backing & { $self: T }>;
 
   constructor(inner: StructType<T>) {
-    this.type = extendStruct(Backing, inner.layout.name, { $self: inner }) as never;
+    this.type = extendStruct(Backing, inner.layout.name, { $self: named(inner.layout.name, inner) }) as never;
   }
 
   find(at: number): T | null {
@@ -90,7 +91,8 @@ export class BackedType<T extends Struct> {
 
   /** `name` is asked for only by a traced run. If two threads come at once, both get the same object. */
   make(at: number, name: () => string, prepare?: (object: T) => void): T {
-    if (!this.find(at)) forgetObject(at);
+    // A stack's place may have held another kind of thing.
+    if (anyObjectAt(at) && !this.find(at)) forgetObject(at);
     const backing = allocate(this.type);
     backing.at = at;
     prepare?.(backing.$self);
