@@ -1,6 +1,6 @@
 // Compiles one unit, unless nothing that it read last time has changed.
 import { readFileSync } from 'node:fs';
-import { dirname, isAbsolute, join, resolve, sep } from 'node:path';
+import { dirname, join, resolve, sep } from 'node:path';
 import { InputError } from '../io/errors.js';
 import { statOf } from '../io/files.js';
 import { attempt, hash } from '../io/private-cache.js';
@@ -25,17 +25,13 @@ interface Entry {
   state: string;
 }
 
-const [OBJECT, HEADER_LIST] = ['unit.o', 'headers.txt'];
+const OBJECT = 'unit.o';
 
-/** Unlike the rule for make that -MD writes, this list can spell every path. */
-const LIST_HEADERS = ['-header-include-file', HEADER_LIST, '-sys-header-deps'].flatMap((flag) => ['-Xclang', flag]);
+/** The rule for make that -MD writes cannot spell every path, and this list on standard output can. */
+const LIST_HEADERS = ['-Xclang', '--show-includes', '-Xclang', '-sys-header-deps'];
 
 function listedHeaders(list: string): string[] {
-  return list
-    .split('\n')
-    .map((line) => line.replace(/\\(.)/g, (_, letter: string) => (letter === 'n' ? '\n' : letter)))
-    .filter((path) => isAbsolute(path))
-    .map((path) => resolve(path));
+  return [...list.matchAll(/^Note: including file: +(\/.*)$/gm)].map(([, path]) => resolve(path));
 }
 
 /** The files in `folders` that an #include of one of those read could also mean. A new one may hide the old. */
@@ -69,7 +65,8 @@ function survey(read: string[], unit: Unit, headers: KernelHeaders): { texts: Co
 
 export async function compile(unit: Unit, compiler: Compiler, headers: KernelHeaders): Promise<Compiled> {
   const { file, text, flags } = unit;
-  const key = ['object', compiler.id, file, text ?? '', ...flags];
+  const command = [...compiler.clang, '-c', file, '-o', OBJECT, ...LIST_HEADERS, ...flags];
+  const key = ['object', compiler.id, text ?? '', ...command];
   const kept = recall<Entry>(key);
   if (kept) {
     const { texts, state } = survey(kept.read, unit, headers);
@@ -77,14 +74,9 @@ export async function compile(unit: Unit, compiler: Compiler, headers: KernelHea
   }
 
   const started = Date.now();
-  const { messages, outputs } = await runTool(
-    [...compiler.clang, '-c', file, '-o', OBJECT, ...LIST_HEADERS, ...flags],
-    text === undefined ? {} : { [file]: text },
-    [OBJECT, HEADER_LIST],
-  );
-  if (!outputs) throw new InputError(compileError(unit, messages, headers));
-  const [object, list] = outputs;
-  const read = [...new Set([...(text === undefined ? [file] : []), ...listedHeaders(list.toString())])];
+  const { stdout, stderr, made: object } = await runTool(command, text === undefined ? {} : { [file]: text }, OBJECT);
+  if (!object) throw new InputError(compileError(unit, stderr, headers));
+  const read = [...new Set([...(text === undefined ? [file] : []), ...listedHeaders(stdout)])];
   const { texts, state } = survey(read, unit, headers);
   // A file that was saved meanwhile may not be the one that the compiler saw.
   if (read.every((path) => (statOf(path)?.ctimeMs ?? Infinity) < started + 1))

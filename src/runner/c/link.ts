@@ -15,8 +15,7 @@ const OUTPUT = 'driver.wasm';
 export const LINK_FLAGS = [
   ...['-mwasm64', '--no-entry', '--gc-sections', '--import-undefined', '--no-demangle', '--error-limit=0'],
   ...['--import-memory', '--shared-memory', `--initial-memory=${CMemory.end}`, `--max-memory=${CMemory.end}`],
-  // The linker's own stack is never used, but newer linkers would put it first, where null pointers land.
-  ...[`--global-base=${CMemory.data}`, '-z', 'stack-size=16', '--export-table'],
+  ...[`--global-base=${CMemory.data}`, '--export-table'],
   ...['__stack_pointer', '__wasm_call_ctors', '__data_end'].map((symbol) => `--export=${symbol}`),
 ];
 
@@ -32,18 +31,18 @@ export async function link(
   compiler: Compiler,
 ): Promise<{ wasm?: Uint8Array; variables: string[] }> {
   const inputs = Object.fromEntries(objects.map(({ object }, index) => [`input-${index}.o`, object]));
-  const { messages, outputs } = await runTool(
+  const { stderr, made } = await runTool(
     [...compiler.linker, ...LINK_FLAGS, ...Object.keys(inputs), '-o', OUTPUT],
     inputs,
-    [OUTPUT],
+    OUTPUT,
   );
-  const said = messages.replace(/input-(\d+)\.o/g, (_, index: string) => objects[Number(index)].name).trimEnd();
+  const said = stderr.replace(/input-(\d+)\.o/g, (_, index: string) => objects[Number(index)].name).trimEnd();
 
   // To the linker this is only a warning, and the call becomes a trap.
   const mismatch = /function signature mismatch: (.+)((?:\n>>> .*)*)/.exec(said);
   if (mismatch)
     throw new InputError(`${mismatch[1]}() has different types in two files; make them agree${mismatch[2]}`);
-  if (outputs) return { wasm: outputs[0], variables: [] };
+  if (made) return { wasm: made, variables: [] };
   if (/(initial|maximum) memory too small/.test(said)) throw tooMuchData();
 
   const undefinedSymbol = /: undefined symbol: ([^\s]+?)\.?(?: |$)/;

@@ -4,14 +4,16 @@ import { once } from 'node:events';
 import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { text } from 'node:stream/consumers';
 import { fileProblem, InputError } from '../io/errors.js';
 
 export type ToolFiles = Record<string, Uint8Array | string>;
 
 export interface ToolResult {
-  messages: string;
-  /** Absent if the tool failed. */
-  outputs?: Buffer[];
+  stdout: string;
+  stderr: string;
+  /** The file that it made. Absent if it failed. */
+  made?: Buffer;
 }
 
 /** Each of these would change the result behind the cache's back. */
@@ -30,20 +32,19 @@ function scratchFolder(): string {
   }
 }
 
-export async function runTool([program, ...args]: string[], inputs: ToolFiles, outputs: string[]): Promise<ToolResult> {
+export async function runTool([program, ...args]: string[], inputs: ToolFiles, output: string): Promise<ToolResult> {
   const cwd = scratchFolder();
   try {
     for (const [name, content] of Object.entries(inputs)) writeFileSync(join(cwd, name), content);
     const child = spawn(program, args, {
       cwd,
       env: { ...process.env, ...QUIET_ENVIRONMENT },
-      stdio: ['ignore', 'ignore', 'pipe'],
+      stdio: ['ignore', 'pipe', 'pipe'],
     });
-    let messages = '';
-    child.stderr.setEncoding('utf8').on('data', (text: string) => (messages += text));
-    const [status, signal] = (await once(child, 'close')) as [number | null, string | null];
-    if (signal) throw new InputError(`${program} was ended by ${signal}\n${messages}`.trimEnd());
-    return { messages, outputs: status === 0 ? outputs.map((name) => readOutput(cwd, name, program)) : undefined };
+    const [stdout, stderr, closed] = await Promise.all([text(child.stdout), text(child.stderr), once(child, 'close')]);
+    const [status, signal] = closed as [number | null, string | null];
+    if (signal) throw new InputError(`${program} was ended by ${signal}\n${stderr}`.trimEnd());
+    return { stdout, stderr, made: status === 0 ? readOutput(cwd, output, program) : undefined };
   } finally {
     rmSync(cwd, { recursive: true, force: true });
   }
