@@ -8,6 +8,7 @@ import { migrationImports } from './migration.js';
 import { mmImports } from './mm.js';
 import { notifierImports } from './notifiers.js';
 import { pageImports } from './pages.js';
+import { rcuImports } from './rcu.js';
 import { reportImports } from './reports.js';
 import { taskImports } from './task.js';
 
@@ -20,6 +21,7 @@ export const IMPORTS: Imports = {
   ...mmImports,
   ...notifierImports,
   ...pageImports,
+  ...rcuImports,
   ...reportImports,
   ...taskImports,
 };
