@@ -5,6 +5,8 @@ import { isFile } from './folders.js';
 const FOLDER_FLAGS = ['-I', '-iquote', '-isystem', '-idirafter'];
 const FILE_FLAGS = ['-include', '-imacros'];
 const WITH_VALUE = [...FOLDER_FLAGS, ...FILE_FLAGS, '-D', '-U'];
+/** The word after one of these must stay one word. */
+const PASSES_ON = /^-(X\w+|mllvm)$/;
 
 type Flag = [name: string, value?: string];
 
@@ -13,7 +15,7 @@ function parse(words: string[]): Flag[] {
   const flags: Flag[] = [];
   for (let index = 0; index < words.length; index++) {
     const word = words[index];
-    const name = WITH_VALUE.find((each) => word.startsWith(each));
+    const name = PASSES_ON.test(words[index - 1] ?? '') ? undefined : WITH_VALUE.find((each) => word.startsWith(each));
     flags.push(name ? [name, word.slice(name.length) || words.at(++index)] : [word]);
   }
   return flags;

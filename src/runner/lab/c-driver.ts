@@ -35,7 +35,15 @@ export async function buildDriver(driver: string, plan: CPlan, quiet: boolean = 
   return image;
 }
 
-export async function loadC(driver: string, plan: CPlan, quiet?: boolean): Promise<PoolData['c']> {
+export async function loadC(
+  driver: string,
+  plan: CPlan,
+  { threads = 1, quiet }: { threads?: number; quiet?: boolean },
+): Promise<PoolData['c']> {
   const image = await buildDriver(driver, plan, quiet);
-  return { image, module: await WebAssembly.compile(image.wasm), memory: reserveCMemory(CMemory.end) };
+  return {
+    image,
+    module: await WebAssembly.compile(image.wasm as Uint8Array<ArrayBuffer>),
+    memory: reserveCMemory(CMemory.end, threads),
+  };
 }

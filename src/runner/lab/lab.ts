@@ -68,7 +68,7 @@ export class Lab {
     this.i32 = new Int32Array(this.arena);
     this.printer = new Printer(this.i32);
     this.gate = new ThreadGate(this.i32, () => this.closed);
-    this.built = plan ? loadC(this.driver, plan, options.quiet) : Promise.resolve(undefined);
+    this.built = plan ? loadC(this.driver, plan, options) : Promise.resolve(undefined);
     this.pool = this.openPool(source);
     this.pool.catch((error: unknown) => this.fail(error));
     if (options.signal?.aborted) this.interrupt();

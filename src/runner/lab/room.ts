@@ -44,15 +44,15 @@ export function reserveArena(threads: number): SharedArrayBuffer {
   return createArena();
 }
 
-export function reserveCMemory(bytes: number): WebAssembly.Memory {
+export function reserveCMemory(bytes: number, threads: number): WebAssembly.Memory {
   const pages = bytes / WASM_PAGE;
-  assertRoom(WASM_RESERVATION, 2 * THREAD, 'a C driver');
   try {
     return new WebAssembly.Memory({ initial: pages, maximum: pages, shared: true });
   } catch (cause) {
+    assertRoom(WASM_RESERVATION, (threads + 2) * THREAD, 'a C driver');
     throw new InputError(
-      `there is no address space for a C driver's memory, for which Node reserves ${WASM_RESERVATION / 1024} KiB; ` +
-        'see ulimit -v and vm.overcommit_memory',
+      `the system refused the ${WASM_RESERVATION / 1024} KiB of address space that Node reserves for a C driver's ` +
+        'memory; see ulimit -v, ulimit -d and vm.overcommit_memory',
       { cause },
     );
   }
