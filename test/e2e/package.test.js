@@ -6,6 +6,7 @@ import { pathToFileURL } from 'node:url';
 import { promisify } from 'node:util';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { ROOT, scratch } from '../helpers.js';
+import { MAP_LINE, withoutRetry } from './c-kit.js';
 
 const TSC = join(ROOT, 'node_modules/typescript/bin/tsc');
 // What "npm run" and git hooks set would point these commands back at this repository.
@@ -35,19 +36,27 @@ beforeAll(async () => {
   symlinkSync(join(ROOT, 'node_modules'), join(copy, 'node_modules'), 'junction');
 });
 
+let packing;
 const SOURCES = {
-  'npm pack': async () => join(copy, JSON.parse(await run(copy, 'npm', 'pack', '--json'))[0].filename),
+  'npm pack': async () => join(copy, JSON.parse(await (packing ??= run(copy, 'npm', 'pack', '--json')))[0].filename),
   'a git URL': async () => `git+${pathToFileURL(copy)}`,
 };
+
+const install = (home, name) =>
+  run(home, 'npm', 'install', '--prefix', '.', '--prefer-offline', '--no-audit', '--no-fund', name);
+
+async function installedFrom(from) {
+  const home = join(scratch(), 'my project');
+  mkdirSync(home);
+  await install(home, await SOURCES[from]());
+  return home;
+}
 
 test.each(Object.keys(SOURCES))(
   'installed from %s, it works in an empty folder',
   { timeout: 900_000 },
   async (from) => {
-    const home = join(scratch(), 'my project');
-    mkdirSync(home);
-    const source = await SOURCES[from]();
-    await run(home, 'npm', 'install', '--prefix', '.', '--prefer-offline', '--no-audit', '--no-fund', source);
+    const home = await installedFrom(from);
     // With --no, npx takes only what is installed.
     const mirrorlab = (...args) => run(home, 'npx', '--no', '--', 'mirrorlab', ...args);
 
@@ -66,3 +75,41 @@ test.each(Object.keys(SOURCES))(
     expect(await run(home, process.execPath, 'use.mjs')).toMatch(/^src\/driver\/[\w/-]+\.ts:\d+$/m);
   },
 );
+
+test('installed from npm pack, it finds a bug in C with each compiler', { timeout: 900_000 }, async () => {
+  const home = await installedFrom('npm pack');
+  const cli = join(home, 'node_modules/.bin/mirrorlab');
+  // Each has its own cache. With nothing on the PATH, the system's compiler is not found.
+  const [system, bare] = [env.PATH, scratch()].map((PATH) => {
+    const options = { cwd: home, env: { ...env, PATH, TMPDIR: scratch(), MIRRORLAB_CLANG: undefined } };
+    return (...args) =>
+      promisify(execFile)(process.execPath, [cli, ...args], options).then(
+        (output) => ({ code: 0, ...output }),
+        (error) => error,
+      );
+  });
+
+  async function findBug(mirrorlab, file) {
+    expect((await mirrorlab('init', file)).code).toBe(0);
+    writeFileSync(join(home, file), withoutRetry(readFileSync(join(home, file), 'utf8')));
+    const hunted = await mirrorlab('hunt', '--driver', `./${file}`, '--seed', '1', '--schedules', '2000', '--json');
+    expect(hunted.code, hunted.stderr).toBe(1);
+    const [{ kind, site, replay }] = JSON.parse(hunted.stdout).findings;
+    expect([kind, site]).toEqual(['stale-mapping', `${file}:${MAP_LINE}`]);
+    expect(await mirrorlab('replay', replay)).toMatchObject({
+      code: 1,
+      stdout: expect.stringMatching(/^Replayed exactly/),
+    });
+    expect((await mirrorlab('report', replay, '--out', `${file}.html`)).code).toBe(0);
+    expect(readFileSync(join(home, `${file}.html`), 'utf8')).toContain('mirrorlab_map(ctx, range.start');
+  }
+
+  await findBug(system, 'system.c');
+  const { code, stderr } = await bare('hunt', '--driver', './system.c');
+  expect([code, stderr]).toEqual([
+    2,
+    expect.stringMatching(/^.*apt install clang-19 lld-19.*npm install @yowasp\/clang.*\n$/),
+  ]);
+  await install(home, '@yowasp/clang');
+  await findBug(bare, 'npm.c');
+});

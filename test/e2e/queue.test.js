@@ -1,8 +1,6 @@
 // soak --queue and worker, against a redis-server of the test's own on loopback.
-import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { appendFileSync, copyFileSync, existsSync, readFileSync, writeFileSync } from 'node:fs';
-import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { createServer as createTlsServer } from 'node:tls';
 import { Queue, Worker } from 'bullmq';
@@ -15,38 +13,7 @@ import { connect } from '../../dist/runner/queue/connection.js';
 import { cli, scratch } from '../helpers.js';
 import { background, contentsOf, doneIn, stateOf, until, writeDriver } from '../soak-helpers.js';
 import { result } from '../soak-writer.js';
-
-const HOST = '127.0.0.1';
-const PASSWORD = 'hunter2/@#';
-const urlOf = (port, password = PASSWORD) => `redis://:${encodeURIComponent(password)}@${HOST}:${port}`;
-
-async function listen() {
-  const server = createServer((socket) => socket.resume().on('error', () => undefined)).listen(0, HOST);
-  await once(server, 'listening');
-  return server;
-}
-
-/** It keeps nothing on disk, so a restart forgets every job. */
-async function startRedis(port) {
-  if (port === undefined) {
-    const probe = await listen();
-    port = probe.address().port;
-    await once(probe.close(), 'close');
-  }
-  const settings = { bind: HOST, port, save: '', dir: scratch(), requirepass: PASSWORD };
-  const server = spawn(
-    'redis-server',
-    Object.entries(settings).flatMap(([name, value]) => [`--${name}`, String(value)]),
-  );
-  const closed = once(server, 'close');
-  const stop = () => (server.kill('SIGKILL'), closed);
-  onTestFinished(stop);
-  let log = '';
-  server.stdout.on('data', (text) => (log += text));
-  await Promise.race([until(() => log.includes('Ready to accept')), closed]);
-  expect(log).toContain('Ready to accept');
-  return { port, url: urlOf(port), stop };
-}
+import { HOST, listen, PASSWORD, startRedis, urlOf } from './redis.js';
 
 function openQueue({ port }) {
   const connection = new Redis({ host: HOST, port, password: PASSWORD, maxRetriesPerRequest: null });

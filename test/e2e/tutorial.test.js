@@ -27,15 +27,16 @@ function patch(path, diff) {
   writeFileSync(path, source.replace(side('+'), side('-')));
 }
 
-test('the tutorial works as written', { timeout: 300_000 }, async () => {
+/** Does all that a page says, and gives the output of its last command. */
+async function follow(page, driver) {
   const cwd = scratch();
   mkdirSync(join(cwd, 'node_modules'));
   symlinkSync(ROOT, join(cwd, 'node_modules/mirrorlab'), 'junction');
   symlinkSync(join(ROOT, 'node_modules/vitest'), join(cwd, 'node_modules/vitest'), 'junction');
-  const blocks = [...readFileSync(join(ROOT, 'docs/tutorial.md'), 'utf8').matchAll(/(.*)\n\n```(\w+)\n([^]*?)```/g)];
+  const blocks = [...readFileSync(join(ROOT, 'docs', page), 'utf8').matchAll(/(.*)\n\n```(\w+)\n([^]*?)```/g)];
   let last;
   for (const [, lead, language, text] of blocks) {
-    if (language === 'diff') patch(join(cwd, 'my-driver.ts'), text);
+    if (language === 'diff') patch(join(cwd, driver), text);
     if (language === 'ts') writeFileSync(join(cwd, /`(.*?)`:$/.exec(lead.slice(lead.lastIndexOf(' as ')))[1]), text);
     if (language === 'text') for (const piece of text.split('...')) expect(last.output).toContain(piece.trim());
     if (language !== 'sh') continue;
@@ -44,5 +45,13 @@ test('the tutorial works as written', { timeout: 300_000 }, async () => {
       expect(last.code, `${line}\n${last.output}`).toBe(Number(/exits with (\d)/.exec(line)?.[1] ?? 0));
     }
   }
-  expect(last.output).toContain('2 passed');
+  return last.output;
+}
+
+test('the tutorial works as written', { timeout: 300_000 }, async () => {
+  expect(await follow('tutorial.md', 'my-driver.ts')).toContain('2 passed');
+});
+
+test('the tutorial for C works as written', { timeout: 300_000 }, async () => {
+  expect(await follow('tutorial-c.md', 'my-driver.c')).toContain('No findings');
 });
