@@ -2,7 +2,6 @@ import { describe, expect, test } from 'vitest';
 import {
   EAGAIN,
   EINVAL,
-  EINVAL,
   mmuIntervalNotifierFind,
   mmuIntervalNotifierRemove,
   mmuIntervalNotifierRemoveDeferred,

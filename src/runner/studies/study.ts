@@ -1,7 +1,7 @@
 // How a study says what to run and what to show.
 import type { Settings } from '../../shared/base/settings.js';
-import * as Locks from '../../workers/trials/locks.js';
-import * as Protocols from '../../workers/trials/protocols.js';
+import type * as Locks from '../../workers/trials/locks.js';
+import type * as Protocols from '../../workers/trials/protocols.js';
 import type { TrialScenario } from '../../workers/trials/trial.js';
 import type { Metric } from './result.js';
 import type { Tally } from './tally.js';
