@@ -6,9 +6,10 @@ import { PACKAGE_ROOT, statOf } from '../io/files.js';
 import { attempt } from '../io/private-cache.js';
 
 export const OWN_C = fileURLToPath(new URL('c', PACKAGE_ROOT));
-export const [OVERLAY, INCLUDE, RUNTIME, ADAPTERS] = ['overlay', 'include', 'runtime', 'adapters'].map((name) =>
-  join(OWN_C, name),
-);
+export const OVERLAY = join(OWN_C, 'overlay');
+export const INCLUDE = join(OWN_C, 'include');
+export const RUNTIME = join(OWN_C, 'runtime');
+export const ADAPTERS = join(OWN_C, 'adapters');
 
 export function isFile(path: string): boolean {
   return statOf(path)?.isFile() ?? false;

@@ -32,6 +32,7 @@ const AS_KBUILD = [
   '-Wno-incompatible-pointer-types-discards-qualifiers',
 ];
 
+/** These follow the user's flags, as no other kind of debug information can be read. */
 const LINES = ['-gline-tables-only', '-gdwarf-4', '-fdebug-compilation-dir=/'];
 
 function llvm(...options: string[]): string[] {
@@ -68,7 +69,6 @@ function kernelFlags(
   return [
     ...TARGET,
     ...AS_KBUILD,
-    ...LINES,
     ...[OVERLAY, INCLUDE, ...before, ...headers.includes, ...after].flatMap((folder) => ['-I', folder]),
     ...['-include', join(OVERLAY, 'prelude.h')],
     `-DML_LINUX_VERSION=${headers.version}`,
@@ -86,6 +86,7 @@ export function driverUnits(plan: CPlan): Unit[] {
       ...AS_WRITTEN,
       ...HOOKS,
       ...cflags,
+      ...LINES,
     ],
   }));
 }
@@ -100,6 +101,7 @@ export function runtimeUnit(plan: CPlan): Unit {
     flags: [
       ...kernelFlags(plan, 'mirrorlab', 'runtime'),
       ...['-iquote', OWN_C, '-O2'],
+      ...LINES,
       ...Object.entries(CMemory).map(([name, address]) => `-DML_${name.toUpperCase()}=${address}`),
       ...configFlags(plan.cflags),
     ],

@@ -1,4 +1,5 @@
 // The instructions that clang emits for C: how long each is, and which of its operands are addresses.
+import { InputError } from '../../io/errors.js';
 import type { Reader } from './bytes.js';
 
 export const enum Op {
@@ -33,9 +34,10 @@ function access(...values: Operand[]): Shape {
   return { operands: ['address', ...values], hasOffset: true };
 }
 
-function unknown(reader: Reader, ...codes: number[]): never {
-  throw new Error(
-    `unknown instruction ${codes.map((code) => `0x${code.toString(16)}`).join(' ')} before byte ${reader.at}`,
+function unknown(...codes: number[]): never {
+  const name = codes.map((code) => `0x${code.toString(16)}`).join(' ');
+  throw new InputError(
+    `the compiler wrote the unknown instruction ${name}; --cflags must not turn on SIMD or exceptions`,
   );
 }
 
@@ -50,7 +52,7 @@ function readAtomic(reader: Reader): Shape {
   if (code === 1) return access('i32', 'i64'); // wait32
   if (code === 2) return access('i64', 'i64'); // wait64
   if (code === 3) return skip(reader, 1); // fence
-  if (code < 0x10 || code > 0x4e) return unknown(reader, 0xfe, code);
+  if (code < 0x10 || code > 0x4e) return unknown(0xfe, code);
   const value = ATOMIC[(code - 0x10) % ATOMIC.length];
   if (code < 0x17) return access(); // loads
   return code < 0x48 ? access(value) : access(value, value); // stores and updates; compare and exchange
@@ -63,7 +65,7 @@ function readBulk(reader: Reader): Shape {
   if (code === 9) return skip(reader, 1); // data.drop
   if (code === 10) return skip(reader, 2, { operands: ['address', 'address', 'address'] }); // memory.copy
   if (code === 11) return skip(reader, 1, { operands: ['address', 'i32', 'address'] }); // memory.fill
-  return unknown(reader, 0xfc, code);
+  return unknown(0xfc, code);
 }
 
 export function readInstruction(reader: Reader, wideTables: boolean[]): Shape {
@@ -113,6 +115,6 @@ export function readInstruction(reader: Reader, wideTables: boolean[]): Shape {
     case 0xfe:
       return readAtomic(reader);
     default:
-      return unknown(reader, code);
+      return unknown(code);
   }
 }
