@@ -91,7 +91,8 @@ export function adapterSources(adapter: Adapter, source: string[]): Sources {
   return {
     files: [adapter.file, ...adapter.needs.map(locate)],
     before,
-    after: unique([...homes, ...after]),
+    // Beside a prelude lie the stand-ins for headers that a flat folder may lack.
+    after: unique([...homes, ...after, ...adapter.preludes.map((prelude) => dirname(prelude))]),
     preludes: adapter.preludes,
   };
 }

@@ -1,0 +1,1 @@
+/* For an umem_odp.c that comes without its neighbours. */
