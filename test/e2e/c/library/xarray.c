@@ -127,6 +127,21 @@ static void test_wrapping(void)
 	xa_destroy(&xa);
 }
 
+/* Plays a reader that has got as far as the top node when that is pruned. */
+static void test_grace_period(void)
+{
+	struct xarray xa;
+	char *node;
+
+	xa_init(&xa);
+	xa_store(&xa, BIT(33), xa_mk_value(1), SURELY);
+	rcu_read_lock();
+	node = (char *)xa_to_node(xa.xa_head);
+	xa_erase(&xa, BIT(33));
+	READ_ONCE(*node);
+	rcu_read_unlock();
+}
+
 void test_xarray(void)
 {
 	test_entries(2, false);
@@ -134,4 +149,5 @@ void test_xarray(void)
 	test_entries(PLACES, false);
 	test_entries(PLACES, true);
 	test_wrapping();
+	test_grace_period();
 }
