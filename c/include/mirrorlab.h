@@ -8,6 +8,7 @@
 #include <linux/types.h>
 
 struct device;
+struct dma_fence;
 struct file;
 struct page;
 
@@ -32,6 +33,13 @@ struct mirrorlab_access {
 	bool unlockable;	/* the program asked for the fault that may drop mmap_lock */
 };
 
+/* An access that the device makes by itself. It lasts for as long as its fence. */
+struct mirrorlab_job {
+	struct mirrorlab_access access;
+	struct dma_fence *fence;	/* signals at its end, with -EFAULT after a miss */
+	void *priv;			/* the driver's */
+};
+
 /* What a snapshot says of a page. */
 #define MIRRORLAB_PAGE_VALID	0x01
 #define MIRRORLAB_PAGE_WRITE	0x02
@@ -46,7 +54,7 @@ struct mirrorlab_ioctl {
 };
 
 /*
- * Define one, called mirrorlab_driver. It needs fault or access, and the workload leaves out whatever else is missing.
+ * Define one, called mirrorlab_driver. It needs fault, access or submit; the workload leaves out what else is missing.
  * Calls return 0 or a negative errno. Those that take a context are system calls of a process, but for the faults.
  */
 struct mirrorlab_driver {
@@ -65,6 +73,13 @@ struct mirrorlab_driver {
 	int (*access)(struct mirrorlab_context *ctx, const struct mirrorlab_access *access, u32 *values);
 	int (*fault_atomic)(struct mirrorlab_context *ctx, unsigned long addr);
 
+	/* In place of fault, all three, for a device that cannot. bind returns the driver's own buffer, or an ERR_PTR. */
+	void *(*bind)(struct mirrorlab_context *ctx, const struct mirrorlab_access *request);
+	/* No submit that lists the buffer is in progress, but its jobs may still be running. */
+	void (*unbind)(struct mirrorlab_context *ctx, void *buffer);
+	/* The buffers cover the job's pages. After 0 the driver must push the job, now or later, or signal its fence. */
+	int (*submit)(struct mirrorlab_context *ctx, struct mirrorlab_job *job, void *const *buffers, unsigned int count);
+
 	int (*snapshot)(struct mirrorlab_context *ctx, unsigned long start, unsigned long end, u8 *states);
 	int (*migrate)(struct mirrorlab_context *ctx, unsigned long start, unsigned long end);
 	/* Returns how many pages moved. */
@@ -74,6 +89,9 @@ struct mirrorlab_driver {
 	/* Further entry points, up to one with no name. They are called on random ranges, and may give any result. */
 	const struct mirrorlab_ioctl *ioctls;
 
+	/* The driver pins what it maps, and follows only the events in heeds, such as BIT(MMU_NOTIFY_UNMAP). */
+	bool pinned_entries;
+	unsigned long heeds;
 	/* Children call the driver through their parent's context too. */
 	bool inherited;
 	/* If not 0, request_free_mem_region gives no more pages than this, for a driver that visits them all in each run. */
@@ -100,8 +118,27 @@ unsigned long mirrorlab_unmap(struct mirrorlab_context *ctx, unsigned long start
 unsigned long mirrorlab_write_protect(struct mirrorlab_context *ctx, unsigned long start, unsigned long end);
 unsigned long mirrorlab_forget(struct mirrorlab_context *ctx, unsigned long start, unsigned long end);
 
+/* How many entries the range has. */
+unsigned long mirrorlab_count(struct mirrorlab_context *ctx, unsigned long start, unsigned long end);
+
 /* The TLB keeps a translation until this. It polls, and so may be called anywhere. */
 void mirrorlab_flush_tlb(struct mirrorlab_context *ctx, unsigned long start, unsigned long end);
+
+/* The same in two steps. Zero a batch before its first use, and see it end before the next. */
+struct mirrorlab_tlb_batch {
+	unsigned long used;
+};
+
+/* Returns 0, or -EIO with the batch empty and some translations left. Of the three, only the wait sleeps. */
+int mirrorlab_tlb_submit(struct mirrorlab_context *ctx, struct mirrorlab_tlb_batch *batch, unsigned long start,
+			 unsigned long end);
+void mirrorlab_tlb_wait(struct mirrorlab_context *ctx, struct mirrorlab_tlb_batch *batch);
+bool mirrorlab_tlb_poll(struct mirrorlab_context *ctx, struct mirrorlab_tlb_batch *batch);
+
+/* The device runs jobs in this order. It never sleeps, and every translation must be right from here. */
+void mirrorlab_push(struct mirrorlab_context *ctx, struct mirrorlab_job *job);
+/* The jobs that have been pushed end soon, with this negative errno. They can run until their fences signal. */
+void mirrorlab_cancel(struct mirrorlab_context *ctx, int error);
 
 /* While its queues are stopped, the device may have stale entries. Stops nest. */
 void mirrorlab_stop(struct mirrorlab_context *ctx);
@@ -109,6 +146,8 @@ void mirrorlab_start(struct mirrorlab_context *ctx);
 
 /* The device copies a page, of its own memory or of the system's. With no source it clears it. */
 void mirrorlab_copy_page(struct page *to, struct page *from);
+/* The same by the copy engine, which holds no reference to either. Never sleeps or fails. Put the fence. */
+struct dma_fence *mirrorlab_copy_page_async(struct mirrorlab_device *device, struct page *to, struct page *from);
 
 /* For access: copies the whole page that stands for addr to the buffer or from it, and has its value checked. */
 void mirrorlab_transfer(struct mirrorlab_context *ctx, unsigned long addr, struct page *page, void *buffer, bool write);

@@ -27,7 +27,7 @@ static u32 mm_of_map(const struct lockdep_map *map)
 }
 
 /* A lock that was defined statically is a class of its own. */
-static u32 class_of(const struct lockdep_map *map)
+u32 ml_class_of(const struct lockdep_map *map)
 {
 	ml_check(map, sizeof(*map), false);
 	ml_check(map->name ?: "", 1, false);
@@ -42,7 +42,7 @@ static int lock_step(enum lock_kind kind, enum lock_step step, struct lockdep_ma
 
 	if (ml_is_mm(map))
 		return js_mmap_lock(mm_of_map(map), step);
-	key = class_of(map);
+	key = ml_class_of(map);
 	return js_lock(kind, step, PTR(map), key, PTR(map->name), subclass);
 }
 
@@ -68,7 +68,7 @@ KERNEL void lock_acquire(struct lockdep_map *map, unsigned int subclass, int try
 	/* Such a reader, as of RCU or a seqcount, waits for no other holder. */
 	if (!check || read == 2 || ml_is_mm(map))
 		return;
-	js_annotate(PTR(map), class_of(map), PTR(map->name), subclass, trylock);
+	js_annotate(PTR(map), ml_class_of(map), PTR(map->name), subclass, trylock);
 }
 
 KERNEL void lock_release(struct lockdep_map *map, unsigned long ip)
@@ -89,13 +89,13 @@ void ml_assert_lock(const struct lockdep_map *map, enum ml_hold hold)
 	u32 mm = mm_of_map(map);
 
 	if (!mm)
-		class_of(map);
+		ml_class_of(map);
 	js_assert_lock(PTR(map), mm, PTR(map->name), hold);
 }
 
 void ml_might_lock(const struct lockdep_map *map, unsigned int subclass)
 {
-	u32 mm = mm_of_map(map), key = mm ? 0 : class_of(map);
+	u32 mm = mm_of_map(map), key = mm ? 0 : ml_class_of(map);
 
 	js_might_lock(mm, key, PTR(map->name), subclass);
 }

@@ -26,6 +26,16 @@ static const enum mmu_notifier_event notifier_events[] = {
 	MMU_NOTIFY_RELEASE, MMU_NOTIFY_MIGRATE, MMU_NOTIFY_EXCLUSIVE,
 };
 
+/* From a mask of the kernel's events to one of the machine's. */
+u32 ml_machine_events(unsigned long events)
+{
+	u32 mask = 0;
+
+	for (int i = 0; i < ARRAY_SIZE(notifier_events); i++)
+		mask |= (events >> notifier_events[i] & 1) << i;
+	return mask;
+}
+
 /* An invalidation with an owner is the calling thread's own migration or exclusive access. */
 struct mmu_notifier_range ml_range(u32 mm, double start, double end, int event, bool blockable, bool has_owner)
 {

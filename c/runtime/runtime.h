@@ -45,7 +45,6 @@ void __noreturn ml_unmodelled(const char *what);
 
 /* heap.c. Objects from ml_alloc_lasting are zeroed, never fail, and need not be freed. */
 void *ml_alloc_lasting(size_t size, const char *what);
-void ml_free_after_rcu(void *p);
 int ml_gfp(gfp_t gfp);
 
 /* task.c. Each actor's slot has its thread at the foot, and its stack at the top. */
@@ -107,6 +106,28 @@ void ml_copy_direct(void *to, const void *from, size_t size);
 int ml_device_of_owner(void *owner);
 int ml_acting_device(void *owner);
 bool ml_is_in_memory_of(const struct page *page, int device);
+
+/* locks.c: checks the map, and gives its class's key. */
+u32 ml_class_of(const struct lockdep_map *map);
+
+/* rcu.c and work.c */
+void ml_free_after_rcu(void *p);
+bool ml_queue_system_work(struct work_struct *work);
+
+/* wait.c. The last two check the nodes that they touch. */
+double ml_milliseconds(unsigned long timeout);
+void ml_link(struct list_head *node, struct list_head *head, bool last);
+void ml_unlink(struct list_head *node);
+
+/* notifiers.c */
+struct mmu_notifier_range ml_range(u32 mm, double start, double end, int event, bool blockable, bool has_owner);
+u32 ml_machine_events(unsigned long events);
+
+/* fence.c and jobs.c */
+int ml_signal_fence(struct dma_fence *fence);
+bool ml_is_hardware_fence(const struct dma_fence *fence);
+int ml_signal_hardware_fence(struct dma_fence *fence);
+struct mirrorlab_job *ml_job_of_fence(u32 fence);
 
 /* table.c */
 u32 ml_mirror(const struct mirrorlab_context *ctx);

@@ -37,6 +37,9 @@ void ENTRY(describe)(void)
 	DECLARE(evict, "evict");
 	DECLARE(exclusive, "exclusive");
 	DECLARE(inherited, "inherited");
+	DECLARE(bind && driver->unbind && driver->submit, "submit");
+	if (driver->pinned_entries)
+		js_declare(PTR("pinnedEntries"), ml_machine_events(driver->heeds));
 	if (driver->name)
 		js_declare(PTR("name"), PTR(driver->name));
 	for (const struct mirrorlab_ioctl *ioctl = driver->ioctls; ioctl && ioctl->name; ioctl++)
@@ -163,6 +166,29 @@ int ENTRY(migrate_back)(u32 context, double start, double end)
 int ENTRY(exclusive)(u32 context, double start, double end)
 {
 	return IN_CONTEXT(context, mirrorlab_driver.exclusive, start, end);
+}
+
+/* Returns the driver's pointer, or a negative errno. */
+int ENTRY(bind)(u32 context, double start, double end, bool write, bool unlockable)
+{
+	const struct mirrorlab_access request = { start, end, write, unlockable };
+	void *buffer = IN_CONTEXT(context, mirrorlab_driver.bind, &request);
+
+	if (!IS_ERR(buffer) && (!buffer || (unsigned long)buffer >= ML_OBJECTS))
+		ml_misuse("bind returned the wrong thing", "It must return a pointer to the driver's own memory, or an ERR_PTR.");
+	return (long)buffer;
+}
+
+void ENTRY(unbind)(u32 context, u32 buffer)
+{
+	struct mirrorlab_context *ctx = AT(context);
+
+	FOR_DEVICE(ctx->device, (mirrorlab_driver.unbind(ctx, AT(buffer)), 0));
+}
+
+int ENTRY(submit)(u32 context, u32 fence, u32 buffers, u32 count)
+{
+	return IN_CONTEXT(context, mirrorlab_driver.submit, ml_job_of_fence(fence), AT(buffers), count);
 }
 
 int ENTRY(ioctl)(u32 context, double start, double end, int index)

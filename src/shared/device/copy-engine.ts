@@ -79,7 +79,14 @@ const COPIER = defineRole('copier', (_, reference) => {
   putDevice(device);
 });
 
-function submit(given: Device, to: number, from: number, count: number): DmaFence {
+/** `prepare` sees the fence before the engine can. */
+export function submitCopy(
+  given: Device,
+  to: number,
+  from: number,
+  count: number,
+  prepare?: (fence: DmaFence) => void,
+): DmaFence {
   if (!(given instanceof Hardware)) throw new TypeError('a copy engine belongs to a device; pass that first');
   const device: Hardware = given;
   if (!Number.isInteger(count) || count < 1 || count > HPAGE_PAGES)
@@ -91,6 +98,7 @@ function submit(given: Device, to: number, from: number, count: number): DmaFenc
   if (settings.tracing) remark('dma', `have the copy engine ${describeCopy(to, from, count)}, as ${nameOf(copy)}`);
   copy.fence.init(COPY_FENCE, 0, 0);
   copy.fence.get();
+  prepare?.(copy.fence);
   inPool(() => expectWork(1));
   rawLock(hardwareLock(device.id));
   copy.fence.context = device.$copyTimeline ||= dmaFenceContextAlloc();
@@ -110,11 +118,11 @@ function submit(given: Device, to: number, from: number, count: number): DmaFenc
 export function copyPagesAsync(device: Device, to: number, from: number, count: number = 1): DmaFence {
   liveFolio(from);
   if (count > 1) liveFolio(from + count - 1);
-  return submit(device, to, from, count);
+  return submitCopy(device, to, from, count);
 }
 
 export function clearPagesAsync(device: Device, page: number, count: number = 1): DmaFence {
-  return submit(device, page, 0, count);
+  return submitCopy(device, page, 0, count);
 }
 
 export const hasCopiers = (): boolean => atomic.load(copiers) !== 0;

@@ -29,8 +29,10 @@ export function faultErrno(result: number): number {
 export const FOLL_WRITE: number = 1;
 /** The pin may last for ever, so a private mapping first gets its own copy of a file's page or the zero page. */
 export const FOLL_LONGTERM: number = 0x100;
-/** Without it the caller gets a plain reference, and an ordinary entry, as exclusive access needs. */
+/** Without it the caller gets a plain reference. */
 const FOLL_PIN = 0x80000;
+/** The caller gets an ordinary entry, as exclusive access needs. */
+const FOLL_SPLIT = 0x20000;
 
 /** Needs the table's lock. */
 function grab(page: number, flags: number): void {
@@ -45,16 +47,16 @@ function grab(page: number, flags: number): void {
 
 /** Whether a later write would replace the page under a pin for reading. */
 function mustUnshare(vma: Vma, pte: number, flags: number): boolean {
-  if (flags & FOLL_WRITE || pte & Pte.write) return false;
+  if (!(flags & FOLL_PIN) || flags & FOLL_WRITE || pte & Pte.write) return false;
   return isAnon(pageOf(pte)) ? !(pte & Pte.anonExclusive) : (flags & FOLL_LONGTERM) !== 0 && !(vma.flags & VM_SHARED);
 }
 
 /** Faults until the CPU may access the page, and returns it, referenced, or a negative errno. */
 function follow(mm: Mm, address: number, flags: number): number {
-  const [pin, write] = [(flags & FOLL_PIN) !== 0, (flags & FOLL_WRITE) !== 0];
+  const [splits, write] = [(flags & FOLL_SPLIT) !== 0, (flags & FOLL_WRITE) !== 0];
   const vma = vmaAt(mm, address);
   if (!vma || vma.flags & (VM_IO | VM_PFNMAP)) return -EFAULT;
-  if (!pin && vma.flags & VM_HUGETLB) return -EOPNOTSUPP;
+  if (splits && vma.flags & VM_HUGETLB) return -EOPNOTSUPP;
   if (!(vma.flags & (write ? VM_WRITE : VM_READ))) return -EFAULT;
   for (;;) {
     if (fatalSignalPending()) return -EINTR;
@@ -63,7 +65,7 @@ function follow(mm: Mm, address: number, flags: number): number {
     if (leaf !== 0) {
       spinLockAt(leaf);
       const pte = i32[entryAt(leaf, address)];
-      const mustSplit = !pin && shapeOf(leaf) === Shape.huge && kindOf(pte) === Pte.present;
+      const mustSplit = splits && shapeOf(leaf) === Shape.huge && kindOf(pte) === Pte.present;
       isShared = cpuMay(pte, write) && mustUnshare(vma, pte, flags);
       const taken = !mustSplit && !isShared && cpuMay(pte, write);
       if (taken) grab(pageOf(pte), flags);
@@ -86,22 +88,27 @@ function follow(mm: Mm, address: number, flags: number): number {
 
 /** For exclusive access: the page, dirty and referenced. A huge mapping is split before each look. */
 export function followForWrite(mm: Mm, address: number): number {
-  return follow(mm, address, FOLL_WRITE);
+  return follow(mm, address, FOLL_WRITE | FOLL_SPLIT);
 }
 
-/** Appends to `pages`. Needs mmap_lock. Returns how many it pinned, or an errno if none. */
-export function pinPages(mm: Mm, start: number, end: number, pages: number[], flags: number = FOLL_WRITE): number {
+/** Appends to `pages`. Needs mmap_lock. Returns how many it took, or an errno if none. */
+export function getPages(mm: Mm, start: number, end: number, pages: number[], flags: number): number {
+  const call = flags & FOLL_PIN ? 'pinUserPages' : 'getUserPages';
   if (settings.tracing)
-    remark('api', `pinUserPages ${describeRange(start, end)} for ${flags & FOLL_WRITE ? 'write' : 'read'}`);
+    remark('api', `${call} ${describeRange(start, end)} for ${flags & FOLL_WRITE ? 'write' : 'read'}`);
   mightSleep();
   assertUsable(mm);
-  let pinned = 0;
-  for (let address = start; address < end; address += PAGE_SIZE, pinned++) {
-    const page = follow(mm, alignDown(address, PAGE_SIZE), flags | FOLL_PIN);
-    if (page < 0) return answer('pinUserPages', pinned || page);
+  let taken = 0;
+  for (let address = start; address < end; address += PAGE_SIZE, taken++) {
+    const page = follow(mm, alignDown(address, PAGE_SIZE), flags);
+    if (page < 0) return answer(call, taken || page);
     pages.push(page);
   }
-  return pinned;
+  return taken;
+}
+
+export function pinPages(mm: Mm, start: number, end: number, pages: number[], flags: number = FOLL_WRITE): number {
+  return getPages(mm, start, end, pages, flags | FOLL_PIN);
 }
 
 /** With `dirty` it may sleep: a folio that has been cleaned since the pin is dirtied under its lock. */

@@ -16,7 +16,7 @@ import { checkedInt, coreStruct, Header, int, live, ref, useAsView, words } from
 import { GFP_KERNEL, mayAllocate } from '../reclaim/gfp.js';
 import { point } from '../sched/point.js';
 import { assertWaitArguments, DmaFence, hasSignalled } from './fence.js';
-import { type WwAcquireCtx, wwMisuse } from './ww-context.js';
+import { assertBackedOff, type WwAcquireCtx } from './ww-context.js';
 import { RESERVATION, wwLock, WwMutex, wwTrylock, wwUnlock } from './ww-mutex.js';
 
 /** Asking for one usage gives the fences of those before it too. */
@@ -93,11 +93,7 @@ export class DmaResv extends coreStruct(
 
   /** After -EDEADLK, with every other reservation unlocked. */
   lockSlow(ctx: WwAcquireCtx): void {
-    if (!ctx?.contended)
-      wwMisuse(
-        'lockSlow with no -EDEADLK before it',
-        'The slow path is only for the lock that made its context back off.',
-      );
+    assertBackedOff(ctx);
     wwLock(this.mutex, ctx, false);
   }
 

@@ -46,6 +46,14 @@ export class WwAcquireCtx {
   }
 }
 
+export function assertBackedOff(ctx: WwAcquireCtx): void {
+  if (!ctx?.contended)
+    wwMisuse(
+      'lockSlow with no -EDEADLK before it',
+      'The slow path is only for the lock that made its context back off.',
+    );
+}
+
 export function wwAcquireInit(): WwAcquireCtx {
   assertRunning('wwAcquireInit');
   enterContext(ACQUIRE_MAP);

@@ -87,7 +87,7 @@ function callbacksOf(ops: NotifierOps): ClassicCallbacks<never> {
 }
 
 /** Needs mmap_lock for write. */
-function registerLocked(notifier: MmuNotifier, mm: Mm, ops: NotifierOps): number {
+export function registerLocked(notifier: MmuNotifier, mm: Mm, ops: NotifierOps): number {
   assertUnused(notifier);
   const error = prepare(mm);
   if (error === 0) hookClassic(notifier, mm, ops);

@@ -97,6 +97,7 @@ export function assertNothingHeld(): void {
   if (i32[cpu.at + Actor.depth] === 0 && i32[cpu.at + Actor.folioLocks] === 0 && cpu.atomicDepth === 0) return;
   const [lock] = heldBy(cpu.id);
   let name = cpu.rcuDepth > 0 ? 'rcu_read_lock' : cpu.seqcountWrites > 0 ? "a seqcount's write side" : 'a folio lock';
+  if (cpu.inWaitCondition) name = 'a prepared wait';
   if (lock) name = labelName(lock.label);
   report(
     'lock-misuse',

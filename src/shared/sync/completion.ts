@@ -38,12 +38,21 @@ function signal(completion: Completion, call: string, change: (done: number) => 
   update(completion, change, true);
 }
 
-function wait(completion: Completion, options: WaitOptions): boolean {
+const takeOne = (done: number): number => (done > 0 ? done - 1 : done);
+
+/** Whether a wait would end at once. With `consumes` it counts as that wait. */
+export function pollCompletion(completion: Completion, consumes: boolean): boolean {
+  point(consumes ? Ev.write : Ev.read, i32[completion.$at + Header.label], 0);
+  if (settings.tracing) retell(`look at ${nameOf(completion)}`);
+  return update(completion, consumes ? takeOne : (done) => done, false) !== 0;
+}
+
+export function awaitCompletion(completion: Completion, options: WaitOptions): boolean {
   mightSleep();
   const name = i32[completion.$at + Header.label];
   point(Ev.write, name, 0);
   if (settings.tracing) retell(`await ${nameOf(completion)}`);
-  const consume = (): boolean => update(completion, (done) => (done > 0 ? done - 1 : done), false) !== 0;
+  const consume = (): boolean => update(completion, takeOne, false) !== 0;
   return waitUntil(completion.$at + Slot.waiters, name, consume, options);
 }
 
@@ -66,16 +75,16 @@ export class Completion extends coreStruct('completion', { state: words(3) }) {
   }
 
   wait(): void {
-    wait(this, {});
+    awaitCompletion(this, {});
   }
 
   /** Returns 0, or -EINTR. */
   waitKillable(): number {
-    return wait(this, { killable: true }) ? 0 : answer('waitKillable', -EINTR);
+    return awaitCompletion(this, { killable: true }) ? 0 : answer('waitKillable', -EINTR);
   }
 
   /** Returns whether it completed in time. */
   waitTimeout(milliseconds: number): boolean {
-    return wait(this, { deadline: now() + milliseconds * 1000 });
+    return awaitCompletion(this, { deadline: now() + milliseconds * 1000 });
   }
 }

@@ -75,6 +75,8 @@ export const enum Queue {
   ordered = 2,
   usable = 4,
   draining = 8,
+  /** From C's create_workqueue and its kin, whose work may flush any queue. */
+  legacy = 16,
 }
 
 const pool = staticWords(Pool.WORDS);

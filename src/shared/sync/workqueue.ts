@@ -23,6 +23,8 @@ export const WQ_ORDERED: number = Queue.ordered;
 /** Set by the first Workqueue.init. Until then the driver may not know of queues, and the system's stands for any. */
 const hasQueues = staticWords(1);
 
+export const noteQueues = (): void => void (i32[hasQueues] = 1);
+
 export const flagsOf = (queue: number): number => queue && i32[queue + Queue.flags];
 const queueName = (queue: number): string =>
   queue === 0 ? 'the system workqueue' : labelName(i32[queue + Header.label]);
@@ -32,7 +34,7 @@ export function checkFlush(queue: number): void {
   if (flagsOf(queue) & Queue.memReclaim || !settings.checks) return;
   const own = i32[cpu.at + Actor.workQueue];
   const reclaiming = cpu.inReclaim && (i32[hasQueues] !== 0 || isNoreclaimSection());
-  if (!reclaiming && !(flagsOf(own) & Queue.memReclaim)) return;
+  if (!reclaiming && (flagsOf(own) & (Queue.memReclaim | Queue.legacy)) !== (Queue.memReclaim as number)) return;
   report(
     'api-misuse',
     `${reclaiming ? 'reclaim' : `work on ${queueName(own)}`} flushed ${queueName(queue)}, which lacks WQ_MEM_RECLAIM`,
@@ -103,7 +105,7 @@ export class Workqueue extends coreStruct(
       throw new RangeError(`a workqueue's flags are WQ_MEM_RECLAIM and WQ_ORDERED, not ${String(flags)}`);
     assertDestroyed(live(this));
     i32[this.flags] = flags | Queue.usable;
-    i32[hasQueues] = 1;
+    noteQueues();
   }
 
   /** Waits for all that has been queued so far, but not for work that is still delayed. */

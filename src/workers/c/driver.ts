@@ -1,5 +1,6 @@
 // Makes a driver of a C module: each part that its table has becomes a callback that calls into it.
 import { settings } from '../../shared/actor/cpu.js';
+import { NOTIFIER_EVENTS } from '../../shared/base/notifier-events.js';
 import { pagesIn } from '../../shared/base/page.js';
 import type { DevicePageFault } from '../../shared/fault/device-fault.js';
 import { type Device, deviceById } from '../../shared/frames/pgmap.js';
@@ -10,12 +11,12 @@ import { foreignCode } from '../../shared/log/site.js';
 import { int } from '../../shared/memory/struct.js';
 import { clearListedObjects, forgetListedObjects } from './backing.js';
 import { frameIn } from './frames.js';
-import { allocateObject, checkHeapLeaks, freeObject } from './heap.js';
+import { checkHeapLeaks, withBuffer } from './heap.js';
 import { IMPORTS } from './imports.js';
 import { entries, inC, instantiate, resetData } from './instance.js';
+import { JOB_PARTS } from './jobs.js';
 import { cBytes, cWords, textAt } from './memory.js';
 import { pfnOf, whileFreeing } from './pfns.js';
-import { notModelled } from './reports.js';
 
 const fields = { /** The address of its `struct mirrorlab_context`. */ $c: int };
 type CDevice = Device & { $c: number };
@@ -36,13 +37,6 @@ function describeState(state: number): string {
   if (!(state & PageState.valid)) return 'none';
   if (state & PageState.zero) return 'zero';
   return `${state & PageState.device ? 'dev-' : ''}${state & PageState.huge ? 'huge-' : ''}${state & PageState.write ? 'w' : 'r'}`;
-}
-
-function withBuffer(size: number, use: (at: number) => number): number {
-  const at = allocateObject(size, true, 0, true) || notModelled('an operation of this size');
-  const result = use(at);
-  freeObject(at);
-  return result;
 }
 
 const onRange =
@@ -94,6 +88,7 @@ const OPTIONAL: Record<string, object> = {
   migrateBack: { migrateBack: onRange('migrate_back') },
   exclusive: { exclusive: onRange('exclusive') },
   evict: { evict: (device: CDevice) => inC((c) => c.evict(device.$c)) },
+  submit: JOB_PARTS,
   inherited: { $isPrivate: false },
 
   probe: {
@@ -129,6 +124,8 @@ export function makeCDriver(): AnyDriver {
   const declare = (part: number, name: number): void => {
     const index = ioctls;
     if (textAt(part) === 'name') parts.name = textAt(name);
+    else if (textAt(part) === 'pinnedEntries')
+      Object.assign(parts, { pinnedEntries: { heeds: NOTIFIER_EVENTS.filter((_, bit) => name & (1 << bit)) } });
     else if (textAt(part) !== 'ioctl') Object.assign(parts, OPTIONAL[textAt(part)]);
     else {
       ioctls++;

@@ -163,6 +163,13 @@ export function freeObject(at: number): void {
   rawUnlock(lock);
 }
 
+export function withBuffer(size: number, use: (at: number) => number): number {
+  const at = allocateObject(size, true, 0, true) || notModelled('an operation of this size');
+  const result = use(at);
+  freeObject(at);
+  return result;
+}
+
 function survivors(): HeapObject[] {
   const objects: HeapObject[] = [];
   for (let shadow = shadowOf(CMemory.heap) + 1; shadow < shadowOf(CMemory.heap + i32[used]); shadow++) {

@@ -18,6 +18,7 @@ import { Mutex } from '../../shared/sync/mutex.js';
 import { anySlotHolds } from '../../shared/sync/reader-slots.js';
 import { Rwsem } from '../../shared/sync/rwsem.js';
 import { Spinlock } from '../../shared/sync/spinlock.js';
+import { Srcu } from '../../shared/sync/srcu.js';
 import { anyObjectAt, BackedType, forgetObject } from './backing.js';
 import { classOf, lockName } from './classes.js';
 import { notModelled } from './reports.js';
@@ -52,7 +53,7 @@ const enum Assertion {
 const [MUTEXES, SPINLOCKS, RWSEMS] = [new BackedType(Mutex), new BackedType(Spinlock), new BackedType(Rwsem)];
 const LOCK_STATE = label("a lock's state");
 
-function lockAt<T extends Struct>(type: BackedType<T>, map: number, key: number, name: number): T {
+export function lockAt<T extends Struct>(type: BackedType<T>, map: number, key: number, name: number): T {
   const lock = type.find(map);
   if (lock) return lock;
   if (key >= CMemory.stacks) notModelled('a lock class whose key is not static');
@@ -99,7 +100,9 @@ const RWSEM_STEPS: ((sem: Rwsem, subclass: number) => number | boolean | void)[]
 
 /** How the machine's list of held locks knows it. An annotation has no object there, and goes by its own address. */
 function heldAs(map: number, mm: number): number {
-  return mm === 0 ? (anyObjectAt(map)?.$at ?? -map) : deref<Mm>(mm).mmapLock.$at;
+  if (mm !== 0) return deref<Mm>(mm).mmapLock.$at;
+  const object = anyObjectAt(map);
+  return object instanceof Srcu ? object.domain : (object?.$at ?? -map);
 }
 
 /** 0 if it is not held, 1 for write and 2 for read. */
