@@ -1,6 +1,6 @@
-import type { Command } from 'commander';
-import { existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { basename, dirname, extname } from 'node:path';
+import type { Command } from 'commander';
 import { fileProblem, InputError } from '../io/errors.js';
 import { print, shellWord } from '../io/text.js';
 import { withExamples, withJson } from './kit.js';
@@ -24,8 +24,6 @@ function asCommonJs(source: string): string {
 
 function cStarter(name: string, faults: boolean): string {
   const starter = new URL(faults ? 'starter.c' : 'starter-jobs.c', C_FOLDER);
-  if (!faults && !existsSync(starter))
-    throw new InputError('--no-faults has no starter in C; give a .ts or .js name, or leave the flag out');
   const identifier = name.replaceAll('-', '_').replace(/^(?=\d)/, 'driver_');
   return readFileSync(starter, 'utf8').replace(/my[_-]driver/g, (word) => (word === 'my-driver' ? name : identifier));
 }
