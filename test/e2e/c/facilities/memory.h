@@ -1,0 +1,100 @@
+/* Shared notifiers, pins, and the hardware that works on pages. */
+static struct mmu_notifier *alloc_shared(struct mm_struct *mm)
+{
+	struct mmu_notifier *notifier;
+
+	return NEW(notifier);
+}
+
+static void free_shared(struct mmu_notifier *notifier)
+{
+	kfree(notifier);
+}
+
+static const struct mmu_notifier_ops shared_ops[2] = {
+	[0 ... 1] = { .alloc_notifier = alloc_shared, .free_notifier = free_shared },
+};
+
+CASE(shared_notifiers)
+{
+	struct mmu_notifier *got[3];
+	int count = 0;
+
+	while (count < 3 && !IS_ERR(got[count] = mmu_notifier_get(&shared_ops[count / 2], current->mm)))
+		count++;
+	CHECK(count < 3 || (got[0] == got[1] && got[1] != got[2] && got[2]->mm == current->mm));
+	while (count--)
+		mmu_notifier_put(got[count]);
+	mmu_notifier_synchronize();
+	return 0;
+}
+
+CASE(freed_while_registered)
+{
+	struct mmu_notifier *notifier = mmu_notifier_get(shared_ops, current->mm);
+
+	kfree(notifier); /* freed_while_registered */
+	return 0;
+}
+
+CASE(pins)
+{
+	struct page *page;
+	int err = pin_user_pages_fast(start, 1, FOLL_WRITE | FOLL_LONGTERM, &page);
+
+	if (err < 0)
+		return err;
+	CHECK(err == 1 && get_user_pages_fast(0, 1, 0, &(struct page *){ NULL }) < 0);
+	unpin_user_pages_dirty_lock(&page, 1, true);
+	err = get_user_pages_unlocked(start, 1, &page, 0);
+	if (err < 0)
+		return err;
+	put_page(page);
+	return 0;
+}
+
+CASE(unpin_after_get)
+{
+	struct page *page;
+
+	get_user_pages_fast(start, 1, FOLL_WRITE, &page);
+	unpin_user_page(page); /* unpin_after_get */
+	return 0;
+}
+
+CASE(copy_engine)
+{
+	struct page *from = alloc_page(GFP_KERNEL | __GFP_NOFAIL), *to = alloc_page(GFP_KERNEL | __GFP_NOFAIL);
+	struct dma_fence *cleared, *copied;
+	u32 word = 77;
+
+	memcpy(page_address(from), &word, sizeof(word));
+	cleared = mirrorlab_copy_page_async(ctx->device, to, NULL);
+	copied = mirrorlab_copy_page_async(ctx->device, to, from);
+	CHECK(dma_fence_is_later(copied, cleared) && dma_fence_wait(copied, false) == 0 && dma_fence_get_status(cleared) == 1);
+	word = 0;
+	memcpy(&word, page_address(to), sizeof(word));
+	dma_fence_put(cleared);
+	dma_fence_put(copied);
+	__free_page(from);
+	__free_page(to);
+	return CHECK(word == 77);
+}
+
+CASE(tlb)
+{
+	struct mirrorlab_tlb_batch batch = {};
+	int err = mirrorlab_tlb_submit(ctx, &batch, start, end);
+
+	mirrorlab_tlb_wait(ctx, &batch);
+	CHECK(mirrorlab_tlb_poll(ctx, &batch));
+	return err;
+}
+
+CASE(batch_reused)
+{
+	struct mirrorlab_tlb_batch batch = {};
+
+	mirrorlab_tlb_submit(ctx, &batch, start, end);
+	return mirrorlab_tlb_submit(ctx, &batch, start, end); /* batch_reused */
+}
