@@ -18,8 +18,8 @@ double BRIDGE(jiffies)(void);
 
 extern const struct { void *at; const char *name; } ml_unmodelled_variables[];
 
-/* The runtime is linked first, so what lies below its data is constant. */
-static volatile char first_variable = 1;
+/* The runtime is linked first, so what lies below this is constant. Without __used it would be emitted late. */
+static volatile char first_variable __used = 1;
 
 u64 ml_jiffies __asm("jiffies");
 extern u64 ml_jiffies_64 __asm("jiffies_64") __attribute__((alias("jiffies")));

@@ -76,9 +76,11 @@ test.each(Object.entries(MISUSES))('%s is a finding at its line', async (name, e
 });
 
 test("a job's fence carries the device's error, or the driver's", async () => {
-  expect(await outcome(lab, 'mmap 0 2 rw private', 'dev0 write 0 1 7', 'dev0 read 0 1')).toEqual(['ok', 'ok', '7']);
+  expect(await outcome(lab, 'mmap 0 2 rw private', 'dev0 write 0 1 7', 'dev0 read 0 1')).toEqual(['ok', 'ok', 'ok 7']);
   expect(await outcome(lab, call('refuse_jobs'), 'dev0 read 0 1')).toEqual(['ok', 'EFAULT']);
-  expect(await outcome(lab, 'mmap 0 2 rw private', call('map_nothing'), 'dev0 read 0 1')).toEqual([expect.stringMatching(/a job found no translation/)]);
+  expect(await outcome(lab, 'mmap 0 2 rw private', call('map_nothing'), 'dev0 read 0 1')).toEqual([
+    expect.stringMatching(/a job found no translation/),
+  ]);
 });
 
 test('the legal cases are clean beside each other, in a hunt and on real threads', async () => {
@@ -92,7 +94,7 @@ test('the legal cases are clean beside each other, in a hunt and on real threads
 test('a pinned entry outlasts every event but those that its driver heeds', async () => {
   const pinning = new Lab({ driver: join(CASES, 'pinning.c') });
   onTestFinished(() => pinning.close());
-  const mapped = ['mmap 0 2 rw private', 'dev0 write 0 1 7', 'dontneed 0 1'];
+  const mapped = ['mmap 0 2 rw private', 'dev0 write 0 1 7', 'madvise 0 1 dontneed'];
   expect(await outcome(pinning, ...mapped, 'munmap 0 2', 'dev0 read 0 1')).toEqual([...Array(4).fill('ok'), 'EFAULT']);
   expect(await outcome(pinning, ...mapped, call('go_deaf'), 'munmap 0 2')).toEqual([expect.stringMatching(/^stale/)]);
 });
@@ -102,6 +104,11 @@ test('the starter that --no-faults writes is clean, and is caught if it does not
   const driver = join(out, 'jobs.c');
   expect((await cli(['init', driver, '--no-faults'])).code).toBe(0);
   expect(titles(await hunt({ driver, schedules: 200, seed: 1, out }))).toEqual([]);
-  writeFileSync(driver, replaced(readFileSync(driver, 'utf8'), 'dma_resv_wait_timeout(', 'if (0) dma_resv_wait_timeout('));
-  expect(titles(await hunt({ driver, schedules: 2000, seed: 1, out }))).toEqual([expect.stringMatching(/a job found no translation/)]);
+  writeFileSync(
+    driver,
+    replaced(readFileSync(driver, 'utf8'), 'dma_resv_wait_timeout(', 'if (0) dma_resv_wait_timeout('),
+  );
+  expect(titles(await hunt({ driver, schedules: 2000, seed: 1, out }))).toEqual([
+    expect.stringMatching(/a job found no translation/),
+  ]);
 });

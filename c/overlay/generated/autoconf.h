@@ -26,6 +26,7 @@
 #define CONFIG_PGTABLE_LEVELS 4
 
 /* These add calls that the machine has no use for, or hide those that it has. */
+#undef CONFIG_LIVEPATCH
 #undef CONFIG_PREEMPT_DYNAMIC
 #undef CONFIG_PREEMPT_RT
 #undef CONFIG_PREEMPT_NONE

@@ -13,7 +13,7 @@
 
 #define CASE(name) static int name(struct mirrorlab_context *ctx, unsigned long start, unsigned long end)
 #define CHECK(condition) WARN_ON(!(condition))
-#define NEW(pointer) ((pointer) = kzalloc(sizeof(*(pointer)), GFP_KERNEL | __GFP_NOFAIL))
+#define NEW(pointer) ((pointer) = kzalloc(sizeof(*pointer), GFP_KERNEL | __GFP_NOFAIL))
 
 struct item {
 	struct work_struct work;

@@ -143,13 +143,17 @@ CASE(flushes_itself)
 	return !schedule_work(&selfish);
 }
 
+static void dawdle(struct work_struct *work)
+{
+	msleep(1);
+}
+
 static void flush_system_work(struct work_struct *work)
 {
-	struct item *other = new_item(count_run);
+	struct item *other = new_item(dawdle);
 
-	INIT_DELAYED_WORK(&other->delayed, count_delayed);
-	schedule_delayed_work(&other->delayed, 60 * HZ);
-	flush_delayed_work(&other->delayed); /* rescuer_flushes */
+	schedule_work(&other->work);
+	flush_work(&other->work); /* rescuer_flushes */
 	kfree(other);
 }
 
