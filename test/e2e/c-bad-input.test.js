@@ -25,6 +25,8 @@ const cwd = writeFiles(mkdtempSync(join(tmpdir(), 'mirrorlab-c-')), {
   'reaches.c': withStatement(STARTER, CALL),
   'names.c': withStatement(STARTER, `if (access->start == 1) { ${CALL} }`),
   'assembly.c': withStatement(STARTER, 'asm volatile("wbinvd");'),
+  'later.c': withStatement(STARTER, `if (!WARN_ON(!access->write)) { ${CALL} }`),
+  'write.hmm': 'mmap 0 1 rw private\ndev0 write 0 1 7\n',
   'read.hmm': 'mmap 0 1 rw private\ndev0 read 0 1\n',
 });
 afterAll(() => rmSync(cwd, { recursive: true, force: true }));
@@ -94,6 +96,11 @@ describe('what is not modelled', SLOW, () => {
     const stderr = await refusal([...command.split(' '), '--driver', './reaches.c']);
     expect(stderr).toMatch(REACHED);
     expect(stderr.match(NOTICE)).toHaveLength(1);
+  });
+
+  test('does not hide what was found before it', async () => {
+    const stderr = await refusal(['outcomes', 'read.hmm', 'write.hmm', '--driver', './later.c']);
+    expect(stderr).toMatch(/pci_enable_device.*\nFound before that:\n {2}warning: .*\.replay\.json\)\n$/);
   });
 
   test('inline assembly ends a command at its line', async () => {
