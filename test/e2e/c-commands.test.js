@@ -12,11 +12,10 @@ import {
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { replay } from '../../dist/index.js';
 import { planC } from '../../dist/runner/c/plan.js';
 import { withLab } from '../../dist/runner/lab/lab.js';
 import { formatReplay, readReplay } from '../../dist/runner/replay/file.js';
-import { replayIn } from '../../dist/runner/replay/replay.js';
+import { replay, replayIn } from '../../dist/runner/replay/replay.js';
 import { cli, ROOT, scratch } from '../helpers.js';
 import { background, stateOf, until } from '../soak-helpers.js';
 import { MAP_LINE, replaced, STARTER, withoutRetry, writeFiles } from './c-kit.js';

@@ -1,6 +1,7 @@
 // Which driver a replay runs. A replay file may be anyone's, and name any file here, so what it names is vetted.
 import { InputError } from '../io/errors.js';
 import { readablePath } from '../io/sites.js';
+import { printToStderr } from '../io/text.js';
 import { planDriver } from '../lab/c-driver.js';
 import { cInputsOf, type COptions, flagsOfC, givenCFlag, mapPaths } from '../options/c-options.js';
 import { isCDriver, isDriverPath } from '../options/drivers.js';
@@ -44,7 +45,9 @@ function cSubject(driver: string, { c }: Replay, path: string, given: Subject, a
   }
   const release = planDriver(driver, inputs)?.headers.release;
   if (c?.release !== undefined && c.release !== release)
-    announce?.([`Warning: the file was recorded with the headers of ${c.release}, and these are of ${release}.`]);
+    (announce ?? printToStderr)([
+      `Warning: the file was recorded with the headers of ${c.release}, and these are of ${release}.`,
+    ]);
   return { driver, ...inputs };
 }
 
