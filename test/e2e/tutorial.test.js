@@ -6,15 +6,21 @@ import { CLI, ROOT, scratch } from '../helpers.js';
 
 const PROGRAMS = { mirrorlab: CLI, vitest: join(ROOT, 'node_modules/vitest/vitest.mjs') };
 
-function run(line, cwd) {
+/** A program and its arguments. What is not for npx goes to a shell. */
+function commandOf(line, cwd) {
+  if (!line.startsWith('npx')) return ['sh', ['-c', line]];
   const [npx, no, dashes, program, ...words] = line.replace(/ *#.*/, '').split(' ');
   expect([npx, no, dashes]).toEqual(['npx', '--no', '--']);
   const args = words.map((word) => {
     const [folder] = word.split('/');
     return word.includes('*') ? join(folder, readdirSync(join(cwd, folder))[0]) : word;
   });
+  return [process.execPath, [PROGRAMS[program], ...args]];
+}
+
+function run(line, cwd) {
   return new Promise((resolve) =>
-    execFile(process.execPath, [PROGRAMS[program], ...args], { cwd }, (error, stdout, stderr) =>
+    execFile(...commandOf(line, cwd), { cwd }, (error, stdout, stderr) =>
       resolve({ code: error?.code ?? 0, output: stdout + stderr }),
     ),
   );
@@ -37,7 +43,8 @@ async function follow(page, driver) {
   let last;
   for (const [, lead, language, text] of blocks) {
     if (language === 'diff') patch(join(cwd, driver), text);
-    if (language === 'ts') writeFileSync(join(cwd, /`(.*?)`:$/.exec(lead.slice(lead.lastIndexOf(' as ')))[1]), text);
+    if (['ts', 'c'].includes(language))
+      writeFileSync(join(cwd, /`(.*?)`:$/.exec(lead.slice(lead.lastIndexOf(' as ')))[1]), text);
     if (language === 'text') for (const piece of text.split('...')) expect(last.output).toContain(piece.trim());
     if (language !== 'sh') continue;
     for (const line of text.trim().split('\n')) {
@@ -53,5 +60,5 @@ test('the tutorial works as written', { timeout: 300_000 }, async () => {
 });
 
 test('the tutorial for C works as written', { timeout: 300_000 }, async () => {
-  expect(await follow('tutorial-c.md', 'my-driver.c')).toContain('No findings');
+  expect(await follow('tutorial-c.md', 'my-driver.c')).toContain('c:test_hmm, seed 1');
 });

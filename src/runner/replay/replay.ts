@@ -4,20 +4,21 @@ import type { TracedRun } from '../../workers/jobs/replay.js';
 import { formatOps } from '../../workers/program/format.js';
 import type { Run } from '../../workers/program/lessons.js';
 import { countActors, countOps } from '../../workers/program/vocabulary.js';
-import { InputError } from '../io/errors.js';
-import { readableFinding, readablePath, withReadableSite } from '../io/sites.js';
+import { readableFinding, withReadableSite } from '../io/sites.js';
 import { plural } from '../io/text.js';
 import { hangFinding, type Lab, withLab } from '../lab/lab.js';
 import { Meter, type Report } from '../lab/meter.js';
 import type { TracedLine } from '../lab/printer.js';
 import { noneReached, unlessUntested } from '../lab/untested.js';
-import { isDriverPath } from '../options/drivers.js';
 import { type CommonOptions, linuxOf, seedOf } from '../options/options.js';
 import { describeTurns, readReplay, type Replay, scheduleOf, type Turn } from './file.js';
 import { subjectOf } from './subject.js';
 
 /** Each of `source`, `cflags` and `headers` that is given takes the place of the file's own. */
-export interface ReplayOptions extends Pick<CommonOptions, 'seed' | 'signal' | 'linux' | 'source' | 'cflags' | 'headers'> {
+export interface ReplayOptions extends Pick<
+  CommonOptions,
+  'seed' | 'signal' | 'linux' | 'source' | 'cflags' | 'headers'
+> {
   /** In place of the file's own: a fix, say. */
   driver?: string;
 }
@@ -104,7 +105,9 @@ export async function replayIn(
 ): Promise<ReplayReport> {
   const { program, across, finding } = recorded;
   const seed = seedOf(options.seed ?? 0);
-  const linux = linuxOf((options.headers === undefined ? options : lab.withKernel(options)).linux ?? recorded.settings.linux);
+  const linux = linuxOf(
+    (options.headers === undefined ? options : lab.withKernel(options)).linux ?? recorded.settings.linux,
+  );
   const onKernel = (run: Run): Run => ({ ...run, machine: { ...run.machine, linux } });
   const earlier = across?.earlier.map(onKernel) ?? [];
   const last = onKernel({ program, machine: recorded.settings, schedule: scheduleOf(recorded) });
