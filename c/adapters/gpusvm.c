@@ -309,10 +309,14 @@ static int svm_open(struct mirrorlab_context *ctx)
 static void svm_close(struct mirrorlab_context *ctx)
 {
 	struct svm_vm *vm = ctx->priv;
+	const struct drm_gpusvm_ctx no_flags = {};
 	struct svm_range *range;
 
 	mutex_lock(&vm->lock);
 	svm_unbind(vm, 0, TASK_SIZE_MAX);
+	/* drm_gpusvm_fini removes a notifier before its ranges, so their pages could be freed while mapped for DMA. */
+	list_for_each_entry(range, &vm->ranges, link)
+		pages_unmap(&vm->svm, &range->paged, &no_flags);
 	drm_gpusvm_fini(&vm->svm);
 	while ((range = svm_take_garbage(vm)))
 		drm_gpusvm_range_put(&range->paged.base);
