@@ -1,6 +1,9 @@
 /* Comes before every file. The kernel's headers are x86's, and the code is WebAssembly. */
 #define __x86_64__ 1
 
+/* No other module is loaded, so an exported function that nothing calls is left out. */
+#define __DISABLE_EXPORTS
+
 /*
  * Each statement of inline assembly becomes a trap that the build knows by the three nops before it. After
  * "asm volatile" or "asm goto" it is the qualifier that the operands follow. Our own code writes __asm.

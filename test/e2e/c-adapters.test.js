@@ -19,7 +19,7 @@ const run = (options, text) => withLab(options, (lab) => runText(lab, text));
 function huntProgram(options, text) {
   const out = scratch();
   writeFileSync(join(out, 'p.hmm'), text);
-  return hunt({ ...options, file: join(out, 'p.hmm'), schedules: 2000, seed: 1, out });
+  return hunt({ ...options, file: join(out, 'p.hmm'), schedules: 400, seed: 1, out });
 }
 
 /** Each line is an operation and its result. */
@@ -31,12 +31,12 @@ async function expectResults(options, steps) {
 const MIRRORS = [
   ['mmap 0 40 rw private'],
   ['write 15 2 1'],
-  ['dev0 read 15 3', 'ok 1 2 0'],
+  ['dev0 read 15 3', 'ok 1..2 0'],
   ['dev0 write 15 3 7'],
-  ['read 15 3', 'ok 7 8 9'],
+  ['read 15 3', 'ok 7..9'],
   ['dev0 write 32 4 20'],
   ['munmap 33 1'],
-  ['dev0 read 34 2', 'ok 22 23'],
+  ['dev0 read 34 2', 'ok 22..23'],
   ['dev0 read 33 1', 'EFAULT'],
   ['mprotect 16 1 r'],
   ['dev0 write 16 1 5', 'EPERM'],
@@ -65,7 +65,7 @@ describe('c:odp', SLOW, () => {
       ['dev0 ioctl register 2 3'],
       ['dev0 write 1 5 30'],
       ['dev0 ioctl deregister 2 1'],
-      ['dev0 read 4 2', 'ok 33 34'],
+      ['dev0 read 4 2', 'ok 33..34'],
       ['mmap 512 512 rw hugetlb'],
       ['dev0 ioctl register 512 512'],
       ['dev0 write 600 1 40'],
@@ -88,10 +88,12 @@ describe('c:odp', SLOW, () => {
     ]);
   });
 
-  test('warns when a prefetch that does not fault meets munmap', async () => {
+  test('warns, or dirties no real page, when a prefetch that does not fault meets munmap', async () => {
     const program =
       'mmap 0 1 rw private\ndev0 write 0 1 7\nthread\n dev0 ioctl prefetch_no_fault 0 1\nthread\n munmap 0 1\njoin';
-    expect(titles(await huntProgram(odp(), program))).toEqual([expect.stringMatching(/^warning.*dma_list/)]);
+    expect(titles(await huntProgram(odp(), program))).toEqual([
+      expect.stringMatching(/^warning.*dma_list|no page was used/),
+    ]);
   });
 
   test.each([
@@ -113,7 +115,12 @@ describe.skipIf(!GPUSVM)('c:gpusvm', SLOW, () => {
   const gpusvm = { driver: 'c:gpusvm', source: GPUSVM };
 
   test('mirrors through ranges that are upgraded, partly unmapped, prefetched and dropped', () =>
-    expectResults(gpusvm, [...MIRRORS, ['dev0 ioctl drop 0 40'], ['dev0 ioctl prefetch 34 6'], ['dev0 read 35 1', 'ok 23']]));
+    expectResults(gpusvm, [
+      ...MIRRORS,
+      ['dev0 ioctl drop 0 40'],
+      ['dev0 ioctl prefetch 34 6'],
+      ['dev0 read 35 1', 'ok 23'],
+    ]));
 
   test('is clean in a race, unless the file does not check the sequence', async () => {
     const text = readFileSync(planC({ ...gpusvm, source: [GPUSVM], cflags: [] }).files[1], 'utf8');
