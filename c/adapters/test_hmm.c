@@ -18,10 +18,11 @@
 #include <linux/xarray.h>
 #include <mirrorlab.h>
 
-static void *store_entry(struct xarray *table, unsigned long pfn, void *entry, gfp_t gfp);
-static void *erase_entry(struct xarray *table, unsigned long pfn);
-static void transfer(struct xarray *table, unsigned long pfn, struct page *page, void *buffer, bool write);
-static void install_pages(struct migrate_vma *args);
+/* Inlined, so that what they do is put down to the lines of the driver. */
+static __always_inline void *store_entry(struct xarray *table, unsigned long pfn, void *entry, gfp_t gfp);
+static __always_inline void *erase_entry(struct xarray *table, unsigned long pfn);
+static __always_inline void transfer(struct xarray *table, unsigned long pfn, struct page *page, void *buffer, bool write);
+static __always_inline void install_pages(struct migrate_vma *args);
 
 #define xa_store store_entry
 #define xa_erase erase_entry
@@ -61,7 +62,7 @@ static unsigned long key_of_file(const struct file *file)
 }
 
 /* The driver keeps a device page's data in a system page. That one's `private` leads back. */
-static void install_pages(struct migrate_vma *args)
+static __always_inline void install_pages(struct migrate_vma *args)
 {
 	for (unsigned long i = 0; i < args->npages; i++) {
 		struct page *page = migrate_pfn_to_page(args->dst[i]);
@@ -79,7 +80,7 @@ static struct page *page_behind(struct page *page)
 	return device_page && device_page->zone_device_data == page && page_ref_count(device_page) ? device_page : page;
 }
 
-static void *store_entry(struct xarray *table, unsigned long pfn, void *entry, gfp_t gfp)
+static __always_inline void *store_entry(struct xarray *table, unsigned long pfn, void *entry, gfp_t gfp)
 {
 	struct mirrorlab_context *ctx = xa_load(&contexts, key_of(table));
 	unsigned int tag = xa_pointer_tag(entry);
@@ -96,7 +97,7 @@ static void *store_entry(struct xarray *table, unsigned long pfn, void *entry, g
 	return old;
 }
 
-static void *erase_entry(struct xarray *table, unsigned long pfn)
+static __always_inline void *erase_entry(struct xarray *table, unsigned long pfn)
 {
 	struct mirrorlab_context *ctx;
 	void *old;
@@ -110,7 +111,7 @@ static void *erase_entry(struct xarray *table, unsigned long pfn)
 	return old;
 }
 
-static void transfer(struct xarray *table, unsigned long pfn, struct page *page, void *buffer, bool write)
+static __always_inline void transfer(struct xarray *table, unsigned long pfn, struct page *page, void *buffer, bool write)
 {
 	mirrorlab_transfer(xa_load(&contexts, key_of(table)), pfn << PAGE_SHIFT, page, buffer, write);
 }

@@ -50,6 +50,7 @@ export async function huntIn(lab: Lab, options: HuntOptions = {}): Promise<HuntR
 
   async function search(): Promise<void> {
     let lessons: Lesson[] = [];
+    const origins: string[] | undefined = lab.c && options.keepGoing ? [] : undefined;
     for (let firstBatch = 0; ;) {
       const known = findings.map(({ title }) => title);
       const outcome = await lab.run('hunt', {
@@ -61,6 +62,7 @@ export async function huntIn(lab: Lab, options: HuntOptions = {}): Promise<HuntR
         programs,
         firstBatch,
         known,
+        origins,
         lessons,
       });
       programsBegun = outcome.nextBatch;
@@ -68,6 +70,7 @@ export async function huntIn(lab: Lab, options: HuntOptions = {}): Promise<HuntR
       firstFinding ??= { seconds: meter.seconds, schedules: outcome.schedules };
       findings.push(await saveCatch(lab, outcome.caught, machine, { seed, out: options.out }));
       if (!options.keepGoing) return;
+      if (outcome.caught.origin) origins?.push(outcome.caught.origin);
       schedules -= outcome.schedules;
       firstBatch = outcome.nextBatch;
       lessons = outcome.lessons;

@@ -112,7 +112,7 @@ function kindOf(what: number): string {
   const inner = /sizeof\s*\(\s*(?:struct\s+|union\s+|\*+\s*)?([\w>.-]+)/.exec(text)?.[1];
   return (
     inner?.replace(/.*(->|\.)/, '') ??
-    (/^[a-z][\w -]*$/.test(text) && !/^(size|len|n|bytes)$/.test(text) ? text : 'object')
+    (/^[a-z][\w -]*$/.test(text) && !/^(size|len|n|bytes)$/.test(text) ? text : 'heap object')
   );
 }
 

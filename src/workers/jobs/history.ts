@@ -21,6 +21,8 @@ export interface Catch {
   schedule: Schedule;
   /** For a cycle between runs: its classes, and the runs that took its other orders. */
   across?: Across;
+  /** If it is told from others of its title by this, which shrinking must then keep. */
+  origin?: string;
 }
 
 export interface Across {

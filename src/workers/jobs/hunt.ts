@@ -13,6 +13,7 @@ import { controlledSettings, timer } from './common.js';
 import { toFinding } from './describe.js';
 import { runSchedule } from './explore.js';
 import { type Catch, catchOfCycle, History } from './history.js';
+import { Origins } from './origins.js';
 
 export interface HuntJob {
   machine: MachineSettings;
@@ -26,6 +27,8 @@ export interface HuntJob {
   firstBatch?: number;
   /** Titles to pass over. */
   known?: string[];
+  /** If given, a known title still counts where its origin is none of these. */
+  origins?: string[];
   /** Stop for this title alone. */
   wanted?: string;
   /** What lockdep has learnt so far in this command. */
@@ -83,6 +86,7 @@ export function hunt(job: HuntJob): HuntOutcome {
   const history = new History(job.lessons, job.classes);
   const timeIsUp = timer(job.milliseconds);
   const corpus = new Corpus();
+  const origins = job.origins && new Origins(job.origins);
   let schedules = 0;
   let batch = job.firstBatch ?? 0;
   const done = (): boolean => schedules >= job.schedules || timeIsUp();
@@ -102,8 +106,10 @@ export function hunt(job: HuntJob): HuntOutcome {
       const verdict = runSchedule(program, search, i);
       schedules++;
       if (verdict) {
-        if (verdict.kind !== 'internal' && !matters(verdict.title)) break;
-        return { ...outcome(), caught: { finding: toFinding(verdict), program, schedule: recordedSchedule() } };
+        const [finding, schedule] = [toFinding(verdict), recordedSchedule()];
+        const origin = origins?.fresh(finding, { program, machine, schedule });
+        if (!origin && !matters(finding.title)) break;
+        return { ...outcome(), caught: { finding, program, schedule, origin } };
       }
       for (const cycle of history.absorb(() => ({ program, machine, schedule: recordedSchedule() }))) {
         if (!matters(findingOfCycle(cycle).title)) continue;

@@ -22,7 +22,7 @@ export interface TracedRun extends Trace {
   digest: string;
 }
 
-function play({ program, machine, schedule }: Run, trap?: RunPlan['trap']): Verdict | undefined {
+export function play({ program, machine, schedule }: Run, trap?: RunPlan['trap']): Verdict | undefined {
   const plan = { settings: controlledSettings(machine, true), seed: 0, script: schedule, trap };
   return runMachine(plan, () => runSubject(program));
 }

@@ -8,6 +8,7 @@ import { countOps, countThreads, type Op, type Program } from '../program/vocabu
 import { controlledSettings, timer } from './common.js';
 import { runSchedule, runScript } from './explore.js';
 import type { Across, Catch } from './history.js';
+import { originOf } from './origins.js';
 import { REDUCTIONS, tidy } from './reductions.js';
 
 export interface ShrinkJob {
@@ -54,7 +55,7 @@ class Shrinker {
   /** `isSame` judges the run that has just ended. */
   constructor(
     public best: Run,
-    private readonly isSame: (verdict: Verdict | undefined) => boolean,
+    private readonly isSame: (verdict: Verdict | undefined, program: Program) => boolean,
     private readonly seed: number,
   ) {
     this.settings = controlledSettings(best.machine);
@@ -87,7 +88,7 @@ class Shrinker {
       for (const script of calmerSchedules(this.best.schedule)) {
         if (timeIsUp()) return;
         const verdict = runScript(this.best.program, this.settings, script);
-        if (this.isSame(verdict) && disorder(recordedSchedule()) < disorder(this.best.schedule)) {
+        if (this.isSame(verdict, this.best.program) && disorder(recordedSchedule()) < disorder(this.best.schedule)) {
           changed = this.keep(this.best.program, verdict);
           break;
         }
@@ -109,7 +110,7 @@ class Shrinker {
   }
 
   private keep(program: Program, verdict: Verdict | undefined): boolean {
-    if (!this.isSame(verdict)) return false;
+    if (!this.isSame(verdict, program)) return false;
     this.best = { ...this.best, program, schedule: recordedSchedule() };
     return true;
   }
@@ -145,10 +146,13 @@ function shrinkAcross(last: Run, { classes, earlier }: Across, seed: number, mil
 
 /** The finding is left as it was caught; a replay gives that of the small run. */
 export function shrink({ caught, machine, seed, milliseconds }: ShrinkJob): Catch {
-  const { finding, across } = caught;
+  const { finding, across, origin } = caught;
   const whole = { program: caught.program, schedule: caught.schedule, machine };
-  const isSame = (verdict: Verdict | undefined): boolean =>
-    verdict !== undefined && verdict.kind !== 'internal' && verdict.title === finding.title;
+  const isSame = (verdict: Verdict | undefined, program: Program): boolean =>
+    verdict !== undefined &&
+    verdict.kind !== 'internal' &&
+    verdict.title === finding.title &&
+    (!origin || originOf({ program, machine, schedule: recordedSchedule() }) === origin);
   const [{ program, schedule }, ...earlier] = across
     ? shrinkAcross(whole, across, seed, milliseconds)
     : [shrinkRun(new Shrinker(whole, isSame, seed), milliseconds)];
