@@ -61,6 +61,7 @@ test('a finding after the process has exited ends the stress round', () =>
   withLab({ driver: 'bug:mshv-free-registered', threads: 5 }, async (lab) => {
     for (let seed = 1; seed <= 12; seed++) {
       const job = { machine: {}, cpus: 2, seed, milliseconds: 1, features: ['exit', 'ioctl'] };
-      await expect(lab.run('stress', job)).resolves.toMatchObject({ rounds: 1 });
+      // A round that has not ended is a hang, which rejects. One in which no device got to run is followed by another.
+      await expect(lab.run('stress', job)).resolves.toMatchObject({ cycles: [] });
     }
   }));

@@ -31,6 +31,7 @@ import {
   struct,
   Work,
   workFunction,
+  warnOn,
 } from '../../dist/shared/api.js';
 import { assertNothingHeld } from '../../dist/shared/lockdep/held.js';
 import { create, mirrorOn, op, ops, page, together, under, untilWaiting } from '../kit/scenarios.js';
@@ -272,6 +273,8 @@ export const throwing = plant((s, faulty) => {
   s.buffer.size = 1;
   kfree(s.buffer);
 });
+
+export const warning = plant((s, faulty) => warnOn(faulty, 'it is faulty'));
 
 /** Two right retry loops that spoil each other for as long as they run level. */
 const backOff = (first, second) => (s) => {

@@ -38,6 +38,7 @@ const CASES = [
   ['livelock', 'spinning', 'an operation never finishes'],
   ['api-misuse', 'uninitialised', 'work used before init'],
   ['crash', 'throwing', "the driver threw TypeError: Cannot set properties of null (setting 'size')"],
+  ['warning', 'warning', 'the driver warned: it is faulty'],
 ].map(([kind, scenario, title, machine = {}]) => ({ kind, scenario, title, machine }));
 
 test('every kind of finding has a case', () => {

@@ -11,7 +11,7 @@ export interface LockOrder {
   site?: string;
 }
 
-const shown = (name: string): string => name.replace(/\t\d+$/, '');
+const shown = (name: string): string => name.replace(/\t.*$/, '');
 
 function describeOrder({ from, to, actor = 'the kernel', site }: LockOrder): string {
   return `${actor} takes ${shown(to)} under ${shown(from)}${site ? ` at ${site}` : ''}`;
