@@ -90,6 +90,8 @@ int ml_signal_fence(struct dma_fence *fence)
 
 KERNEL int dma_fence_signal_locked(struct dma_fence *fence)
 {
+	if (!fence)
+		return -EINVAL;
 	if (ml_is_hardware_fence(fence))
 		ml_unmodelled("dma_fence_signal_locked on a fence of the hardware's");
 	return signal_under_lock(fence);
@@ -100,6 +102,8 @@ KERNEL int dma_fence_signal(struct dma_fence *fence)
 	bool cookie;
 	int err;
 
+	if (!fence)
+		return -EINVAL;
 	if (ml_is_hardware_fence(fence))
 		return ml_signal_hardware_fence(fence);
 	cookie = js_begin_signalling();

@@ -56,8 +56,6 @@ static void rcu_callbacks(struct work_struct *work)
 		struct rcu_head *head = newest;
 
 		ml_check(head, sizeof(*head), true);
-		if (head == oldest)
-			ml_misuse("an rcu_head was queued twice", "It serves one call_rcu until its callback has begun.");
 		newest = head->next;
 		head->next = oldest;
 		oldest = head;
@@ -78,13 +76,21 @@ static DECLARE_WORK(callback_work, rcu_callbacks);
 
 KERNEL void call_rcu(struct rcu_head *head, rcu_callback_t callback)
 {
+	struct rcu_head *other;
+
 	ml_write(head, sizeof(*head));
 	head->func = callback;
 	__atomic_fetch_add(&unfinished_callbacks, 1, __ATOMIC_SEQ_CST);
 	ml_raw_lock(&callbacks_lock);
-	head->next = waiting_callbacks;
-	waiting_callbacks = head;
+	for (other = waiting_callbacks; other && other != head;)
+		other = other->next;
+	if (!other) {
+		head->next = waiting_callbacks;
+		waiting_callbacks = head;
+	}
 	ml_raw_unlock(&callbacks_lock);
+	if (other)
+		ml_misuse("an rcu_head was queued twice", "It serves one call_rcu until its callback has begun.");
 	ml_queue_system_work(&callback_work);
 }
 

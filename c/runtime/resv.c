@@ -136,6 +136,8 @@ KERNEL int dma_resv_reserve_fences(struct dma_resv *resv, unsigned int more)
 	unsigned long room;
 
 	dma_resv_assert_held(resv);
+	if (!more && LINUX_VERSION_CODE >= KERNEL_VERSION(6, 12, 0))
+		ml_misuse("room was reserved for no fences", "Linux warns of this, and returns -EINVAL.");
 	old = resv->fences;
 	if (old && old->room && old->count + more <= old->room)
 		return 0;

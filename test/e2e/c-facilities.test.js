@@ -19,6 +19,7 @@ const LEGAL = [
 
 const MISUSES = {
   read_after_section: /^use-after-free: a freed item was used/,
+  head_queued_twice: /^api-misuse: an rcu_head was queued twice/,
   sleep_in_callback: /^sleep-in-atomic/,
   synchronize_as_reader: /^lock-order: recursive locking of domain/,
   never_woken: /^deadlock/,
@@ -51,7 +52,7 @@ function driverWith(file, names) {
 
 const legal = driverWith('legal.c', LEGAL);
 const lab = new Lab({
-  driver: driverWith('all.c', [...LEGAL, ...Object.keys(MISUSES), 'refuse_jobs', 'map_nothing']),
+  driver: driverWith('all.c', [...LEGAL, ...Object.keys(MISUSES), 'refuse_jobs', 'cancel_jobs', 'map_nothing']),
 });
 afterAll(async () => {
   await lab.close();
@@ -77,7 +78,8 @@ test.each(Object.entries(MISUSES))('%s is a finding at its line', async (name, e
 
 test("a job's fence carries the device's error, or the driver's", async () => {
   expect(await outcome(lab, 'mmap 0 2 rw private', 'dev0 write 0 1 7', 'dev0 read 0 1')).toEqual(['ok', 'ok', 'ok 7']);
-  expect(await outcome(lab, call('refuse_jobs'), 'dev0 read 0 1')).toEqual(['ok', 'EFAULT']);
+  for (const name of ['refuse_jobs', 'cancel_jobs'])
+    expect(await outcome(lab, call(name), 'dev0 read 0 1')).toEqual(['ok', 'EFAULT']);
   expect(await outcome(lab, 'mmap 0 2 rw private', call('map_nothing'), 'dev0 read 0 1')).toEqual([
     expect.stringMatching(/a job found no translation/),
   ]);

@@ -152,11 +152,16 @@ CASE(two_without_context)
 }
 
 /* These change how the jobs after them are submitted. */
-static enum { AS_THE_STARTER, REFUSED, UNMAPPED } submission;
+static enum { AS_THE_STARTER, REFUSED, UNMAPPED, CANCELLED } submission;
 
 CASE(refuse_jobs)
 {
 	return submission = REFUSED, 0;
+}
+
+CASE(cancel_jobs)
+{
+	return submission = CANCELLED, 0;
 }
 
 CASE(map_nothing)
@@ -172,6 +177,14 @@ static int submit(struct mirrorlab_context *ctx, struct mirrorlab_job *job, void
 		return mirror_submit(ctx, job, buffers, count);
 	if (submission == UNMAPPED)
 		return mirrorlab_push(ctx, job), 0;
+	if (submission == CANCELLED) {
+		mirrorlab_stop(ctx);
+		mirrorlab_push(ctx, job);
+		mirrorlab_cancel(ctx, -EFAULT);
+		CHECK(dma_fence_wait(job->fence, false) == 0 && job->fence->error == -EFAULT);
+		mirrorlab_start(ctx);
+		return 0;
+	}
 	dma_fence_set_error(job->fence, -EFAULT);
 	return CHECK(dma_fence_signal(job->fence) == 0 && dma_fence_get_status(job->fence) == -EFAULT);
 }

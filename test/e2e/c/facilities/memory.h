@@ -62,15 +62,33 @@ CASE(unpin_after_get)
 	return 0;
 }
 
+struct next_copy {
+	struct dma_fence_cb callback;
+	struct mirrorlab_device *device;
+	struct page *to, *from;
+	struct dma_fence *fence;
+};
+
+static void start_copy(struct dma_fence *fence, struct dma_fence_cb *callback)
+{
+	struct next_copy *next = container_of(callback, struct next_copy, callback);
+
+	next->fence = mirrorlab_copy_page_async(next->device, next->to, next->from);
+}
+
 CASE(copy_engine)
 {
 	struct page *from = alloc_page(GFP_KERNEL | __GFP_NOFAIL), *to = alloc_page(GFP_KERNEL | __GFP_NOFAIL);
 	struct dma_fence *cleared, *copied;
+	struct next_copy next = { .device = ctx->device, .to = to, .from = from };
 	u32 word = 77;
 
 	memcpy(page_address(from), &word, sizeof(word));
 	cleared = mirrorlab_copy_page_async(ctx->device, to, NULL);
-	copied = mirrorlab_copy_page_async(ctx->device, to, from);
+	if (dma_fence_add_callback(cleared, &next.callback, start_copy))
+		start_copy(cleared, &next.callback);
+	dma_fence_wait(cleared, false);
+	copied = next.fence;
 	CHECK(dma_fence_is_later(copied, cleared) && dma_fence_wait(copied, false) == 0 && dma_fence_get_status(cleared) == 1);
 	word = 0;
 	memcpy(&word, page_address(to), sizeof(word));

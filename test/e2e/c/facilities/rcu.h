@@ -97,6 +97,19 @@ CASE(read_after_section)
 	return READ_ONCE(item->value); /* read_after_section */
 }
 
+static void queue_twice(struct rcu_head *head)
+{
+	call_rcu(head, free_item);
+	call_rcu(head, free_item); /* head_queued_twice */
+}
+
+/* From a callback, so that the first cannot begin in between. */
+CASE(head_queued_twice)
+{
+	call_rcu(&new_item(count_run)->rcu, queue_twice);
+	return 0;
+}
+
 static void sleepy_callback(struct rcu_head *head)
 {
 	msleep(1); /* sleep_in_callback */
