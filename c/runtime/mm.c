@@ -177,6 +177,18 @@ KERNEL unsigned long raw_copy_from_user(void *to, const void __user *from, unsig
 	return copy_user(from, to, size, false);
 }
 
+KERNEL void *memdup_user(const void __user *from, size_t size)
+{
+	void *copy = ml_alloc(size, GFP_USER, "copy of user memory");
+
+	if (!copy)
+		return ERR_PTR(-ENOMEM);
+	if (!raw_copy_from_user(copy, from, size))
+		return copy;
+	kfree(copy);
+	return ERR_PTR(-EFAULT);
+}
+
 KERNEL unsigned long _copy_to_user(void __user *to, const void *from, unsigned long size)
 {
 	return raw_copy_to_user(to, from, size);
