@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { readAdapter } from '../../dist/runner/c/adapters.js';
 import { findCompiler, missingTools } from '../../dist/runner/c/compiler.js';
+import { ADAPTERS } from '../../dist/runner/c/folders.js';
 import { findHeaders, newestHeaders } from '../../dist/runner/c/headers.js';
 import { planC } from '../../dist/runner/c/plan.js';
 import { adapterSources, fileSources } from '../../dist/runner/c/sources.js';
@@ -120,12 +121,12 @@ describe('sources', () => {
     expect(adapterSources(adapter, at('tree'))).toMatchObject({
       files: at('a.c', 'tree/lib/n.c'),
       before: [],
-      after: at('tree/lib', 'tree/include'),
+      after: [...at('tree/lib', 'tree/include'), ADAPTERS],
     });
     expect(adapterSources(adapter, at('flat'))).toMatchObject({
       files: at('a.c', 'flat/n.c'),
       before: at('flat'),
-      after: [],
+      after: [ADAPTERS],
     });
     expect(adapterSources(adapter, at('tree', 'flat/n.c')).files).toEqual(at('a.c', 'flat/n.c'));
     expect(() => adapterSources(adapter, [root])).toThrow(/c:a needs Linux's lib\/n.c, which is not in/);
