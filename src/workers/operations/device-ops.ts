@@ -54,13 +54,14 @@ const JOB_OPS: DeviceOpName[] = ['bind', 'unbind', 'submit-read', 'submit-write'
 
 export function isOffered(name: DeviceOpName): boolean {
   if (name === 'inherit' && driver().$isPrivate) return false;
-  if (name === 'snapshot' && Boolean(driver().$snapshot)) return true;
+  if (name === 'snapshot' && takesSnapshots()) return true;
   if (JOB_OPS.includes(name)) return runsJobs(driver());
   const callback = NEEDS[name];
   return name === 'ioctl' ? Object.keys(driver().ioctls ?? {}).length > 0 : !callback || Boolean(driver()[callback]);
 }
 
 const playsDevice = (): boolean => Boolean(driver().$access);
+const takesSnapshots = (): boolean => Boolean(driver().$snapshot);
 
 function accessInSoftware(mirror: BaseMirror, op: Op, write: boolean, unlockable: boolean): string {
   const [start, end, stamp, excuses] = [startOf(op), endOf(op), mirror.mm.layoutStamp, excuseCount()];
@@ -128,7 +129,7 @@ function describeResult(hmmPfn: number, dev: number): string {
 }
 
 function snapshot(mirror: BaseMirror, op: Op): string | number {
-  if (Boolean(driver().$snapshot)) {
+  if (takesSnapshots()) {
     const states: string[] = [];
     return (
       Math.min(0, returned('snapshot', driver().$snapshot(mirror, startOf(op), endOf(op), states))) || okWith(states)
