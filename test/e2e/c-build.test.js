@@ -127,3 +127,16 @@ test('the cache runs no tool until something changes, and the hash follows texts
   }
   expect((await again()).wasm).toBe(seen[2].wasm);
 });
+
+test("the hash follows the text of the kernel's headers, which can change within one release", async () => {
+  const root = writeTree({ 'x.c': `#include <value.h>\n${KEPT} int kept(void) { return VALUE; } ${TABLE}` });
+  const plan = planC({ driver: join(root, 'x.c'), source: [], cflags: [] });
+  plan.headers.includes.push(join(root, 'kernel'));
+  const hashes = [];
+  for (const value of [1, 2, 1]) {
+    writeTree({ 'kernel/value.h': `#define VALUE ${value}` }, root);
+    hashes.push((await buildC(plan)).hash);
+  }
+  hashes.push((await buildC(plan)).hash);
+  expect(hashes.map((hash) => hash === hashes[0])).toEqual([true, false, true, true]);
+});

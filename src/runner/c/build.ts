@@ -60,7 +60,7 @@ function ownCode(): string[] {
     .map((path) => digest(readFileSync(path)));
 }
 
-/** `hash` covers the user's texts and flags and the headers' release, and is the same wherever the files lie. */
+/** `hash` covers the user's texts and flags and the headers that they read, and is the same wherever the files lie. */
 export async function buildC(plan: CPlan): Promise<CImage & { hash: string }> {
   const compiler = findCompiler(plan.files[0]);
   const compiled = await compileAll([runtimeUnit(plan), ...driverUnits(plan)], compiler, plan);
@@ -81,5 +81,6 @@ export async function buildC(plan: CPlan): Promise<CImage & { hash: string }> {
     kept?.state === state ? kept : keep(key, { state, image: await linkImage(objects, userFiles, compiler, plan) });
 
   const named = [...texts].map(([path, text]) => `${basename(path)} ${text}`);
-  return { ...image, hash: hash(plan.headers.release, ...withoutPaths(plan.cflags), ...named) };
+  const kernels = compiled.slice(1).map(({ kernel }) => kernel);
+  return { ...image, hash: hash(plan.headers.release, ...kernels, ...withoutPaths(plan.cflags), ...named) };
 }

@@ -17,10 +17,13 @@ export interface Compiled {
   object: Uint8Array;
   /** The digest of each file that was read, apart from the kernel's headers. */
   texts: Map<string, string>;
+  /** One digest for the texts of those headers. */
+  kernel: string;
 }
 
 interface Entry {
   object: Uint8Array;
+  kernel: string;
   read: string[];
   state: string;
 }
@@ -48,10 +51,12 @@ function namesakes(read: string[], searched: string[], folders: string[]): strin
   });
 }
 
+const digestOf = (path: string): string => attempt(() => digest(readFileSync(path))) ?? 'missing';
+
 function survey(read: string[], unit: Unit, headers: KernelHeaders): { texts: Compiled['texts']; state: string } {
   const isKernels = (path: string): boolean => headers.includes.some((folder) => isInside(path, folder));
   const others = read.filter((path) => !isKernels(path));
-  const texts = new Map(others.map((path) => [path, attempt(() => digest(readFileSync(path))) ?? 'missing']));
+  const texts = new Map(others.map((path) => [path, digestOf(path)]));
   const searched = includeFolders(unit.flags);
   const open = [
     ...searched.filter((folder) => !headers.includes.includes(folder)),
@@ -66,11 +71,11 @@ function survey(read: string[], unit: Unit, headers: KernelHeaders): { texts: Co
 export async function compile(unit: Unit, compiler: Compiler, headers: KernelHeaders): Promise<Compiled> {
   const { file, text, flags } = unit;
   const command = [...compiler.clang, '-c', file, '-o', OBJECT, ...LIST_HEADERS, ...flags];
-  const key = ['object', compiler.id, text ?? '', ...command];
+  const key = ['unit', compiler.id, text ?? '', ...command];
   const kept = recall<Entry>(key);
   if (kept) {
     const { texts, state } = survey(kept.read, unit, headers);
-    if (state === kept.state) return { object: kept.object, texts };
+    if (state === kept.state) return { object: kept.object, kernel: kept.kernel, texts };
   }
 
   const started = Date.now();
@@ -78,10 +83,16 @@ export async function compile(unit: Unit, compiler: Compiler, headers: KernelHea
   if (!object) throw new InputError(compileError(unit, stderr, headers));
   const read = [...new Set([...(text === undefined ? [file] : []), ...listedHeaders(stdout)])];
   const { texts, state } = survey(read, unit, headers);
+  const kernel = hash(
+    ...read
+      .filter((path) => !texts.has(path))
+      .map(digestOf)
+      .sort(),
+  );
   // A file that was saved meanwhile may not be the one that the compiler saw.
   if (read.every((path) => (statOf(path)?.ctimeMs ?? Infinity) < started + 1))
-    keep<Entry>(key, { object, read, state });
-  return { object, texts };
+    keep<Entry>(key, { object, kernel, read, state });
+  return { object, kernel, texts };
 }
 
 function compileError({ text }: Unit, messages: string, { release }: KernelHeaders): string {

@@ -24,8 +24,7 @@ function asCommonJs(source: string): string {
 
 function cStarter(name: string, faults: boolean): string {
   const starter = new URL(faults ? 'starter.c' : 'starter-jobs.c', C_FOLDER);
-  const identifier = name.replaceAll('-', '_').replace(/^(?=\d)/, 'driver_');
-  return readFileSync(starter, 'utf8').replace(/my[_-]driver/g, (word) => (word === 'my-driver' ? name : identifier));
+  return readFileSync(starter, 'utf8').replace('"my-driver"', `"${name}"`);
 }
 
 function scriptStarter(name: string, extension: string, faults: boolean): string {

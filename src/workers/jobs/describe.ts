@@ -138,10 +138,10 @@ export function describeActor({ id, name, holds, waitsFor, operation }: ActorSna
   return { name, operation: operation && formatOp(decodeOp(operation)), holds, waitsFor, site };
 }
 
-/** Call before the next run. Throws if the fault was the simulator's own. */
 /** A run could not be finished, through no fault of the driver or the simulator. */
 export class Unmodelled extends Error {}
 
+/** Call before the next run. Throws if the fault was the simulator's own. */
 export function toFinding(verdict: Verdict): Finding {
   if (verdict.kind === 'internal' && verdict.isRefusal) throw new Unmodelled(verdict.stack);
   if (verdict.kind === 'internal')
