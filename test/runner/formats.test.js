@@ -32,7 +32,9 @@ test("a soak's kernel reaches its batches, and so its commands and replays", () 
   const { findings } = readSoak(fixture('soak-v2'));
   expect(findings[0].command).toContain('--linux 6.12');
   expect(readReplay(findings[0].replay).settings.linux).toBe('6.12');
-  expect(readState(fixture('soak-v2')).lockOrders[0].lessons).toContainEqual(expect.objectContaining({ from: 'mmap_lock' }));
+  expect(readState(fixture('soak-v2')).lockOrders[0].lessons).toContainEqual(
+    expect.objectContaining({ from: 'mmap_lock' }),
+  );
 });
 
 test.each([

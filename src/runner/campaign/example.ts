@@ -11,7 +11,12 @@ import type { Store } from './store.js';
 const SOURCE = "a batch's replay";
 
 /** `driver` is the plan's name for it. The replay file has `local`, whatever the sender of the result calls it. */
-export function toExample(store: Store, driver: string, local: Pick<LocalDriver, 'name' | 'c'>, { finding, replay }: Sighting): Example {
+export function toExample(
+  store: Store,
+  driver: string,
+  local: Pick<LocalDriver, 'name' | 'c'>,
+  { finding, replay }: Sighting,
+): Example {
   if (!replay) return { driver, finding };
   const { program, machine } = restoreRun({ ...replay, turns: [] }, SOURCE);
   const earlier = replay.across?.earlier.map((run) => restoreRun(run, SOURCE)) ?? [];

@@ -109,7 +109,12 @@ export const lessonsSchema = z.array(
   z.object({ from: text, to: text, actor: text.optional(), site: text.optional(), run: runSchema.optional() }),
 );
 
-const cSchema = z.object({ source: z.array(text), cflags: z.array(text), headers: text.optional(), release: text.optional() });
+const cSchema = z.object({
+  source: z.array(text),
+  cflags: z.array(text),
+  headers: text.optional(),
+  release: text.optional(),
+});
 
 /** All that decides what batch number n is. */
 const planSchema = z.object({

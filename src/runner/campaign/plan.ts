@@ -52,7 +52,10 @@ export function planBatch(plan: Plan, index: number): Batch {
 }
 
 /** A C driver's kernel is always named, as its default is not the usual one. */
-export function machineFlags({ lockdep, linux = 'latest', driverOptions = {}, ...numbers }: Machine, c?: CInputs): string[] {
+export function machineFlags(
+  { lockdep, linux = 'latest', driverOptions = {}, ...numbers }: Machine,
+  c?: CInputs,
+): string[] {
   return [
     ...Object.entries(numbers)
       .filter(([, value]) => value !== undefined)

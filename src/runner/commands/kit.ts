@@ -35,11 +35,15 @@ export function collect(value: string, earlier: string[] = []): string[] {
 
 /** `recorded` is for the commands that take these from a replay file unless they are given. */
 export function withC(command: Command, recorded: boolean = false): Command {
-  const fallback = (own?: string): string => (recorded || own ? ` (default: ${recorded ? "the file's own" : own})` : '');
+  const fallback = (own?: string): string =>
+    recorded || own ? ` (default: ${recorded ? "the file's own" : own})` : '';
   return command
     .optionsGroup('C drivers:')
     .option('--source <path>', `more C files, or a folder; repeat it for several${fallback()}`, collect)
-    .option('--cflags <flags>', `for the compiler; may be repeated${fallback()}`, (text, earlier: string[] = []) => [...earlier, ...splitFlags(text)])
+    .option('--cflags <flags>', `for the compiler; may be repeated${fallback()}`, (text, earlier: string[] = []) => [
+      ...earlier,
+      ...splitFlags(text),
+    ])
     .option('--headers <dir>', `kernel headers, or a configured tree${fallback('the newest installed')}`)
     .optionsGroup('Options:');
 }

@@ -70,5 +70,9 @@ export function register(cli: Command): void {
     .option('--driver <driver>', "for a replay file: in place of the file's own")
     .addOption(linuxOption("the replay file's own"))
     .action(run);
-  withExamples(withC(command, true), 'report mirrorlab-out/my-driver-1a2b3c4d.replay.json', 'report nightly --out nightly.html');
+  withExamples(
+    withC(command, true),
+    'report mirrorlab-out/my-driver-1a2b3c4d.replay.json',
+    'report nightly --out nightly.html',
+  );
 }

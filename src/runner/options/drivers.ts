@@ -43,7 +43,9 @@ function fileSource(path: string): DriverSource {
     throw fileProblem(`${path}:1`, cause);
   }
   if (!isFile || !/\.([cm]?[jt]s|c)$/.test(path))
-    throw new InputError(`${path}:1: a driver is a .ts or .js file, or a .c file; "mirrorlab init my-driver.ts" writes one`);
+    throw new InputError(
+      `${path}:1: a driver is a .ts or .js file, or a .c file; "mirrorlab init my-driver.ts" writes one`,
+    );
   return { url: pathToFileURL(realpathSync(path)).href, exportName: 'default', foreign: !isCDriver(path) };
 }
 

@@ -142,7 +142,12 @@ export async function dispatch(campaign: Campaign, connection: Connection, optio
     }
     if (refusal !== undefined) throw new InputError(refusal);
     const now = performance.now();
-    if (over && dispatcher.refusal === undefined && (down || signal?.aborted || dispatcher.running === 0 || now >= end + DRAIN_MS)) return;
+    if (
+      over &&
+      dispatcher.refusal === undefined &&
+      (down || signal?.aborted || dispatcher.running === 0 || now >= end + DRAIN_MS)
+    )
+      return;
     if (down || dispatcher.running > 0) lastBusy = now;
     if (now - lastBusy > LONELY_MS)
       notice('No worker is taking batches; start one with "mirrorlab worker --queue URL".');

@@ -71,9 +71,7 @@ export function formatReplay(
   { driver, c, finding, settings, program, turns, failures, digest, across }: Replay,
   path: string,
 ): string {
-  const source = isDriverPath(driver)
-    ? { driver: nameFrom(path, driver), driverPath: resolve(driver) }
-    : { driver };
+  const source = isDriverPath(driver) ? { driver: nameFrom(path, driver), driverPath: resolve(driver) } : { driver };
   const content = {
     format: REPLAY_FORMAT,
     version: REPLAY_VERSION,
@@ -95,15 +93,16 @@ export function formatReplay(
   return `{\n${lines.join(',\n')}\n}\n`;
 }
 
-type Stored = Omit<Replay, 'program' | 'across'> & StoredC & {
-  cycle?: string[];
-  earlier?: StoredRun[];
-  format: unknown;
-  version: unknown;
-  driverPath?: string;
-  program: string[];
-  checksum: unknown;
-};
+type Stored = Omit<Replay, 'program' | 'across'> &
+  StoredC & {
+    cycle?: string[];
+    earlier?: StoredRun[];
+    format: unknown;
+    version: unknown;
+    driverPath?: string;
+    program: string[];
+    checksum: unknown;
+  };
 
 function parseStored(text: string, path: string): Stored {
   const stored = parseJson(text) as Stored | null | undefined;

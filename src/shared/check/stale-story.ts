@@ -17,10 +17,16 @@ function mayServe(notifier: number, context: Context): boolean {
 }
 
 /** The invalidation's start, and its callbacks. `during` is a step that it was open for, if one is known. */
-function invalidationStory(context: Context, address: number, made: Mark, during?: Pick<Mark, 'id' | 'order'>): Citation[] {
+function invalidationStory(
+  context: Context,
+  address: number,
+  made: Mark,
+  during?: Pick<Mark, 'id' | 'order'>,
+): Citation[] {
   const marks = recall(Topic.invalidation, address).filter(({ a }) => a === (context.mm as Mm).$ref);
   const starts = marks.filter(({ deed }) => deed === 'begun');
-  const start = (during && starts.findLast(({ id, order }) => id === during.id && order < during.order)) ?? starts.at(-1);
+  const start =
+    (during && starts.findLast(({ id, order }) => id === during.id && order < during.order)) ?? starts.at(-1);
   if (!start) return [];
   const end = starts.find(({ id, order }) => id === start.id && order > start.order)?.order ?? Infinity;
   const calls = marks.filter(
@@ -42,7 +48,13 @@ function invalidationStory(context: Context, address: number, made: Mark, during
 }
 
 /** The first citation is of the line that made the entry. */
-export function staleStory(context: Context, address: number, page: number, place: Place, by: 'CPU' | 'device'): Citation[] {
+export function staleStory(
+  context: Context,
+  address: number,
+  page: number,
+  place: Place,
+  by: 'CPU' | 'device',
+): Citation[] {
   const marks = recall(Topic.translation, address).filter(({ a }) => a === context.$ref);
   const made = marks.findLast(({ deed, b }) => deed === 'made' && b === page);
   if (!made) return [];
@@ -50,7 +62,9 @@ export function staleStory(context: Context, address: number, page: number, plac
     ({ order, deed }) => order > made.order && (place === 'TLB' || deed === 'write-protected'),
   );
   // The one in which the driver took the entry away but not its cached copy; or else the one that the CPU's side is in.
-  const during = since.find(({ deed }) => deed.startsWith('removed')) ?? (by === 'CPU' ? { id: cpu.id, order: Infinity } : undefined);
+  const during =
+    since.find(({ deed }) => deed.startsWith('removed')) ??
+    (by === 'CPU' ? { id: cpu.id, order: Infinity } : undefined);
   return [
     ...citeAll([made], `the entry for ${describePage(address)}`),
     ...invalidationStory(context, address, made, during),

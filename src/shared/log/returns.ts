@@ -66,5 +66,7 @@ export function errorTrail(name: string): Citation[] {
   const [first, ...passedOn] = trail;
   if (!first) return [];
   const callers = passedOn.length > 0 ? passedOn.map(({ site }) => absolute(site)) : undefined;
-  return [{ what: `the driver returned ${name}`, ...who, step: first.step, order: 0, site: absolute(first.site), callers }];
+  return [
+    { what: `the driver returned ${name}`, ...who, step: first.step, order: 0, site: absolute(first.site), callers },
+  ];
 }

@@ -18,5 +18,13 @@ export function describeRelated(citations: readonly Citation[] = []): RelatedSit
   return [...rows.values()]
     .slice(0, MOST_RELATED)
     .sort((a, b) => a.order - b.order)
-    .map(({ what, actor, operation, step, site, callers, times }) => ({ what, actor, operation: operation && formatOp(decodeOp(operation)), step, site, callers, times }));
+    .map(({ what, actor, operation, step, site, callers, times }) => ({
+      what,
+      actor,
+      operation: operation && formatOp(decodeOp(operation)),
+      step,
+      site,
+      callers,
+      times,
+    }));
 }
