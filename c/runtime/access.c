@@ -54,7 +54,11 @@ static void check_foreign(const void *p, size_t size, bool write)
 	else if ((unsigned long)p - ML_OBJECTS < ML_PAGES - ML_OBJECTS)
 		ml_touch_mm_or_vma(p, write);
 	else if (ml_is_direct_map(p))
-		ml_unmodelled("a load or store through a page's kernel address; memcpy, memset and their kin are");
+		ml_unmodelled("a plain load or store through a page's kernel address");
+	else if (p >= (void *)virt_to_page(AT(ML_HEAP)) && p < (void *)virt_to_page(AT(ML_OBJECTS)))
+		ml_unmodelled("the struct page of memory from kmalloc or __get_free_pages");
+	else if ((unsigned long)p - ML_IDENTITY < PAGE_SIZE)
+		ml_unmodelled("a task's credentials or struct pid");
 	else
 		bad_access((unsigned long)p, size, write);
 }

@@ -43,7 +43,7 @@ KERNEL struct resource *request_free_mem_region(struct resource *base, unsigned 
 	*link = region;
 	ml_raw_unlock(&devmem_lock);
 	if (size > 2 * ML_FRAMES * PAGE_SIZE - start)
-		ml_unmodelled("more than 8 GiB of device memory; set region_pages in the driver's table");
+		ml_unmodelled("more than 8 GiB of device memory, which region_pages in the driver's table avoids,");
 	return region;
 }
 

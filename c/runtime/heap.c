@@ -98,13 +98,17 @@ KERNEL void kfree_sensitive(const void *p)
 
 KERNEL void vfree(const void *p)
 {
-	might_sleep();
+	if (!in_interrupt())
+		might_sleep();
 	kfree(p);
 }
 
 KERNEL void free_pages(unsigned long address, unsigned int order)
 {
-	kfree(AT(address));
+	if (ml_is_direct_map(AT(address)))
+		__free_pages(virt_to_page(AT(address)), order);
+	else
+		kfree(AT(address));
 }
 
 struct object_cache {

@@ -149,12 +149,15 @@ KERNEL vm_fault_t handle_mm_fault(struct vm_area_struct *vma, unsigned long addr
 
 KERNEL void __might_fault(const char *file, int line)
 {
-	js_might_fault();
+	if (!ml_thread()->task.pagefault_disabled)
+		js_might_fault();
 }
 
 /* The driver's own memory passes for user memory that is always there, so that an adapter can call its ioctls. */
 static unsigned long copy_user(const void __user *user, void *buffer, unsigned long size, bool write)
 {
+	if (ml_thread()->task.pagefault_disabled)
+		ml_unmodelled("a user copy with page faults disabled");
 	if ((unsigned long)user - ML_DATA >= ML_OBJECTS - ML_DATA) {
 		ml_check(buffer, size, !write);
 		return js_copy_user((unsigned long)user, PTR(buffer), size, write);

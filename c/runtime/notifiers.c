@@ -131,10 +131,10 @@ static int range_fault(enum fault_entry entry, struct hmm_range *range, int *loc
 	int err;
 
 	ml_check(range, sizeof(*range), false);
-	if (range->start == range->end)
-		return 0;
-	if (range->end < range->start || range->end > 1UL << 47)
-		return range->end < range->start ? -EINVAL : -EFAULT;
+	if (range->end <= range->start)
+		return -EINVAL;
+	if (range->end > 1UL << 47)
+		return -EFAULT;
 	ml_check(range->hmm_pfns, (range->end - range->start) / PAGE_SIZE * sizeof(*range->hmm_pfns), true);
 	request = (struct fault_request){
 		.start = range->start,

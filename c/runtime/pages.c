@@ -65,6 +65,25 @@ static void set_order(struct page *head, int order)
 #endif
 }
 
+/*
+ * What an earlier run wrote to a struct page must not show. `wiped` is among the data that each run gets afresh, and
+ * memremap_pages clears the device's pages.
+ */
+static void wipe_once(unsigned long pfn)
+{
+	enum { BLOCK = 256 };
+	static bool wiped[ML_FRAMES / BLOCK];
+	static int lock;
+
+	if (pfn >= ML_FRAMES || __atomic_load_n(&wiped[pfn / BLOCK], __ATOMIC_ACQUIRE))
+		return;
+	ml_raw_lock(&lock);
+	if (!wiped[pfn / BLOCK])
+		__builtin_memset((struct page *)ML_PAGES + round_down(pfn, BLOCK), 0, BLOCK * sizeof(struct page));
+	__atomic_store_n(&wiped[pfn / BLOCK], true, __ATOMIC_RELEASE);
+	ml_raw_unlock(&lock);
+}
+
 /* Under a lock, so that no thread overwrites what another has just learnt with something older. */
 void ml_refresh_page(struct page *page)
 {
@@ -75,6 +94,7 @@ void ml_refresh_page(struct page *page)
 	bool is_device = pfn >= ML_FRAMES;
 	struct page_facts facts;
 
+	wipe_once(pfn);
 	ml_raw_lock(&locks[pfn % ARRAY_SIZE(locks)]);
 	js_describe_page(pfn, PTR(&facts));
 	index = pfn % (1 << facts.order);

@@ -68,11 +68,13 @@ KERNEL void unpin_user_page(struct page *page)
 	js_unpin_page(ml_pfn(page), false);
 }
 
+/* Newer kernels step over null entries, but only where nothing is to be dirtied. */
 KERNEL void unpin_user_pages_dirty_lock(struct page **pages, unsigned long count, bool dirty)
 {
 	ml_read(pages, size_mul(count, sizeof(*pages)));
 	for (unsigned long i = 0; i < count; i++)
-		js_unpin_page(ml_pfn(pages[i]), dirty);
+		if (pages[i] || dirty || LINUX_VERSION_CODE < KERNEL_VERSION(6, 12, 0))
+			js_unpin_page(ml_pfn(pages[i]), dirty);
 }
 
 KERNEL void unpin_user_pages(struct page **pages, unsigned long count)

@@ -58,6 +58,9 @@ struct ml_thread {
 	struct task_struct task;
 };
 
+/* Where a task's credentials and pids point, so that using them is not taken for a null pointer. */
+#define ML_IDENTITY 0xffffc00000000000UL
+
 #define ML_SLOT_SIZE ((ML_HEAP - ML_STACKS) / 128)
 
 /* A WebAssembly global, which each thread has its own of. */

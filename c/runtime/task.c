@@ -29,6 +29,18 @@ static struct task_struct *leader_of(struct mm_struct *mm)
 	return (void *)mm + ML_MM_SIZE / 4;
 }
 
+static void give_identity(struct task_struct *task)
+{
+	static const struct signal_struct unlimited = {
+		.pids = { [0 ... PIDTYPE_MAX - 1] = AT(ML_IDENTITY) },
+		.rlim = { [0 ... RLIM_NLIMITS - 1] = { RLIM_INFINITY, RLIM_INFINITY } },
+	};
+
+	task->signal = (struct signal_struct *)&unlimited;
+	task->cred = task->real_cred = AT(ML_IDENTITY);
+	task->thread_pid = AT(ML_IDENTITY);
+}
+
 struct task_struct *ml_current(void)
 {
 	struct task_struct *task = &ml_thread()->task;
@@ -40,6 +52,8 @@ struct task_struct *ml_current(void)
 	task->group_leader->tgid = task->group_leader->pid = task->pid;
 	/* No put is ever the last. */
 	task->usage.refs.counter = task->group_leader->usage.refs.counter = INT_MAX / 2;
+	give_identity(task);
+	give_identity(task->group_leader);
 	return task;
 }
 

@@ -15,6 +15,7 @@ const STARTER = readFileSync(join(ROOT, 'c/starter-jobs.c'), 'utf8');
 const LEGAL = [
   ...['rcu', 'callbacks', 'srcu', 'seqlock', 'completions', 'wait_queues', 'work', 'legacy_flushes'],
   ...['shared_notifiers', 'pins', 'copy_engine', 'tlb', 'fences', 'reservations', 'back_off'],
+  ...['vfree_in_callback', 'unpin_gaps', 'empty_range', 'lock_limit', 'free_by_address'],
 ];
 
 const MISUSES = {

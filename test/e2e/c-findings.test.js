@@ -2,7 +2,7 @@
 import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { afterAll, expect, test } from 'vitest';
+import { afterAll, expect, onTestFinished, test } from 'vitest';
 import { Lab } from '../../dist/runner/lab/lab.js';
 import { ROOT, runText } from '../helpers.js';
 import { lineOf, replaced, STARTER } from './c-kit.js';
@@ -56,6 +56,19 @@ test("a function of the driver's replaces the runtime's", async () => {
   expect((await call('own_function', 0)).programs[0].results).toEqual(['EPERM']);
 });
 
-test('a load through the address of a page gives no verdict', async () => {
-  await expect(call('page_address', 1)).rejects.toThrow(`${siteOf('page_address')}: a load or store through a page's`);
+test.each([
+  ['page_address', "a plain load or store through a page's kernel address"],
+  ['heap_page', 'the struct page of memory from kmalloc or __get_free_pages'],
+  ['credentials', "a task's credentials or struct pid"],
+  ['copy_in_atomic', 'a user copy with page faults disabled'],
+])('%s gives no verdict', async (name, what) => {
+  // That closes its lab.
+  const own = new Lab({ driver, source });
+  onTestFinished(() => own.close());
+  await expect(runText(own, `dev0 ioctl ${name} 1 1`)).rejects.toThrow(`${siteOf(name)}: ${what} is not modelled`);
+});
+
+test('what a run leaves in a struct page is gone in the next', async () => {
+  const twice = async () => (await runText(lab, 'dev0 ioctl mark_page 0 1\n'.repeat(2))).programs[0].results;
+  expect([await twice(), await twice()]).toEqual(Array(2).fill(['ok', 'EEXIST']));
 });

@@ -1,9 +1,11 @@
 /* For c-findings.test.js. The comment on a line names the fault that must be found there. */
+#include <linux/cred.h>
 #include <linux/mm.h>
 #include <linux/mutex.h>
 #include <linux/refcount.h>
 #include <linux/slab.h>
 #include <linux/string.h>
+#include <linux/uaccess.h>
 #include <mirrorlab.h>
 
 struct thing {
@@ -183,6 +185,34 @@ FAULT(page_address)
 	return READ_ONCE(*(int *)page_address(page)); /* page_address */
 }
 
+FAULT(heap_page)
+{
+	return page_count(virt_to_page(kmalloc(8, GFP_KERNEL | __GFP_NOFAIL))); /* heap_page */
+}
+
+FAULT(credentials)
+{
+	return current_uid().val; /* credentials */
+}
+
+FAULT(copy_in_atomic)
+{
+	char byte;
+
+	spin_lock(&spin);
+	pagefault_disable();
+	return copy_from_user(&byte, (void __user *)PAGE_SIZE, 1); /* copy_in_atomic */
+}
+
+/* Leaves a mark in a struct page, and fails if it finds one. */
+FAULT(mark_page)
+{
+	unsigned long mark = page_private(pfn_to_page(600));
+
+	set_page_private(pfn_to_page(600), EEXIST);
+	return -mark;
+}
+
 unsigned int jiffies_to_msecs(const unsigned long jiffies)
 {
 	return EPERM;
@@ -200,5 +230,5 @@ const struct mirrorlab_ioctl faults[] = {
 	ENTRY_OF(stack_overrun), ENTRY_OF(global_overrun), ENTRY_OF(null), ENTRY_OF(error_pointer), ENTRY_OF(wild),
 	ENTRY_OF(bad_call), ENTRY_OF(division), ENTRY_OF(recursion), ENTRY_OF(bug), ENTRY_OF(warning), ENTRY_OF(leak),
 	ENTRY_OF(page_leak), ENTRY_OF(lock_order), ENTRY_OF(not_held), ENTRY_OF(sleep), ENTRY_OF(page_address),
-	ENTRY_OF(own_function), {},
+	ENTRY_OF(heap_page), ENTRY_OF(credentials), ENTRY_OF(copy_in_atomic), ENTRY_OF(mark_page), ENTRY_OF(own_function), {},
 };

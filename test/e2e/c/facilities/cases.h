@@ -3,10 +3,12 @@
 #include <linux/delay.h>
 #include <linux/dma-resv.h>
 #include <linux/highmem.h>
+#include <linux/hmm.h>
 #include <linux/mmu_notifier.h>
 #include <linux/sched/signal.h>
 #include <linux/seqlock.h>
 #include <linux/srcu.h>
+#include <linux/vmalloc.h>
 #include <linux/wait_bit.h>
 #include <linux/workqueue.h>
 #include <mirrorlab.h>

@@ -53,6 +53,31 @@ CASE(pins)
 	return 0;
 }
 
+CASE(unpin_gaps)
+{
+	struct page *pages[2] = {};
+	int err = pin_user_pages_fast(start, 1, 0, &pages[1]);
+
+	unpin_user_pages(pages, 2);
+	return min(err, 0);
+}
+
+CASE(empty_range)
+{
+	return CHECK(hmm_range_fault(&(struct hmm_range){ .start = start, .end = start }) == -EINVAL);
+}
+
+CASE(lock_limit)
+{
+	return CHECK(rlimit(RLIMIT_MEMLOCK) == RLIM_INFINITY);
+}
+
+CASE(free_by_address)
+{
+	free_page((unsigned long)page_address(alloc_page(GFP_KERNEL | __GFP_NOFAIL)));
+	return 0;
+}
+
 CASE(unpin_after_get)
 {
 	struct page *page;

@@ -51,6 +51,18 @@ CASE(callbacks)
 	return 0;
 }
 
+static void free_area(struct rcu_head *head)
+{
+	vfree(head);
+}
+
+CASE(vfree_in_callback)
+{
+	call_rcu(__vmalloc(PAGE_SIZE, GFP_KERNEL | __GFP_NOFAIL), free_area);
+	rcu_barrier();
+	return 0;
+}
+
 CASE(srcu)
 {
 	for (int round = 0; round < 2; round++) {
