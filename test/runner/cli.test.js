@@ -71,6 +71,8 @@ describe('--json', () => {
     const list = async (command) => JSON.parse((await cli([command, '--json'])).stdout);
     const [drivers, bugs] = [await list('drivers'), await list('bugs')];
     expect(drivers.map(({ name }) => name)).toEqual(expect.arrayContaining(['dmirror', 'two-pass']));
+    expect(drivers.filter(({ name }) => name.startsWith('c:'))).toEqual([]);
+    expect((await cli(['drivers'])).stdout).toContain('c:test_hmm');
     expect(bugs.map(({ name }) => name)).toContain('missing-read-retry');
     for (const { summary } of [...drivers, ...bugs]) expect(summary).toMatch(/\w/);
     for (const { name } of drivers) resolveDriver(name);

@@ -9,11 +9,11 @@ export function register(cli: Command): void {
     .command('drivers')
     .description('list the built-in driver designs, and the adapters for upstream C')
     .action(async ({ json }: { json?: boolean }) => {
-      const drivers = [
-        ...(await listDrivers()),
-        ...listAdapters().map(({ name, summary }) => ({ name: `c:${name}`, summary })),
-      ];
-      print(json ? [JSON.stringify(drivers)] : table(drivers.map(({ name, summary }) => [name, summary])));
+      const designs = await listDrivers();
+      // Scripts run each name in the JSON, and an adapter cannot run without --source.
+      if (json) return print([JSON.stringify(designs)]);
+      const adapters = listAdapters().map(({ name, summary }) => [`c:${name}`, summary]);
+      print(table([...designs.map(({ name, summary }) => [name, summary]), ...adapters]));
     });
   withExamples(withJson(command), 'drivers', 'drivers --json');
 }

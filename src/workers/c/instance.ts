@@ -24,7 +24,6 @@ export function instantiate(imports: Imports): void {
   const env: WebAssembly.ModuleImports = { memory: program.memory };
   for (const { name, kind } of WebAssembly.Module.imports(program.module)) {
     if (kind !== 'function') continue;
-    if (name.startsWith('ml_') && !imports[name]) throw new Error(`the bridge lacks ${name}`);
     env[name] = imports[name] ?? (() => notModelled(`${name}()`));
   }
   ({ exports } = new WebAssembly.Instance(program.module, { env }));
