@@ -59,6 +59,8 @@ static void check_foreign(const void *p, size_t size, bool write)
 		ml_unmodelled("the struct page of memory from kmalloc or __get_free_pages");
 	else if ((unsigned long)p - ML_IDENTITY < PAGE_SIZE)
 		ml_unmodelled("a task's credentials or struct pid");
+	else if ((unsigned long)p - ML_SOME_FILE < PAGE_SIZE)
+		ml_unmodelled("the file of a VMA");
 	else
 		bad_access((unsigned long)p, size, write);
 }

@@ -146,8 +146,25 @@ int ml_rwsem_is_locked(const struct rw_semaphore *given)
 	return RWSEM(IS_LOCKED, 0);
 }
 
-/* No interrupt runs on a task's stack, so the forms that disable them are the plain one. */
-#define SPIN(step, subclass) lock_step(KIND_SPINLOCK, step, &lock->dep_map, subclass)
+static int spin_step(enum lock_step step, struct lockdep_map *map, int subclass)
+{
+	int result = lock_step(KIND_SPINLOCK, step, map, subclass);
+
+	ml_thread()->spinlocks += step == GIVE ? -1 : step == TAKE || (step == TRY && result);
+	return result;
+}
+
+#define SPIN(step, subclass) spin_step(step, &lock->dep_map, subclass)
+
+/* No interrupt runs on a task's stack and the lock forbids sleep, so the machine need not hear that they are off. */
+static unsigned long lock_with_irqs_off(raw_spinlock_t *lock, int subclass)
+{
+	unsigned long flags = ml_irq_flags();
+
+	SPIN(TAKE, subclass);
+	ml_thread()->irqs_off = true;
+	return flags;
+}
 
 KERNEL void __raw_spin_lock_init(raw_spinlock_t *lock, const char *name, struct lock_class_key *key, short inner)
 {
@@ -156,10 +173,10 @@ KERNEL void __raw_spin_lock_init(raw_spinlock_t *lock, const char *name, struct 
 
 KERNEL void _raw_spin_lock(raw_spinlock_t *lock) { SPIN(TAKE, 0); }
 KERNEL void _raw_spin_lock_bh(raw_spinlock_t *lock) { SPIN(TAKE, 0); }
-KERNEL void _raw_spin_lock_irq(raw_spinlock_t *lock) { SPIN(TAKE, 0); }
+KERNEL void _raw_spin_lock_irq(raw_spinlock_t *lock) { lock_with_irqs_off(lock, 0); }
 KERNEL void _raw_spin_lock_nested(raw_spinlock_t *lock, int subclass) { SPIN(TAKE, subclass); }
-KERNEL unsigned long _raw_spin_lock_irqsave(raw_spinlock_t *lock) { return SPIN(TAKE, 0), ml_irq_flags(); }
-KERNEL unsigned long _raw_spin_lock_irqsave_nested(raw_spinlock_t *lock, int subclass) { return SPIN(TAKE, subclass), ml_irq_flags(); }
+KERNEL unsigned long _raw_spin_lock_irqsave(raw_spinlock_t *lock) { return lock_with_irqs_off(lock, 0); }
+KERNEL unsigned long _raw_spin_lock_irqsave_nested(raw_spinlock_t *lock, int subclass) { return lock_with_irqs_off(lock, subclass); }
 KERNEL int _raw_spin_trylock(raw_spinlock_t *lock) { return SPIN(TRY, 0); }
 KERNEL int _raw_spin_trylock_bh(raw_spinlock_t *lock) { return SPIN(TRY, 0); }
 KERNEL void _raw_spin_unlock(raw_spinlock_t *lock) { SPIN(GIVE, 0); }

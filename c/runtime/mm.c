@@ -76,7 +76,6 @@ u32 ml_vma_ref(const struct vm_area_struct *vma)
 static void refresh_vma(struct vm_area_struct *vma)
 {
 	static const struct vm_operations_struct some_ops;
-	static const struct file some_file;
 	struct vma_facts facts;
 
 	js_describe_vma(ml_vma_ref(vma), PTR(&facts));
@@ -85,7 +84,7 @@ static void refresh_vma(struct vm_area_struct *vma)
 	vma->vm_pgoff = facts.offset / PAGE_SIZE;
 	vma->vm_mm = ml_mm(facts.mm);
 	vma->vm_ops = facts.is_anonymous ? NULL : &some_ops;
-	vma->vm_file = facts.is_anonymous ? NULL : (struct file *)&some_file;
+	vma->vm_file = facts.is_anonymous ? NULL : AT(ML_SOME_FILE);
 	*(unsigned long *)&vma->vm_flags = facts.flags | VM_MAYREAD | VM_MAYWRITE | (facts.flags & VM_SHARED ? VM_MAYSHARE : 0);
 }
 

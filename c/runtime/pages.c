@@ -89,7 +89,8 @@ void ml_refresh_page(struct page *page)
 {
 	static const struct address_space some_file;
 	static int locks[64];
-	const unsigned long owned = BIT(PG_locked) | BIT(PG_dirty) | BIT(PG_head) | ZONES_MASK << ZONES_PGSHIFT | 0xff;
+	const unsigned long owned = BIT(PG_locked) | BIT(PG_dirty) | BIT(PG_head) | ZONES_MASK << ZONES_PGSHIFT |
+				    (0xff & ~BIT(PG_uptodate));
 	unsigned long *flags = (unsigned long *)page, pfn = ml_pfn(page), index;
 	bool is_device = pfn >= ML_FRAMES;
 	struct page_facts facts;
@@ -103,7 +104,8 @@ void ml_refresh_page(struct page *page)
 		*flags |= (unsigned long)ZONE_NORMAL << ZONES_PGSHIFT;
 	} else {
 		*flags = (*flags & ~owned) | (unsigned long)(is_device ? ZONE_DEVICE : ZONE_NORMAL) << ZONES_PGSHIFT |
-			 (index ? 0 : facts.locked << PG_locked | facts.dirty << PG_dirty | !!facts.order << PG_head);
+			 (index ? 0 : facts.locked << PG_locked | facts.dirty << PG_dirty | !!facts.order << PG_head |
+				      (facts.anon || facts.cached) << PG_uptodate);
 		page->mapping = facts.anon ? (void *)&some_file + 1 : facts.cached ? (void *)&some_file : NULL;
 		page->_refcount.counter = index ? 0 : facts.refs;
 		page->_mapcount.counter = facts.mapcount - 1;

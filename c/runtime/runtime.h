@@ -54,12 +54,20 @@ struct ml_thread {
 	/* The owner of the migration or the exclusive access that it is in. */
 	void *owner;
 	int preempt_count;
+	int spinlocks;
 	bool irqs_off;
+	/* The machine has been told of that. */
+	bool in_irq_section;
 	struct task_struct task;
 };
 
 /* Where a task's credentials and pids point, so that using them is not taken for a null pointer. */
 #define ML_IDENTITY 0xffffc00000000000UL
+/* The same for the file of a VMA. */
+#define ML_SOME_FILE (ML_IDENTITY + PAGE_SIZE)
+
+/* wait.c */
+void ml_might_resched(void);
 
 #define ML_SLOT_SIZE ((ML_HEAP - ML_STACKS) / 128)
 

@@ -75,12 +75,12 @@ KERNEL void __might_sleep(const char *file, int line)
 
 KERNEL void __might_resched(const char *file, int line, unsigned int offsets)
 {
-	js_might_sleep();
+	ml_might_resched();
 }
 
 KERNEL int __cond_resched(void)
 {
-	js_might_sleep();
+	ml_might_resched();
 	js_relax();
 	return 0;
 }
@@ -92,7 +92,7 @@ void ml_relax(void)
 
 int ml_preempt_count(void)
 {
-	return ml_thread()->preempt_count;
+	return ml_thread()->preempt_count + ml_thread()->spinlocks;
 }
 
 void ml_preempt_add(int change)
@@ -117,11 +117,12 @@ unsigned long ml_irq_flags(void)
 
 void ml_irq_restore(unsigned long flags)
 {
+	struct ml_thread *thread = ml_thread();
 	bool off = flags == ARCH_IRQ_DISABLED;
 
-	if (off != ml_thread()->irqs_off)
-		js_enter_atomic(off, true);
-	ml_thread()->irqs_off = off;
+	if (off ? !thread->irqs_off : thread->in_irq_section)
+		js_enter_atomic(thread->in_irq_section = off, true);
+	thread->irqs_off = off;
 }
 
 unsigned int ml_noreclaim_save(void)

@@ -41,6 +41,15 @@ void ml_annotate_sleep(void)
 	js_prepare_wait(false, 0, 0);
 }
 
+/* Unlike a sleep, being pre-empted leaves the task's state alone, so it may come between preparing a wait and the wait. */
+void ml_might_resched(void)
+{
+	ml_annotate_sleep();
+	__might_sleep(NULL, 0);
+	if (__atomic_load_n(&ml_thread()->task.__state, __ATOMIC_SEQ_CST) != TASK_RUNNING)
+		js_prepare_wait(true, 0, 0);
+}
+
 KERNEL long schedule_timeout(long timeout)
 {
 	unsigned int *state = &ml_thread()->task.__state;

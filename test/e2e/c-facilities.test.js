@@ -16,6 +16,7 @@ const LEGAL = [
   ...['rcu', 'callbacks', 'srcu', 'seqlock', 'completions', 'wait_queues', 'work', 'legacy_flushes'],
   ...['shared_notifiers', 'pins', 'copy_engine', 'tlb', 'fences', 'reservations', 'back_off'],
   ...['vfree_in_callback', 'unpin_gaps', 'empty_range', 'lock_limit', 'free_by_address'],
+  ...['contexts', 'resched_in_wait', 'uptodate'],
 ];
 
 const MISUSES = {

@@ -59,13 +59,16 @@ test("a function of the driver's replaces the runtime's", async () => {
 test.each([
   ['page_address', "a plain load or store through a page's kernel address"],
   ['heap_page', 'the struct page of memory from kmalloc or __get_free_pages'],
+  ['vma_file', 'the file of a VMA'],
   ['credentials', "a task's credentials or struct pid"],
   ['copy_in_atomic', 'a user copy with page faults disabled'],
 ])('%s gives no verdict', async (name, what) => {
   // That closes its lab.
   const own = new Lab({ driver, source });
   onTestFinished(() => own.close());
-  await expect(runText(own, `dev0 ioctl ${name} 1 1`)).rejects.toThrow(`${siteOf(name)}: ${what} is not modelled`);
+  await expect(runText(own, `mmap 1 1 rw shared\ndev0 ioctl ${name} 1 1`)).rejects.toThrow(
+    `${siteOf(name)}: ${what} is not modelled`,
+  );
 });
 
 test('what a run leaves in a struct page is gone in the next', async () => {

@@ -213,6 +213,12 @@ FAULT(mark_page)
 	return -mark;
 }
 
+FAULT(vma_file)
+{
+	mmap_read_lock(current->mm);
+	return !READ_ONCE(find_vma(current->mm, 0)->vm_file->f_mapping); /* vma_file */
+}
+
 unsigned int jiffies_to_msecs(const unsigned long jiffies)
 {
 	return EPERM;
@@ -230,5 +236,5 @@ const struct mirrorlab_ioctl faults[] = {
 	ENTRY_OF(stack_overrun), ENTRY_OF(global_overrun), ENTRY_OF(null), ENTRY_OF(error_pointer), ENTRY_OF(wild),
 	ENTRY_OF(bad_call), ENTRY_OF(division), ENTRY_OF(recursion), ENTRY_OF(bug), ENTRY_OF(warning), ENTRY_OF(leak),
 	ENTRY_OF(page_leak), ENTRY_OF(lock_order), ENTRY_OF(not_held), ENTRY_OF(sleep), ENTRY_OF(page_address),
-	ENTRY_OF(heap_page), ENTRY_OF(credentials), ENTRY_OF(copy_in_atomic), ENTRY_OF(mark_page), ENTRY_OF(own_function), {},
+	ENTRY_OF(heap_page), ENTRY_OF(credentials), ENTRY_OF(copy_in_atomic), ENTRY_OF(mark_page), ENTRY_OF(own_function), ENTRY_OF(vma_file), {},
 };

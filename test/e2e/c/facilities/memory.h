@@ -141,3 +141,35 @@ CASE(batch_reused)
 	mirrorlab_tlb_submit(ctx, &batch, start, end);
 	return mirrorlab_tlb_submit(ctx, &batch, start, end); /* batch_reused */
 }
+
+CASE(contexts)
+{
+	static DEFINE_SPINLOCK(lock);
+	unsigned long flags;
+
+	spin_lock_irqsave(&lock, flags);
+	CHECK(irqs_disabled() && in_atomic());
+	spin_unlock(&lock);
+	CHECK(irqs_disabled() && !in_atomic());
+	local_irq_restore(flags);
+	return CHECK(!irqs_disabled());
+}
+
+CASE(resched_in_wait)
+{
+	set_current_state(TASK_INTERRUPTIBLE);
+	cond_resched();
+	__set_current_state(TASK_RUNNING);
+	return 0;
+}
+
+CASE(uptodate)
+{
+	struct page *page = alloc_page(GFP_KERNEL | __GFP_NOFAIL);
+
+	CHECK(!PageUptodate(page));
+	SetPageUptodate(page);
+	CHECK(PageUptodate(page));
+	put_page(page);
+	return 0;
+}
