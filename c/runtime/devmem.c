@@ -132,7 +132,7 @@ KERNEL void *memremap_pages(struct dev_pagemap *pagemap, int node)
 	if (PHYS_PFN(pagemap->range.start) < ML_FRAMES || PHYS_PFN(pagemap->range.end) >= 2 * ML_FRAMES || !record.count)
 		ml_misuse("a pagemap's range is no device memory", "Take it from request_free_mem_region.");
 	/* The kernel's own allocations may fail here. */
-	tables = ml_alloc(1, GFP_KERNEL, "page tables");
+	tables = ml_alloc(1, GFP_KERNEL, "page table");
 	if (!tables)
 		return ERR_PTR(-ENOMEM);
 	kfree(tables);
