@@ -4,7 +4,10 @@ import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, beforeAll, expect, test } from 'vitest';
-import { hunt, replay, run } from '../../dist/index.js';
+import { hunt, replay } from '../../dist/index.js';
+import { withLab } from '../../dist/runner/lab/lab.js';
+import { readPrograms } from '../../dist/runner/program/parse.js';
+import { runIn } from '../../dist/runner/runs/run.js';
 import { ROOT, scratch } from '../helpers.js';
 import { lineOf, replaced, writeFiles } from './c-kit.js';
 
@@ -29,7 +32,7 @@ async function huntPrograms(text, more = {}) {
 
 test('it answers as it does on Linux', SLOW, async () => {
   const files = ['mirror', 'swap', 'uffd'].map((name) => join(ROOT, `test/fixtures/linux/${name}.hmm`));
-  const { findings, mismatches, stats } = await run({ ...options, files });
+  const { findings, mismatches, stats } = await withLab(options, (lab) => runIn(lab, readPrograms(files)));
   expect([findings, mismatches]).toEqual([[], []]);
   expect(stats.ops).toBeGreaterThan(1000);
 });
