@@ -32,7 +32,9 @@ async function huntPrograms(text, more = {}) {
 
 test('it answers as it does on Linux', SLOW, async () => {
   const files = ['mirror', 'swap', 'uffd'].map((name) => join(ROOT, `test/fixtures/linux/${name}.hmm`));
-  const { findings, mismatches, stats } = await withLab(options, (lab) => runIn(lab, readPrograms(files)));
+  // The recorded kernel's driver had a lock-dropping read, which this one lacks.
+  const programs = readPrograms(files).filter(({ ops }) => ops.every(({ name }) => name !== 'read-unlockable'));
+  const { findings, mismatches, stats } = await withLab(options, (lab) => runIn(lab, programs));
   expect([findings, mismatches]).toEqual([[], []]);
   expect(stats.ops).toBeGreaterThan(1000);
 });
