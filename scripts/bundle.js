@@ -1,9 +1,8 @@
 // Turns tsc's output into dist/. The machine becomes one module, because every thread loads it and because V8 folds
 // constants only within a module. Each of its files is left as a stub that re-exports from that one.
-import { copyFileSync, existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { copyFileSync, existsSync, mkdirSync, readdirSync, rmSync } from 'node:fs';
 import { dirname, join, sep } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { parse } from 'acorn';
 import { build } from 'rolldown';
 
 const root = fileURLToPath(new URL('..', import.meta.url));
@@ -29,19 +28,12 @@ for (const file of files) {
   copyFileSync(join(compiled, file), join(dist, file));
 }
 
-// The built-in drivers' returns say where they are, as a user's do. Each map notes the columns that this has moved.
-const { markReturns } = await import('../dist/runner/user-driver/returns.js');
-const { RETURN_HOOK } = await import('../dist/shared/base/return-hook.js');
-for (const file of files.filter((name) => /^driver\/.*\.js$/.test(name))) {
-  const path = join(dist, file);
-  const plain = readFileSync(path, 'utf8');
-  const program = parse(plain, { ecmaVersion: 'latest', sourceType: 'module', locations: true });
-  const { code, insertions } = markReturns(plain, program, file);
-  const hook = `${'../'.repeat(file.split('/').length - 1)}shared/log/returns.js`;
-  writeFileSync(path, `${code}\nimport { driverReturns as ${RETURN_HOOK} } from '${hook}';\n`);
-  const map = JSON.parse(readFileSync(`${path}.map`, 'utf8'));
-  writeFileSync(`${path}.map`, JSON.stringify({ ...map, x_insertions: insertions }));
-}
+// It runs on what has just been copied.
+const { instrumentDrivers } = await import('./instrument.js');
+instrumentDrivers(
+  dist,
+  files.filter((name) => /^driver\/.*\.js$/.test(name)),
+);
 
 /** V8 reads an exported binding through a cell that it never takes for constant, so the machine exports copies. */
 const exportCopies = {

@@ -19,6 +19,7 @@ import { clearFrames, setUpZones } from './frames/zones.js';
 import { loadDriver, unloadDriver } from './framework/binding.js';
 import { type LockdepPlan, NOTIFIER_MAP, RECLAIM_MAP, setUpLockdep } from './lockdep/lockdep.js';
 import { hit, Path } from './log/paths.js';
+import { forgetProbes } from './log/probes.js';
 import { readVerdict, recordThrow, type Verdict } from './log/report.js';
 import type { Member, StructType } from './memory/struct.js';
 import { AnonVma, File, Mm } from './mm/types.js';
@@ -69,6 +70,7 @@ const KERNEL_ORDER = [
 function boot({ settings, seed, strategy = IN_ORDER, failureRate = 0, script, ...lockdep }: RunPlan): void {
   clearFrames();
   clearStatics();
+  forgetProbes();
   setUpLockdep(KERNEL_ORDER, lockdep);
   settingsBoard.post(settings);
   i32[runSeed] = seed;

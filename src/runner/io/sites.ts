@@ -12,8 +12,8 @@ const LOCATION = /((?:file:\/\/|[A-Za-z]:)?[\\/].*?):(\d+):(\d+)/;
 /** The longest site that is printed whole. */
 const SHORT = 48;
 
-/** The build lists the text that it put in after the map was made, as line, column and length. */
-type BuiltMap = SourceMapPayload & { x_insertions?: [number, number, number][] };
+/** The build lists the text that it put in after the map was made, as line, column and length: the last pass first. */
+type BuiltMap = SourceMapPayload & { x_insertions?: [number, number, number][][] };
 
 const maps = new Map<string, { map: SourceMap; payload: BuiltMap }>();
 
@@ -25,10 +25,12 @@ function mapOf(url: string): { map: SourceMap; payload: BuiltMap } {
 function builtInSite(url: string, line: number, column: number): string {
   const known = maps.get(url) ?? mapOf(url);
   maps.set(url, known);
-  const inserted = (known.payload.x_insertions ?? [])
-    .filter(([at, start]) => at === line && start < column)
-    .reduce((sum, [, start, length]) => sum + Math.min(length, column - 1 - start), 0);
-  const entry = known.map.findEntry(line - 1, column - 1 - inserted);
+  let original = column - 1;
+  for (const pass of known.payload.x_insertions ?? [])
+    original -= pass
+      .filter(([at, start]) => at === line && start <= original)
+      .reduce((sum, [, start, length]) => sum + Math.min(length, original - start), 0);
+  const entry = known.map.findEntry(line - 1, original);
   if (!('originalSource' in entry)) return `${url.slice(PACKAGE_ROOT.href.length)}:${line}`;
   const { originalSource, originalLine } = entry as { originalSource: string; originalLine: number };
   return `${new URL(originalSource, url).href.slice(PACKAGE_ROOT.href.length)}:${originalLine + 1}`;

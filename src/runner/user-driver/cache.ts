@@ -6,9 +6,16 @@ import { attempt, hash, privateFolder } from '../io/private-cache.js';
 import { VERSION } from '../io/version.js';
 import { compile } from './compile.js';
 
-const COMPILER = ['compile.js', 'scopes.js', 'private-state.js', 'printing.js', 'returns.js', 'default-export.js'].map(
-  (file) => new URL(file, import.meta.url),
-);
+const COMPILER = [
+  'compile',
+  'scopes',
+  'private-state',
+  'printing',
+  'probes',
+  'returns',
+  'insertions',
+  'default-export',
+].map((name) => new URL(`${name}.js`, import.meta.url));
 
 export function compileCached(path: string, source: string): CompiledFile {
   const key = hash(VERSION, ...COMPILER.map((file) => readFileSync(file, 'utf8')), path, source);

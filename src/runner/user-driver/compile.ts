@@ -1,6 +1,7 @@
 // Turns one of the user's files into CommonJS with the same line numbers, and notes what the loader will check.
 import { pathToFileURL } from 'node:url';
 import { type AnyNode, parse, type Program } from 'acorn';
+import { PROBE_BASE } from '../../shared/base/probes.js';
 import type { CompiledFile, Import } from '../../workers/loader/protocol.js';
 import { InputError } from '../io/errors.js';
 import { readablePath } from '../io/sites.js';
@@ -8,10 +9,12 @@ import { mayExportDriver } from './default-export.js';
 import { jitiFor } from './jiti.js';
 import { markPrinting } from './printing.js';
 import { findStateChanges } from './private-state.js';
+import { markProbes, probeMap } from './probes.js';
 import { markReturns } from './returns.js';
 import { eachNode, nameOf, Scopes, type Trail } from './scopes.js';
 
 const DEFAULT_EXPORT = /^\s*(export default\b|module\.exports\s*=|export \{.*\bdefault\b)/;
+const REEXPORT = /^Object\.(defineProperty\(exports,|keys\(_\w+\)\.forEach)/;
 const FAILURE = 'exports.__JITI_ERROR__ = ';
 
 /** Imports are moved to the top. One that kept its line would push down all the code that stood before it. */
@@ -94,6 +97,13 @@ function findImports(program: Program, scopes: Scopes, source: string, holders: 
   return imports;
 }
 
+/** Whether the user wrote this top-level statement. The compiler adds helper functions, and getters for re-exports. */
+function isWritten(statement: AnyNode, code: string, words: Set<string>): boolean {
+  if (statement.type === 'FunctionDeclaration')
+    return words.has(statement.id?.name ?? '') || /^_default\d*$/.test(statement.id?.name ?? '');
+  return !(REEXPORT.test(code.slice(statement.start, statement.start + 200)) && !words.has('exports'));
+}
+
 export function compile(path: string, source: string): CompiledFile {
   const code = toCommonJs(path, source);
   const program = parseCompiled(path, code);
@@ -115,8 +125,16 @@ export function compile(path: string, source: string): CompiledFile {
   const exportLine = source.split('\n').findIndex((text) => DEFAULT_EXPORT.test(text)) + 1;
   const printing = markPrinting(code, program, scopes);
   const parsed = printing === code ? program : parseCompiled(path, printing);
+  const written = new Set<AnyNode>(parsed.body.filter((statement) => isWritten(statement, printing, words)));
+  const probed = markProbes(
+    printing,
+    parsed,
+    (probe) => `${PROBE_BASE} + ${probe}`,
+    (statement) => written.has(statement),
+  );
   return {
-    code: markReturns(printing, parsed, pathToFileURL(path).href).code,
+    code: markReturns(probed.code, parseCompiled(path, probed.code), pathToFileURL(path).href).code,
+    probes: { ...probeMap(probed, lineOf), count: probed.count },
     imports,
     keys,
     read: [...read],

@@ -4,6 +4,7 @@ import { existsSync, readFileSync } from 'node:fs';
 import { isBuiltin } from 'node:module';
 import { dirname, join, resolve } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
+import { FIRST_USER_PROBE, MAX_USER_PROBES } from '../../shared/base/probes.js';
 import { API_NAME, type CompiledFile, type Import, type UserModule } from '../../workers/loader/protocol.js';
 import { InputError } from '../io/errors.js';
 import { readText } from '../io/read-text.js';
@@ -47,7 +48,8 @@ function compileJson(path: string, source: string): CompiledFile {
     throw new InputError(`${readablePath(path)}:${line}: ${message.replace(/\s+/g, ' ')}`, { cause });
   }
   const code = `module.exports = JSON.parse(${JSON.stringify(source)});`;
-  return { code, imports: [], changes: [], keys: [], read: [], exportLine: 0, mayExportDriver: false };
+  const probes = { count: 0, lines: [], branches: [] };
+  return { code, probes, imports: [], changes: [], keys: [], read: [], exportLine: 0, mayExportDriver: false };
 }
 
 /** `source` is the text that was compiled, with \n for its line ends. */
@@ -60,6 +62,7 @@ export function readModule(path: string): CompiledFile & { source: string } {
 export function readModules(entry: string): (UserModule & { source: string })[] {
   const modules = [];
   const urls = new Set([entry]);
+  let probes = 0;
   for (const url of urls) {
     const path = fileURLToPath(url);
     const file = readModule(path);
@@ -69,7 +72,12 @@ export function readModules(entry: string): (UserModule & { source: string })[] 
       targets.set(wanted.specifier, target);
       if (target.startsWith('file:') && isDriverCode(fileURLToPath(target))) urls.add(target);
     }
-    modules.push({ ...file, url, targets });
+    modules.push({ ...file, url, targets, firstProbe: FIRST_USER_PROBE + probes });
+    probes += file.probes.count;
+    if (probes > MAX_USER_PROBES)
+      throw new InputError(
+        `${readablePath(path)}:1: a driver may have at most ${MAX_USER_PROBES} statements and branches`,
+      );
   }
   return modules;
 }

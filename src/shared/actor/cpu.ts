@@ -41,6 +41,8 @@ export const cpu = {
   hasResults: false,
   /** It has dropped that lock since its last scheduling point. */
   inWindow: false,
+  /** The last of the driver's probes that it has passed, or 0. */
+  probe: 0,
   /** While it works out what to print: how many more reads are no scheduling points. */
   peeks: 0,
   /** In a traced run: tells what the actor has stored, before anything else can change it. */

@@ -13,6 +13,7 @@ export const enum Limit {
   frames = 1 << 21,
   /** Pages that hold data past their first word. */
   bodies = 1 << 16,
+  probes = 1 << 18,
 }
 
 const enum Size {
@@ -41,7 +42,13 @@ export const enum Region {
   tables = heap + 64 * Size.mega,
   frames = tables + 160 * Size.mega,
   bodies = frames + Limit.frames * 32,
-  end = bodies + Limit.bodies * 1024,
+  /** For each of the driver's probes: how many runs have passed it, and which did last. */
+  probeRuns = bodies + Limit.bodies * 1024,
+  probeStamps = probeRuns + Limit.probes,
+  /** The probes that this run has passed, and how many they are. */
+  probeList = probeStamps + Limit.probes,
+  probeCount = probeList + Limit.probes,
+  end = probeCount + 1024,
 }
 
 /** Words that the main thread reads or writes too. */

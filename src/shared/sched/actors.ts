@@ -92,6 +92,7 @@ export function enterRun(): void {
     cpu.spinDepth =
     cpu.seqcountWrites =
     cpu.failAllocation =
+    cpu.probe =
     cpu.reclaims =
     cpu.peeks =
     cpu.pid =

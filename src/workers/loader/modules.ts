@@ -5,15 +5,18 @@ import { dirname } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { compileFunction } from 'node:vm';
 import * as api from '../../shared/api.js';
+import { PROBE_BASE, PROBE_HOOK } from '../../shared/base/probes.js';
 import { RETURN_HOOK } from '../../shared/base/return-hook.js';
 import { beginPeeking, endPeeking } from '../../shared/log/print.js';
+import { driverPasses } from '../../shared/log/probes.js';
 import { driverReturns } from '../../shared/log/returns.js';
 import { API_NAME, BAD_DRIVER, PEEK_NAMES, type UserModule } from './protocol.js';
 
 export type Exports = Record<string, unknown>;
 
 const DIST = new URL('../../', import.meta.url).href;
-const WRAPPER = ['exports', 'require', 'module', '__filename', '__dirname', RETURN_HOOK, ...PEEK_NAMES];
+const HOOKS = [RETURN_HOOK, PROBE_HOOK, PROBE_BASE, ...PEEK_NAMES];
+const WRAPPER = ['exports', 'require', 'module', '__filename', '__dirname', ...HOOKS];
 
 export function badDriver(url: string, line: number, message: string): Error {
   return Object.assign(new Error(`${url}:${line}:0: ${message}`), { name: BAD_DRIVER });
@@ -84,7 +87,8 @@ export class ModuleLoader {
     const probes = source.changes.map(({ receiver }) => `() => ${receiver?.[0]}`);
     const body = compileFunction(`${source.code}\n;return [${probes.join()}];`, WRAPPER, { filename: source.url });
     const path = fileURLToPath(source.url);
-    const given = [module.exports, require, module, path, dirname(path), driverReturns, beginPeeking, endPeeking];
+    const hooks = [driverReturns, driverPasses, source.firstProbe, beginPeeking, endPeeking];
+    const given = [module.exports, require, module, path, dirname(path), ...hooks];
     this.receivers.set(source, body.apply(module.exports, given));
   }
 }

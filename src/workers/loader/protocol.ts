@@ -1,4 +1,5 @@
 // What passes between the main thread and a pool.
+import type { ProbeMap } from '../../shared/base/probes.js';
 import type { CImage } from './c-image.js';
 
 export interface DriverSource {
@@ -36,10 +37,13 @@ export interface CompiledFile {
   /** Of its default export, or 0. */
   exportLine: number;
   mayExportDriver: boolean;
+  /** Counted from the module's `firstProbe`. */
+  probes: ProbeMap & { count: number };
 }
 
 export interface UserModule extends CompiledFile {
   url: string;
+  firstProbe: number;
   /** For each specifier: API_NAME, a module of Node's, or a file URL. */
   targets: Map<string, string>;
 }
