@@ -2,10 +2,19 @@ import type { Command } from 'commander';
 import { showProgress } from '../io/progress.js';
 import { plural } from '../io/text.js';
 import type { Stats } from '../lab/meter.js';
+import { splitFeatures } from '../options/features.js';
 import { formatFinding } from '../output/finding.js';
 import { pathLines, rate, verdictLine } from '../output/summary.js';
 import { hunt, type HuntOptions, type HuntReport } from '../runs/hunt.js';
-import { type CommonFlags, conclude, integer, toOptions, withExamples, withMachine } from './kit.js';
+import { collect, type CommonFlags, conclude, integer, toOptions, withExamples, withMachine } from './kit.js';
+
+function skipLines({ skipped = [] }: HuntReport): string[] {
+  return skipped.map(({ title, times }) =>
+    times > 0
+      ? `Passed over "${title}" ${plural(times, 'time')}.`
+      : `"${title}" was to be passed over, but never came.`,
+  );
+}
 
 function summarise(report: HuntReport): string[] {
   const { driver, seed, stats, findings, firstFinding } = report;
@@ -15,6 +24,7 @@ function summarise(report: HuntReport): string[] {
     ...(firstFinding
       ? [`First found after ${plural(firstFinding.schedules, 'schedule')} and ${firstFinding.seconds.toFixed(2)} s.`]
       : pathLines(report)),
+    ...skipLines(report),
     verdictLine(report),
   ];
 }
@@ -31,7 +41,13 @@ export function register(cli: Command): void {
     .option('--duration <time>', 'how long to search (default: 10s, or no limit with --schedules)')
     .option('--schedules <n>', 'stop after this many schedules', integer)
     .option('--strategy <name>', 'random, pct, pos, surw or portfolio (default: portfolio)')
+    .option(
+      '--features <list>',
+      'the same features in every program, or "all" (default: each draws its own)',
+      splitFeatures,
+    )
     .option('--keep-going', 'go on after a finding, for others')
+    .option('--skip <title>', 'pass over findings with this title; repeat it for several', collect)
     .option('--out <dir>', 'the folder for replay files (default: mirrorlab-out)')
     .action(async (file: string | undefined, flags: CommonFlags & HuntOptions) => {
       const report = await hunt({ ...toOptions(flags), file, onProgress: showSchedules });

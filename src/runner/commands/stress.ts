@@ -2,6 +2,7 @@ import type { Command } from 'commander';
 import { showProgress } from '../io/progress.js';
 import { number, plural } from '../io/text.js';
 import type { Stats } from '../lab/meter.js';
+import { splitFeatures } from '../options/features.js';
 import { formatFinding } from '../output/finding.js';
 import { eventCounts, lockLines, pathLines, rate, verdictLine } from '../output/summary.js';
 import { stress, type StressOptions, type StressReport } from '../runs/stress.js';
@@ -38,7 +39,7 @@ export function register(cli: Command): void {
     .option(
       '--features <list>',
       'the same features in every round, or "all" (default: each round draws its own)',
-      (list) => list.toLowerCase().split(/[\s,]+/),
+      splitFeatures,
     )
     .option('--lock-stats', 'list every lock class, with hold times')
     .option('--out <dir>', 'the folder for a replay file (default: mirrorlab-out)')

@@ -55,11 +55,13 @@ export async function saveCatch(
   lab: Lab,
   raw: Catch,
   machine: MachineSettings,
-  { seed, out = DEFAULT_OUT }: { seed: number; out?: string },
+  { seed, out = DEFAULT_OUT, beside = [] }: { seed: number; out?: string; beside?: readonly Finding[] },
 ): Promise<Finding> {
   const { finding, replay } = await polishCatch(lab, raw, machine, seed);
   const name = lab.driver.replace(/^.*[\\/]|\.([cm]?[jt]s|c)$/g, '').replace(/[^\w-]+/g, '-');
-  const path = join(out, `${name}-${replay.digest.slice(0, 8)}.replay.json`);
+  const pathWith = (suffix: string): string => join(out, `${name}-${replay.digest.slice(0, 8)}${suffix}.replay.json`);
+  // Two cycles between runs can end in the same run.
+  const path = pathWith(beside.some((other) => other.replay === pathWith('')) ? `-${beside.length + 1}` : '');
   writeWhole(path, formatReplay(replay, path));
   return { ...finding, replay: path };
 }

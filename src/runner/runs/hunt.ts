@@ -1,10 +1,12 @@
 import type { Finding } from '../../shared/base/finding.js';
 import type { Lesson } from '../../workers/program/lessons.js';
+import { InputError } from '../io/errors.js';
 import { assertWritable } from '../io/files.js';
 import { checkInteger, LIMITS } from '../io/limits.js';
 import { hangFinding, type Lab, withLab } from '../lab/lab.js';
 import { Meter, type Report, type Stats, watching } from '../lab/meter.js';
 import { noAccess, noneServed, programsLeft, unlessUntested } from '../lab/untested.js';
+import { featuresOf } from '../options/features.js';
 import { type CommonOptions, CONTROLLED_LATENCIES, durationOf, seedOf, strategyOf } from '../options/options.js';
 import { machineFor } from '../program/machine.js';
 import { bare, readPrograms } from '../program/parse.js';
@@ -20,6 +22,10 @@ export interface HuntOptions extends CommonOptions {
   strategy?: string;
   /** Go on after a finding, for others. */
   keepGoing?: boolean;
+  /** These in every generated program, or "all". By default each draws its own. */
+  features?: string[];
+  /** The titles of findings to pass over. */
+  skip?: string[];
   /** The folder for replay files. */
   out?: string;
   onProgress?: (stats: Stats) => void;
@@ -28,12 +34,27 @@ export interface HuntOptions extends CommonOptions {
 export interface HuntReport extends Report {
   /** What the search took up to its first finding, before any shrinking. */
   firstFinding?: { seconds: number; schedules: number };
+  /** With `skip`: how often each title was passed over. */
+  skipped?: { title: string; times: number }[];
 }
 
 /** Generated programs have up to three threads. */
 const USUAL_THREADS = 3;
+const ALL_SKIPPED = 'every schedule that used the driver ended in a finding that --skip passes over';
+
+function titlesOf(skip: unknown = []): string[] {
+  if (!Array.isArray(skip) || !skip.every((title) => typeof title === 'string' && title.trim() !== ''))
+    throw new InputError(
+      '--skip needs the title of a finding, as a hunt prints it; the option `skip` is a list of them',
+    );
+  return [...new Set(skip as string[])];
+}
 
 export async function huntIn(lab: Lab, options: HuntOptions = {}): Promise<HuntReport> {
+  const features = featuresOf(options.features);
+  if (features && options.file !== undefined)
+    throw new InputError('--features is for generated programs, so it cannot be given with a file');
+  const skip = titlesOf(options.skip);
   const programs = options.file === undefined ? undefined : readPrograms([options.file]).map(bare);
   const machine = machineFor(programs ?? [], lab.withKernel(options), CONTROLLED_LATENCIES);
   const seed = seedOf(options.seed);
@@ -47,10 +68,12 @@ export async function huntIn(lab: Lab, options: HuntOptions = {}): Promise<HuntR
   const findings: Finding[] = [];
   let firstFinding: HuntReport['firstFinding'];
   let programsBegun = 0;
+  let wasTested = false;
+  const skipped = skip.map((title) => ({ title, times: 0 }));
 
   async function search(): Promise<void> {
     let lessons: Lesson[] = [];
-    const origins: string[] | undefined = lab.c && options.keepGoing ? [] : undefined;
+    const origins: string[] | undefined = options.keepGoing ? [] : undefined;
     for (let firstBatch = 0; ;) {
       const known = findings.map(({ title }) => title);
       const outcome = await lab.run('hunt', {
@@ -60,17 +83,21 @@ export async function huntIn(lab: Lab, options: HuntOptions = {}): Promise<HuntR
         milliseconds: end - performance.now(),
         schedules,
         programs,
+        features,
+        skip,
         firstBatch,
         known,
         origins,
         lessons,
       });
       programsBegun = outcome.nextBatch;
+      wasTested ||= outcome.wasTested;
+      outcome.skipped.forEach((times, i) => (skipped[i].times += times));
       if (!outcome.caught) return;
       firstFinding ??= { seconds: meter.seconds, schedules: outcome.schedules };
-      findings.push(await saveCatch(lab, outcome.caught, machine, { seed, out: options.out }));
+      findings.push(await saveCatch(lab, outcome.caught, machine, { seed, out: options.out, beside: findings }));
       if (!options.keepGoing) return;
-      if (outcome.caught.origin) origins?.push(outcome.caught.origin);
+      origins?.push(outcome.caught.origin ?? outcome.caught.finding.title);
       schedules -= outcome.schedules;
       firstBatch = outcome.nextBatch;
       lessons = outcome.lessons;
@@ -81,8 +108,9 @@ export async function huntIn(lab: Lab, options: HuntOptions = {}): Promise<HuntR
     findings.push(hangFinding(error, findings)),
   );
   return unlessUntested(
-    { ...meter.report(seed, findings), firstFinding },
+    { ...meter.report(seed, findings), firstFinding, skipped: skip.length > 0 ? skipped : undefined },
     programsBegun === 0 && 'the hunt ended before its first schedule',
+    !wasTested && skipped.some(({ times }) => times > 0) && ALL_SKIPPED,
     programs ? programsLeft(programsBegun, programs.length) || noneServed(meter) : noAccess(meter),
   );
 }

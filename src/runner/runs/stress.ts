@@ -1,16 +1,14 @@
 import type { Finding } from '../../shared/base/finding.js';
 import { DEFAULT_SETTINGS } from '../../shared/base/settings.js';
 import type { LockStatistics } from '../../shared/lockdep/lock-stats.js';
-import { type Feature, FEATURES } from '../../workers/program/features.js';
 import { classesOf, findingOfCycle } from '../../workers/program/lessons.js';
-import { InputError } from '../io/errors.js';
 import { assertWritable } from '../io/files.js';
 import { checkInteger, LIMITS } from '../io/limits.js';
 import { readableFinding } from '../io/sites.js';
-import { quote, suggest } from '../io/suggest.js';
 import { hangFinding, type Lab, withLab } from '../lab/lab.js';
 import { Meter, type Report, type Stats, watching } from '../lab/meter.js';
 import { noAccess, unlessUntested } from '../lab/untested.js';
+import { featuresOf } from '../options/features.js';
 import {
   type CommonOptions,
   CONTROLLED_LATENCIES,
@@ -42,14 +40,6 @@ export interface StressReport extends Report {
 
 const DEFAULT_CPUS = 2;
 const FOLLOW_UP_MS = 3000;
-
-function featuresOf(names: string[] | undefined): Feature[] | undefined {
-  if (names?.includes('all')) return [...FEATURES];
-  const unknown = names?.find((name) => name !== 'none' && !(FEATURES as readonly string[]).includes(name));
-  if (unknown !== undefined)
-    throw new InputError(`there is no feature ${quote(unknown)}; ${suggest(unknown, [...FEATURES, 'all', 'none'])}`);
-  return names && FEATURES.filter((feature) => names.includes(feature));
-}
 
 /** A free run cannot be had again, so look for the same finding where it can. That one has the driver's lines. */
 async function findReplay(

@@ -1,11 +1,12 @@
 // The search for a finding: over given programs, or over generated ones.
 import { f64, i32 } from '../../shared/arena/arena.js';
 import { sumCounters } from '../../shared/base/counters.js';
-import { COUNTER_NAMES, PATH_NAMES } from '../../shared/base/path-names.js';
+import { COUNTER_NAMES, Path, PATH_NAMES } from '../../shared/base/path-names.js';
 import { deriveSeed, Random } from '../../shared/base/random.js';
 import type { MachineSettings } from '../../shared/base/settings.js';
 import type { StrategyName } from '../../shared/base/strategy-names.js';
 import { recordedSchedule } from '../../shared/sched/schedule.js';
+import type { Feature } from '../program/features.js';
 import { findingOfCycle, type Lesson } from '../program/lessons.js';
 import type { Program } from '../program/vocabulary.js';
 import { freshSketch, mutateSketch, type Sketch, toProgram } from '../workload/programs.js';
@@ -13,7 +14,7 @@ import { controlledSettings, timer } from './common.js';
 import { toFinding } from './describe.js';
 import { runSchedule } from './explore.js';
 import { type Catch, catchOfCycle, History } from './history.js';
-import { Origins } from './origins.js';
+import { isWorthALook, originOf } from './origins.js';
 
 export interface HuntJob {
   machine: MachineSettings;
@@ -23,12 +24,16 @@ export interface HuntJob {
   schedules: number;
   /** These in turn, in place of generated ones. */
   programs?: Program[];
+  /** These in every generated program, in place of a random choice. */
+  features?: Feature[];
   /** Where an earlier job with this seed stopped. */
   firstBatch?: number;
   /** Titles to pass over. */
   known?: string[];
-  /** If given, a known title still counts where its origin is none of these. */
+  /** If given, a known title still counts where neither its origin nor the title itself is among these. */
   origins?: string[];
+  /** Titles to pass over whatever their origin, and to count. */
+  skip?: string[];
   /** Stop for this title alone. */
   wanted?: string;
   /** What lockdep has learnt so far in this command. */
@@ -41,6 +46,10 @@ export interface HuntOutcome {
   schedules: number;
   nextBatch: number;
   lessons: Lesson[];
+  /** How often each title of `skip` came. */
+  skipped: number[];
+  /** Whether a schedule that used the driver ran to its end. */
+  wasTested: boolean;
   caught?: Catch;
   /** In place of a catch: a cycle with an order that only a free run has taken. */
   cycle?: Lesson[];
@@ -57,9 +66,9 @@ class Corpus {
   private readonly pairs = new Uint8Array(PATH_NAMES.length ** 2);
   private counters = sumCounters(i32, f64);
 
-  next(random: Random, gpus: number): Sketch {
+  next(random: Random, gpus: number, features?: Feature[]): Sketch {
     const mutate = this.sketches.length > 0 && random.chance(MUTATION_CHANCE);
-    return mutate ? mutateSketch(random, random.pick(this.sketches)) : freshSketch(random, gpus);
+    return mutate ? mutateSketch(random, random.pick(this.sketches), features) : freshSketch(random, gpus, features);
   }
 
   consider(sketch: Sketch, random: Random): void {
@@ -81,21 +90,26 @@ class Corpus {
 }
 
 export function hunt(job: HuntJob): HuntOutcome {
-  const { programs, known = [], wanted, strategy, machine } = job;
+  const { programs, known = [], skip = [], origins, wanted, strategy, machine } = job;
   const settings = controlledSettings(machine);
   const history = new History(job.lessons, job.classes);
   const timeIsUp = timer(job.milliseconds);
   const corpus = new Corpus();
-  const origins = job.origins && new Origins(job.origins);
+  const looks = new Map<string, number>();
+  const skipped = skip.map(() => 0);
+  const isSkipped = (title: string): boolean => skip.includes(title) && ++skipped[skip.indexOf(title)] > 0;
+  const served = (): number => sumCounters(i32, f64)[Path.deviceOpsServed];
+  const needsDevice = programs?.some(({ ops }) => ops.some(({ dev }) => dev >= 0)) ?? true;
+  let wasTested = false;
   let schedules = 0;
   let batch = job.firstBatch ?? 0;
   const done = (): boolean => schedules >= job.schedules || timeIsUp();
   const matters = (title: string): boolean => !known.includes(title) && (!wanted || wanted === title);
-  const outcome = (): HuntOutcome => ({ schedules, nextBatch: batch, lessons: history.lessons });
+  const outcome = (): HuntOutcome => ({ schedules, nextBatch: batch, lessons: history.lessons, skipped, wasTested });
   while (!done()) {
     const seed = deriveSeed(job.seed, batch);
     const random = new Random(seed);
-    const sketch = programs ? undefined : corpus.next(random, settings.gpus);
+    const sketch = programs ? undefined : corpus.next(random, settings.gpus, job.features);
     const program = sketch
       ? toProgram(`hunt-${job.seed}-${batch}`, sketch)
       : (programs as Program[])[batch % (programs as Program[]).length];
@@ -103,16 +117,22 @@ export function hunt(job: HuntJob): HuntOutcome {
     const search = { settings, strategy, seed, failures, familiar: history.familiar };
     batch++;
     for (let i = 0; i < SCHEDULES_PER_BATCH && !done(); i++) {
+      const servedBefore: number = wasTested ? 0 : served();
       const verdict = runSchedule(program, search, i);
       schedules++;
       if (verdict) {
         const [finding, schedule] = [toFinding(verdict), recordedSchedule()];
-        const origin = origins?.fresh(finding, { program, machine, schedule });
-        if (!origin && !matters(finding.title)) break;
+        if (isSkipped(finding.title)) continue;
+        const isNew = matters(finding.title);
+        const looksInto = origins && !origins.includes(finding.title) && (isWorthALook(looks, finding) || isNew);
+        const origin = looksInto ? originOf(finding, { program, machine, schedule }) : undefined;
+        if (!isNew && (!origin || origin === finding.title || origins?.includes(origin))) break;
         return { ...outcome(), caught: { finding, program, schedule, origin } };
       }
+      wasTested ||= !needsDevice || served() > servedBefore;
       for (const cycle of history.absorb(() => ({ program, machine, schedule: recordedSchedule() }))) {
-        if (!matters(findingOfCycle(cycle).title)) continue;
+        const { title } = findingOfCycle(cycle);
+        if (isSkipped(title) || !matters(title)) continue;
         const caught = catchOfCycle(cycle);
         return { ...outcome(), ...(caught ? { caught } : { cycle }) };
       }

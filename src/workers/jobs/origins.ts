@@ -1,30 +1,34 @@
-// Telling apart findings of one title. A stale entry or a leak is put down to the line that made it, and in a whole
-// driver another line is another bug. Only a traced run knows that line.
-import type { Finding, FindingKind } from '../../shared/base/finding.js';
+// Whether a finding with a known title is another bug. That takes a traced run, which is slow, so findings that look
+// alike without one are only sampled.
+import type { Finding } from '../../shared/base/finding.js';
 import type { Run } from '../program/lessons.js';
+import { needsTrace, originOfFinding } from '../program/origin.js';
+import { toFinding } from './describe.js';
 import { play } from './replay.js';
 
-const KINDS: FindingKind[] = ['stale-mapping', 'leak'];
-/** Tracing is slow, so only this many findings of one wording are looked into. */
-const LOOKS = 6;
+/** Of those that look alike, the first few are traced, and then ever fewer. */
+const FIRST_LOOKS = 3;
+const MOST_LIKENESSES = 4096;
 
-export function originOf(run: Run): string {
+/** `finding` is what the run gave untraced. */
+export function originOf(finding: Finding, run: Run): string | undefined {
+  if (!needsTrace(finding)) return originOfFinding(finding);
   const verdict = play(run);
-  return verdict && verdict.kind !== 'internal' ? `${verdict.title} at ${verdict.site}` : '';
+  return verdict && verdict.kind !== 'internal' ? originOfFinding(toFinding(verdict)) : undefined;
 }
 
-export class Origins {
-  private readonly looks = new Map<string, number>();
+/** All that an untraced run tells of a finding's cause. */
+function likenessOf(finding: Finding): string {
+  const operation = finding.actors.find(({ name }) => name === finding.actor)?.operation;
+  return `${originOfFinding(finding)} ${`${finding.rule} ${operation}`.replace(/\d+/g, '')}`;
+}
 
-  constructor(private readonly known: string[]) {}
-
-  /** The finding's origin, if it has one that is not known yet. */
-  fresh({ kind, rule }: Finding, run: Run): string | undefined {
-    const wording = rule.replace(/\d+/g, '');
-    const looks = this.looks.get(wording) ?? 0;
-    if (!KINDS.includes(kind) || looks === LOOKS) return undefined;
-    this.looks.set(wording, looks + 1);
-    const origin = originOf(run);
-    return origin && !this.known.includes(origin) ? origin : undefined;
-  }
+/** Counts the finding in `seen`, and says whether it is one to trace. */
+export function isWorthALook(seen: Map<string, number>, finding: Finding): boolean {
+  if (!needsTrace(finding)) return true;
+  const likeness = likenessOf(finding);
+  if (seen.size >= MOST_LIKENESSES) seen.clear();
+  const times = (seen.get(likeness) ?? 0) + 1;
+  seen.set(likeness, times);
+  return times <= FIRST_LOOKS || Number.isInteger(Math.sqrt(times));
 }

@@ -6,6 +6,7 @@ import { recordedSchedule, type Schedule } from '../../shared/sched/schedule.js'
 import { placeIn, type Run } from '../program/lessons.js';
 import { countOps, countThreads, type Op, type Program } from '../program/vocabulary.js';
 import { controlledSettings, timer } from './common.js';
+import { toFinding } from './describe.js';
 import { runSchedule, runScript } from './explore.js';
 import type { Across, Catch } from './history.js';
 import { originOf } from './origins.js';
@@ -152,9 +153,9 @@ export function shrink({ caught, machine, seed, milliseconds }: ShrinkJob): Catc
     verdict !== undefined &&
     verdict.kind !== 'internal' &&
     verdict.title === finding.title &&
-    (!origin || originOf({ program, machine, schedule: recordedSchedule() }) === origin);
+    (!origin || originOf(toFinding(verdict), { program, machine, schedule: recordedSchedule() }) === origin);
   const [{ program, schedule }, ...earlier] = across
     ? shrinkAcross(whole, across, seed, milliseconds)
     : [shrinkRun(new Shrinker(whole, isSame, seed), milliseconds)];
-  return { finding, program, schedule, across: across && { ...across, earlier } };
+  return { finding, program, schedule, across: across && { ...across, earlier }, origin };
 }

@@ -38,8 +38,10 @@ const MARGINS = [0, 0, 1, 1, 2, 3];
 const ROUNDS = [1, 1, 3, 4];
 const MAX_STEPS = 5;
 
-function drawUsualFeatures(random: Random): Feature[] {
-  return drawFeatures(random, (feature) => CHANCES[feature] ?? USUAL_CHANCE);
+function drawUsualFeatures(random: Random, given?: Feature[]): Feature[] {
+  return drawFeatures(random, (feature) =>
+    given ? Number(given.includes(feature)) : (CHANCES[feature] ?? USUAL_CHANCE),
+  );
 }
 
 function drawMix(random: Random, gpus: number, features: Feature[]): Mix {
@@ -112,16 +114,16 @@ function sketchFor(mix: Mix, random: Random): Sketch {
   return { mix, setup, threads, finale: drawFinale(generator, random) };
 }
 
-export function freshSketch(random: Random, gpus: number): Sketch {
-  return sketchFor(drawMix(random, gpus, drawUsualFeatures(random)), random);
+export function freshSketch(random: Random, gpus: number, given?: Feature[]): Sketch {
+  return sketchFor(drawMix(random, gpus, drawUsualFeatures(random, given)), random);
 }
 
-export function mutateSketch(random: Random, original: Sketch): Sketch {
+export function mutateSketch(random: Random, original: Sketch, given?: Feature[]): Sketch {
   // A program was kept for reaching something rare, so let its features meet others.
   if (random.chance(0.5)) {
     const { features, gpus } = original.mix;
     const kept = features.filter(() => random.chance(0.7));
-    return sketchFor(drawMix(random, gpus, [...new Set([...kept, ...drawUsualFeatures(random)])]), random);
+    return sketchFor(drawMix(random, gpus, [...new Set([...kept, ...drawUsualFeatures(random, given)])]), random);
   }
   const generator = new Generator(original.mix, random);
   const sketch = { ...original, setup: [...original.setup], threads: original.threads.map((steps) => [...steps]) };
