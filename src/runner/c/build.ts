@@ -14,6 +14,7 @@ import { INCLUDE, isInside, OVERLAY, pathsIn, RUNTIME } from './folders.js';
 import { makeImage } from './image.js';
 import { link, LINK_FLAGS, type NamedObject } from './link.js';
 import type { CPlan } from './plan.js';
+import { probeTable, type ProbeTable } from './probe-table.js';
 import { driverUnits, runtimeUnit, type Unit, variablesUnit } from './units.js';
 import { withoutPaths } from './user-flags.js';
 
@@ -61,9 +62,10 @@ function ownCode(): string[] {
 }
 
 /** `hash` covers the user's texts and flags and the headers that they read, and is the same wherever the files lie. */
-export async function buildC(plan: CPlan): Promise<CImage & { hash: string }> {
+export async function buildC(plan: CPlan): Promise<CImage & { hash: string; probes: ProbeTable }> {
   const compiler = findCompiler(plan.files[0]);
-  const compiled = await compileAll([runtimeUnit(plan), ...driverUnits(plan)], compiler, plan);
+  const units = driverUnits(plan);
+  const compiled = await compileAll([runtimeUnit(plan), ...units], compiler, plan);
   const texts = new Map(
     compiled
       .slice(1)
@@ -82,5 +84,8 @@ export async function buildC(plan: CPlan): Promise<CImage & { hash: string }> {
 
   const named = [...texts].map(([path, text]) => `${basename(path)} ${text}`);
   const kernels = compiled.slice(1).map(({ kernel }) => kernel);
-  return { ...image, hash: hash(plan.headers.release, ...kernels, ...withoutPaths(plan.cflags), ...named) };
+  const foreign = units[0].probed?.foreign ?? [];
+  const own = userFiles.filter((path) => !foreign.some((folder) => isInside(path, folder)));
+  const probes = probeTable(compiled.flatMap((unit) => unit.probes ?? []), own);
+  return { ...image, probes, hash: hash(plan.headers.release, ...kernels, ...withoutPaths(plan.cflags), ...named) };
 }

@@ -1,7 +1,7 @@
 // What is compiled, and with which flags.
 import { basename, join } from 'node:path';
 import { CMemory } from '../../shared/base/c-layout.js';
-import { cFilesIn, INCLUDE, OVERLAY, OWN_C, RUNTIME } from './folders.js';
+import { ADAPTERS, cFilesIn, INCLUDE, OVERLAY, OWN_C, RUNTIME } from './folders.js';
 import type { CPlan } from './plan.js';
 import { configFlags } from './user-flags.js';
 
@@ -10,6 +10,8 @@ export interface Unit {
   file: string;
   text?: string;
   flags: string[];
+  /** For a file of the driver's: its number, what is not its own, and the flags that turn its IR into an object. */
+  probed?: { index: number; foreign: string[]; flags: string[] };
 }
 
 const UNMODELLED_VARIABLE_BYTES = 4096;
@@ -33,7 +35,7 @@ const AS_KBUILD = [
 ];
 
 /** These follow the user's flags, as no other kind of debug information can be read. */
-const LINES = ['-gline-tables-only', '-gdwarf-4', '-fdebug-compilation-dir=/'];
+const LINES = ['-gline-tables-only', '-gdwarf-4', '-gcolumn-info', '-fdebug-compilation-dir=/'];
 
 function llvm(...options: string[]): string[] {
   return options.flatMap((option) => ['-mllvm', option]);
@@ -78,16 +80,17 @@ function kernelFlags(
 
 export function driverUnits(plan: CPlan): Unit[] {
   const { files, before, after, preludes, cflags } = plan;
-  return files.map((file) => ({
+  const generating = [...AS_WRITTEN, ...HOOKS, ...cflags, ...LINES];
+  const treeHeaders = after.filter((folder) => basename(folder) === 'include');
+  const foreign = [OVERLAY, INCLUDE, RUNTIME, ADAPTERS, ...plan.headers.includes, ...treeHeaders];
+  return files.map((file, index) => ({
     file,
     flags: [
       ...kernelFlags(plan, identifier(files[0]), identifier(file), before, after),
       ...preludes.flatMap((prelude) => ['-include', prelude]),
-      ...AS_WRITTEN,
-      ...HOOKS,
-      ...cflags,
-      ...LINES,
+      ...generating,
     ],
+    probed: { index, foreign, flags: [...TARGET, ...AS_KBUILD, ...generating, '-Qunused-arguments'] },
   }));
 }
 

@@ -1,5 +1,6 @@
 // From a C driver's options to what a pool's threads share.
 import { CMemory } from '../../shared/base/c-layout.js';
+import type { ProbedFile } from '../../shared/base/probes.js';
 import type { PoolData } from '../../workers/loader/protocol.js';
 import { buildC } from '../c/build.js';
 import { type CPlan, planC } from '../c/plan.js';
@@ -35,15 +36,20 @@ export async function buildDriver(driver: string, plan: CPlan, quiet: boolean = 
   return image;
 }
 
+export interface LoadedC {
+  shared: PoolData['c'];
+  files: ProbedFile[];
+}
+
 export async function loadC(
   driver: string,
   plan: CPlan,
   { threads = 1, quiet }: { threads?: number; quiet?: boolean },
-): Promise<PoolData['c']> {
-  const image = await buildDriver(driver, plan, quiet);
+): Promise<LoadedC> {
+  const { probes, ...image } = await buildDriver(driver, plan, quiet);
+  const module = await WebAssembly.compile(image.wasm as Uint8Array<ArrayBuffer>);
   return {
-    image,
-    module: await WebAssembly.compile(image.wasm as Uint8Array<ArrayBuffer>),
-    memory: reserveCMemory(CMemory.end, threads),
+    shared: { image, module, memory: reserveCMemory(CMemory.end, threads), probes: probes.numbers },
+    files: probes.files,
   };
 }

@@ -12,7 +12,7 @@ import { readableFinding, readableSite } from '../io/sites.js';
 import { assertCOptionsUsed, type CInputs, cInputsOf, type COptions } from '../options/c-options.js';
 import { DEFAULT_DRIVER, resolveDriver } from '../options/drivers.js';
 import { checkDriverOptions, type CommonOptions } from '../options/options.js';
-import { loadC, planDriver } from './c-driver.js';
+import { loadC, type LoadedC, planDriver } from './c-driver.js';
 import { Printer, type TracedLine } from './printer.js';
 import { reserveArena, ThreadGate } from './room.js';
 import { TICK_MS, Watchdog } from './watchdog.js';
@@ -43,7 +43,7 @@ export class Lab {
   readonly driver: string;
   /** How a C driver is built, and the release and kernel of its headers. */
   readonly c?: CInputs & { release: string; linux: LinuxVersion };
-  private readonly built: Promise<PoolData['c']>;
+  private readonly built: Promise<LoadedC | undefined>;
   private readonly arena: SharedArrayBuffer;
   private readonly i32: Int32Array;
   private readonly printer: Printer;
@@ -153,7 +153,7 @@ export class Lab {
       id: this.id,
       driver,
       modules: driver.foreign ? (await import('../user-driver/modules.js')).readModules(driver.url) : undefined,
-      c: await this.built,
+      c: (await this.built)?.shared,
       scenarios: this.options.scenarios,
     };
     const pool = new Piscina({

@@ -16,6 +16,13 @@ export interface ProbeMap {
   branches: [line: number, arms: number[]][];
 }
 
+export interface ProbedFile extends ProbeMap {
+  /** Absolute. */
+  path: string;
+  /** The text that was compiled, with \n for its line ends. */
+  source: string;
+}
+
 /** How many runs have passed the probe, in the life of the arena. */
 export function runsThrough(i32: Int32Array, probe: number): number {
   return i32[Region.probeRuns + probe] >>> 0;

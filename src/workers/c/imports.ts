@@ -1,4 +1,5 @@
 // All that the runtime may call.
+import { driverPasses } from '../../shared/log/probes.js';
 import { accessImports } from './accesses.js';
 import { classicImports } from './classic.js';
 import { fenceImports } from './fences.js';
@@ -7,6 +8,7 @@ import { heapImports } from './heap.js';
 import type { Imports } from './instance.js';
 import { jobImports } from './jobs.js';
 import { lockImports } from './locks.js';
+import { program } from './memory.js';
 import { migrationImports } from './migration.js';
 import { mmImports } from './mm.js';
 import { notifierImports } from './notifiers.js';
@@ -18,7 +20,10 @@ import { taskImports } from './task.js';
 import { waitImports } from './waits.js';
 import { workImports } from './work.js';
 
+const { probes } = program;
+
 export const IMPORTS: Imports = {
+  ml_passes: (unit: number, probe: number) => driverPasses(probes[unit][probe]),
   ...accessImports,
   ...classicImports,
   ...fenceImports,

@@ -14,6 +14,7 @@ interface Program {
   };
   module: WebAssembly.Module;
   memory: WebAssembly.Memory;
+  probes: Int32Array[];
 }
 
 export const program = (workerData as { c: Program }).c;

@@ -56,7 +56,13 @@ export interface PoolData {
   /** For a foreign driver; its own comes first. */
   modules?: UserModule[];
   /** For a C driver. Each thread makes its own instance, over the one memory. */
-  c?: { image: CImage; module: WebAssembly.Module; memory: WebAssembly.Memory };
+  c?: {
+    image: CImage;
+    module: WebAssembly.Module;
+    memory: WebAssembly.Memory;
+    /** For each of its files, the machine's number for each of that file's probes. */
+    probes: Int32Array[];
+  };
   /** The URL of a module of scenarios. */
   scenarios?: string;
 }

@@ -1,0 +1,53 @@
+// What a campaign has run of its drivers' code. Counts are pooled only if they are of the very same text.
+import { readFileSync } from 'node:fs';
+import { basename } from 'node:path';
+import { type CountedSource, poolCounts } from '../coverage/counts.js';
+import { PACKAGE_ROOT } from '../io/files.js';
+import { attempt } from '../io/private-cache.js';
+import { compareText, hashOf, type Shard, type State, type StoredCounts } from './format.js';
+
+const add = (a: number, b: number): number => a + b;
+
+/** A file may lie in another folder on another machine, or in a later call. */
+export function joinCounts(all: StoredCounts[], join: (a: number, b: number) => number): StoredCounts[] {
+  const joined = new Map<string, StoredCounts>();
+  for (const counts of all) {
+    const key = JSON.stringify([basename(counts.file), counts.hash, counts.builtIn]);
+    const known = joined.get(key);
+    joined.set(key, known ? poolCounts(known, counts, join) : counts);
+  }
+  return [...joined.values()].sort((a, b) => compareText(a.file, b.file) || compareText(a.hash, b.hash));
+}
+
+export function countCoverage(state: State, shard: Shard, files: CountedSource[]): void {
+  const stored = files.map(({ source, ...counts }) => {
+    const hash = hashOf(source);
+    state.sources[hash] = source;
+    return { ...counts, hash };
+  });
+  shard.coverage = joinCounts([...shard.coverage, ...stored], add);
+}
+
+function isPresentText({ file, builtIn, hash }: StoredCounts): boolean {
+  if (!builtIn || !/^src\/driver\/[\w/-]+\.ts$/.test(file)) return false;
+  return attempt(() => hashOf(readFileSync(new URL(file, PACKAGE_ROOT), 'utf8').replaceAll('\r\n', '\n'))) === hash;
+}
+
+const linesRun = ({ lines }: StoredCounts): number => lines.reduce((sum, [, runs]) => sum + runs, 0);
+
+/** Of a file that has had several texts, only one is given: this mirrorlab's if it is built in, or else the most run. */
+export function campaignCoverage({ shards, sources }: State): { files: CountedSource[]; changed: string[] } {
+  const versions = new Map<string, StoredCounts[]>();
+  for (const counts of joinCounts(shards.flatMap(({ coverage }) => coverage), add)) {
+    const key = JSON.stringify([counts.file, counts.builtIn]);
+    versions.set(key, [...(versions.get(key) ?? []), counts]);
+  }
+  const all = [...versions.values()];
+  return {
+    files: all.map((texts) => {
+      const [best] = texts.sort((a, b) => +isPresentText(b) - +isPresentText(a) || linesRun(b) - linesRun(a));
+      return { ...best, source: sources[best.hash] ?? '' };
+    }),
+    changed: all.filter((texts) => texts.length > 1).map(([{ file }]) => file),
+  };
+}
