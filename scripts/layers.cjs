@@ -33,6 +33,7 @@ module.exports = {
     'options',
     'program',
     'user-driver',
+    'coverage',
     'lab',
     'replay',
     'runs',

@@ -86,6 +86,9 @@ export async function buildC(plan: CPlan): Promise<CImage & { hash: string; prob
   const kernels = compiled.slice(1).map(({ kernel }) => kernel);
   const foreign = units[0].probed?.foreign ?? [];
   const own = userFiles.filter((path) => !foreign.some((folder) => isInside(path, folder)));
-  const probes = probeTable(compiled.flatMap((unit) => unit.probes ?? []), own);
+  const probes = probeTable(
+    compiled.flatMap((unit) => unit.probes ?? []),
+    own,
+  );
   return { ...image, probes, hash: hash(plan.headers.release, ...kernels, ...withoutPaths(plan.cflags), ...named) };
 }

@@ -75,7 +75,12 @@ function survey(read: string[], unit: Unit, headers: KernelHeaders): { texts: Co
   };
 }
 
-function runCompiler({ file, text, flags }: Unit, { clang }: Compiler, output: string, more: string[] = []): Promise<ToolResult> {
+function runCompiler(
+  { file, text, flags }: Unit,
+  { clang }: Compiler,
+  output: string,
+  more: string[] = [],
+): Promise<ToolResult> {
   const command = [...clang, '-c', file, '-o', output, ...LIST_HEADERS, ...flags, ...more];
   return runTool(command, text === undefined ? {} : { [file]: text }, output);
 }
@@ -86,7 +91,9 @@ async function compileProbed(unit: Unit, compiler: Compiler): Promise<ToolResult
   const { index, foreign, flags } = unit.probed;
   const front = await runCompiler(unit, compiler, IR, AS_IR);
   if (!front.made) return front;
-  const own = [unit.file, ...listedHeaders(front.stdout)].filter((path) => !foreign.some((folder) => isInside(path, folder)));
+  const own = [unit.file, ...listedHeaders(front.stdout)].filter(
+    (path) => !foreign.some((folder) => isInside(path, folder)),
+  );
   const texts = new Map(own.map((path) => [path, attempt(() => readFileSync(path, 'latin1').split(/\r\n?|\n/))]));
   const { ir, ...probes } = markProbes(front.made.toString('latin1'), index, (path) => texts.get(path));
   const command = [...compiler.clang, '-c', IR, '-o', OBJECT, ...flags, NAMED];

@@ -28,7 +28,10 @@ export function probeTable(units: UnitProbes[], paths: string[]): ProbeTable {
   const files = paths.map((path): ProbedFile => {
     const source = (attempt(() => readFileSync(path, 'utf8')) ?? '').replace(/\r\n?/g, '\n');
     const compiled = new Set(units.flatMap((unit) => [...(unit.compiled.get(path) ?? [])]));
-    const lines = (path.endsWith('.c') ? unusedLines(source, compiled) : []).map((line): [number, number[]] => [line, []]);
+    const lines = (path.endsWith('.c') ? unusedLines(source, compiled) : []).map((line): [number, number[]] => [
+      line,
+      [],
+    ]);
     const branches = new Map<string, [number, number[]]>();
     for (const [{ file, line, branch }, number] of known.values()) {
       if (file !== path) continue;

@@ -17,7 +17,8 @@ export interface UnitProbes {
 }
 
 /** It touches nothing that the driver can see, so loads and stores are optimised across it. */
-const DECLARATION = 'declare void @ml_passes(i32, i32) nounwind willreturn nosync nofree nocallback memory(inaccessiblemem: readwrite)';
+const DECLARATION =
+  'declare void @ml_passes(i32, i32) nounwind willreturn nosync nofree nocallback memory(inaccessiblemem: readwrite)';
 
 /** The compiler's own bookkeeping. It carries the place where a scope ends, which may be in code that did not run. */
 const BOOKKEEPING = /^(\S+ = phi |unreachable|br |switch )|@llvm\.lifetime\.|%cleanup\.(dest|is)/;

@@ -132,6 +132,7 @@ export async function runBatch(lab: Lab, batch: Batch, onFinding: () => void): P
     deviceAccesses: meter.counters()[Path.deviceAccesses],
     findings: [...sightings.values()],
     lessons: storeLessons(lessons, batch.lessons ?? []),
+    coverage: await lab.takeCoverage(),
     ...failure,
   };
 }

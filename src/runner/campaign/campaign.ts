@@ -1,6 +1,7 @@
 // One shard of a campaign: which batches are still to run, and the counting of those that have.
 import { PATH_NAMES } from '../../shared/base/path-names.js';
 import { driversTested } from './coverage.js';
+import { countCoverage } from './driver-coverage.js';
 import { toExample } from './example.js';
 import { compareExamples, type Example, exampleOf, type Shard, SOAK_LIMITS, type State, type Tally } from './format.js';
 import type { LocalDriver } from './identity.js';
@@ -78,6 +79,7 @@ export class Campaign {
       if (result.paths[name] > 0)
         (shard.paths[name] ??= { count: 0, seconds: shard.stats.seconds }).count += result.paths[name];
     }
+    countCoverage(state, shard, result.coverage ?? []);
     for (const example of examples)
       if (this.tally(shard.findings, index, example.finding.title)) this.keepIfBetter(example);
     if (result.error !== undefined) this.tally(shard.errors, index, result.error, result.stack);

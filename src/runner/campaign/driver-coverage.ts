@@ -38,7 +38,10 @@ const linesRun = ({ lines }: StoredCounts): number => lines.reduce((sum, [, runs
 /** Of a file that has had several texts, only one is given: this mirrorlab's if it is built in, or else the most run. */
 export function campaignCoverage({ shards, sources }: State): { files: CountedSource[]; changed: string[] } {
   const versions = new Map<string, StoredCounts[]>();
-  for (const counts of joinCounts(shards.flatMap(({ coverage }) => coverage), add)) {
+  for (const counts of joinCounts(
+    shards.flatMap(({ coverage }) => coverage),
+    add,
+  )) {
     const key = JSON.stringify([counts.file, counts.builtIn]);
     versions.set(key, [...(versions.get(key) ?? []), counts]);
   }

@@ -1,8 +1,10 @@
 // Reads a soak folder. That needs no lock, as soak.json is only ever replaced whole.
 import { existsSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
+import type { CountedSource } from '../coverage/counts.js';
 import { fileProblem, InputError } from '../io/errors.js';
 import { parseJson } from '../io/json.js';
+import { campaignCoverage } from './driver-coverage.js';
 import {
   describeMismatch,
   exampleOf,
@@ -69,4 +71,10 @@ export function readState(dir: string): State {
 /** The whole campaign so far, as `soak --json` prints it. Throws an InputError if the folder cannot be used. */
 export function readSoak(dir: string): SoakReport {
   return summarise(readState(dir), dir);
+}
+
+/** With the text and the counts of each of its drivers' files. */
+export function readSoakWithSources(dir: string): { report: SoakReport; files: CountedSource[] } {
+  const state = readState(dir);
+  return { report: summarise(state, dir), files: campaignCoverage(state).files };
 }

@@ -133,6 +133,15 @@ const tallySchema = z.object({
   first: z.object({ seconds, seed: count, command: text, stack: z.array(text).optional() }),
 });
 
+export const countsSchema = z.object({
+  file: text,
+  builtIn: z.boolean().optional(),
+  lines: z.array(z.tuple([count.min(1), count])).min(1),
+  branches: z.array(z.tuple([count.min(1), z.array(count)])),
+});
+
+const hash = text.regex(/^[\da-f]{16}$/);
+
 const shardSchema = z.object({
   plan: planSchema,
   /** Every batch below `next` is counted, and so are those in `ahead`. */
@@ -149,6 +158,8 @@ const shardSchema = z.object({
   loaded: text.optional(),
   /** The drivers of which a batch gave a verdict. Version 1 did not keep this. */
   tested: z.array(text).optional(),
+  /** The runs through each of its drivers' files. `hash` is that of the file's text. */
+  coverage: z.array(countsSchema.extend({ hash })).default(() => []),
 });
 
 /** The best case that the folder has of one title in one driver. */
@@ -165,6 +176,8 @@ export const stateSchema = z.object({
   shards: z.array(shardSchema),
   examples: z.array(exampleSchema),
   lockOrders: z.array(z.object({ scope: text, driver: text, lessons: lessonsSchema })).default(() => []),
+  /** The texts that the shards' coverage is of, by their hashes. */
+  sources: z.record(hash, text).default(() => ({})),
 });
 
 export type Machine = z.infer<typeof machineSchema>;
@@ -172,11 +185,12 @@ export type StoredLesson = z.infer<typeof lessonsSchema>[number];
 export type Plan = z.infer<typeof planSchema>;
 export type Tally = z.infer<typeof tallySchema>;
 export type Shard = z.infer<typeof shardSchema>;
+export type StoredCounts = Shard['coverage'][number];
 export type Example = z.infer<typeof exampleSchema>;
 export type State = z.infer<typeof stateSchema>;
 
 export function emptyState(): State {
-  return { format: SOAK_FORMAT, version: SOAK_VERSION, shards: [], examples: [], lockOrders: [] };
+  return { format: SOAK_FORMAT, version: SOAK_VERSION, shards: [], examples: [], lockOrders: [], sources: {} };
 }
 
 export function emptyStats(): Shard['stats'] {
@@ -185,7 +199,18 @@ export function emptyStats(): Shard['stats'] {
 
 export function emptyShard(plan: Plan): Shard {
   const batches = { stress: 0, hunt: 0 };
-  return { plan, next: 0, ahead: [], batches, stats: emptyStats(), paths: {}, findings: [], errors: [], unlisted: 0 };
+  return {
+    plan,
+    next: 0,
+    ahead: [],
+    batches,
+    stats: emptyStats(),
+    paths: {},
+    findings: [],
+    errors: [],
+    unlisted: 0,
+    coverage: [],
+  };
 }
 
 /** An order that is the same on every machine, whatever its locale. */

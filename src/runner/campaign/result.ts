@@ -1,6 +1,6 @@
 // What a batch gives. It is plain JSON, since it comes from another process or another machine.
 import { z } from 'zod';
-import { count, findingSchema, lessonsSchema, machineSchema, runSchema, statsSchema } from './format.js';
+import { count, countsSchema, findingSchema, lessonsSchema, machineSchema, runSchema, statsSchema } from './format.js';
 
 const replaySchema = z.object({
   finding: findingSchema.pick({ kind: true, title: true }),
@@ -21,6 +21,7 @@ export const resultSchema = z.object({
   findings: z.array(z.object({ finding: findingSchema, replay: replaySchema.optional() })),
   /** The lock orders that it adds to those that it was told. */
   lessons: lessonsSchema.optional(),
+  coverage: z.array(countsSchema.extend({ source: z.string() })).optional(),
   /** Why the batch ended without a verdict. */
   error: z.string().optional(),
   stack: z.array(z.string()).optional(),

@@ -3,8 +3,10 @@ import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Finding } from '../../shared/base/finding.js';
 import { PATH_NAMES } from '../../shared/base/path-names.js';
+import { coverageOf } from '../coverage/counts.js';
 import type { Report, Stats } from '../lab/meter.js';
 import { driversIn, gapsOf, versionsOf } from './coverage.js';
+import { campaignCoverage } from './driver-coverage.js';
 import {
   compareExamples,
   compareText,
@@ -120,12 +122,14 @@ export function summarise(state: State, dir: string): SoakReport {
     .filter((list) => list.length > 0)
     .map((list) => campaignSeconds(shards, Math.min(...list.map(({ seconds }) => seconds))));
   const findingTimes = findings.map(({ firstSeconds }) => firstSeconds);
+  const { files, changed } = campaignCoverage(state);
   return {
     ok: findings.length === 0 && errors.length === 0 && untested.length === 0,
     ...(untested.length > 0 && { untested }),
     warnings: [...versionsOf(shards.map(({ plan }) => plan))]
       .filter(([, hashes]) => hashes.size > 1)
-      .map(([name, { size }]) => `The counts and findings of ${name} are those of ${size} versions of it together.`),
+      .map(([name, { size }]) => `The counts and findings of ${name} are those of ${size} versions of it together.`)
+      .concat(changed.map((file) => `${file} has had several texts, and its coverage is that of one alone.`)),
     seed: shards[0].plan.seed,
     driver: drivers.join(', '),
     drivers,
@@ -134,6 +138,7 @@ export function summarise(state: State, dir: string): SoakReport {
     unlisted: sum(shards.map(({ unlisted }) => unlisted)),
     stats,
     paths: Object.fromEntries(PATH_NAMES.map((name, i) => [name, sum(visits[i].map(({ count }) => count))])),
+    ...(files.length > 0 && { coverage: coverageOf(files) }),
     batches: sum(shards.map(batchesOf)),
     shards: shards.map((shard) => ({
       shard: shard.plan.shard.join('/'),

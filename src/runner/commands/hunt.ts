@@ -6,7 +6,16 @@ import { splitFeatures } from '../options/features.js';
 import { formatFinding } from '../output/finding.js';
 import { pathLines, rate, verdictLine } from '../output/summary.js';
 import { hunt, type HuntOptions, type HuntReport } from '../runs/hunt.js';
-import { collect, type CommonFlags, conclude, integer, toOptions, withExamples, withMachine } from './kit.js';
+import {
+  collect,
+  type CommonFlags,
+  conclude,
+  coverageOption,
+  integer,
+  toOptions,
+  withExamples,
+  withMachine,
+} from './kit.js';
 
 function skipLines({ skipped = [] }: HuntReport): string[] {
   return skipped.map(({ title, times }) =>
@@ -49,6 +58,7 @@ export function register(cli: Command): void {
     .option('--keep-going', 'go on after a finding, for others')
     .option('--skip <title>', 'pass over findings with this title; repeat it for several', collect)
     .option('--out <dir>', 'the folder for replay files (default: mirrorlab-out)')
+    .addOption(coverageOption())
     .action(async (file: string | undefined, flags: CommonFlags & HuntOptions) => {
       const report = await hunt({ ...toOptions(flags), file, onProgress: showSchedules });
       conclude(report, flags.json, () => summarise(report));

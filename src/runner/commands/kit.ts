@@ -29,6 +29,10 @@ export function withJson(command: Command): Command {
   return command.option('--json', 'print the result as JSON');
 }
 
+export function coverageOption(): Option {
+  return new Option('--coverage <file>', "write the coverage of the driver's lines and branches, as lcov");
+}
+
 export function collect(value: string, earlier: string[] = []): string[] {
   return [...earlier, value];
 }

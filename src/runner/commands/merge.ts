@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { withExamples, withJson } from './kit.js';
+import { coverageOption, withExamples, withJson } from './kit.js';
 import { concludeSoak } from './soak-kit.js';
 
 export function register(cli: Command): void {
@@ -8,9 +8,10 @@ export function register(cli: Command): void {
     .description('join soak folders; merging one twice changes nothing')
     .argument('<dir...>', 'the folders to read')
     .requiredOption('--dir <out>', 'the folder to add them to')
-    .action(async (sources: string[], flags: { dir: string; json?: boolean }) => {
+    .addOption(coverageOption())
+    .action(async (sources: string[], flags: { dir: string; json?: boolean; coverage?: string }) => {
       const { merge } = await import('../soak/merge.js');
-      concludeSoak(await merge(sources, flags.dir), flags.json);
+      concludeSoak(await merge(sources, flags.dir, flags), flags.json);
     });
   withExamples(withJson(command), 'merge shard-* --dir all');
 }

@@ -26,11 +26,12 @@ function refuseReplayFlags(path: string, flags: ReportFlags): void {
 // The pages of soaks and studies are loaded when needed, as their libraries take longer to load than a replay to run.
 async function soakPageOf(dir: string, flags: ReportFlags): Promise<string> {
   refuseReplayFlags(dir, flags);
-  const [{ readSoak }, { soakPage }] = await Promise.all([
+  const [{ readSoakWithSources }, { soakPage }] = await Promise.all([
     import('../campaign/folder.js'),
     import('../html/soak-page.js'),
   ]);
-  return soakPage(readSoak(dir), dir);
+  const { report, files } = readSoakWithSources(dir);
+  return soakPage(report, dir, files);
 }
 
 async function filePageOf(path: string, flags: ReportFlags): Promise<string> {

@@ -3,7 +3,16 @@ import { progressLine } from '../campaign/output.js';
 import { showProgress } from '../io/progress.js';
 import { unlessUntested } from '../lab/untested.js';
 import type { SoakOptions } from '../soak/soak.js';
-import { collect, type CommonFlags, integer, interruptSignal, toOptions, withExamples, withMachine } from './kit.js';
+import {
+  collect,
+  type CommonFlags,
+  coverageOption,
+  integer,
+  interruptSignal,
+  toOptions,
+  withExamples,
+  withMachine,
+} from './kit.js';
 import { concludeSoak, onNotice, withoutPasswords } from './soak-kit.js';
 
 type Flags = Omit<CommonFlags, 'driver'> & SoakOptions & { driver?: string[] };
@@ -30,6 +39,7 @@ export function register(cli: Command): void {
     .option('--shard <i/n>', 'use only the seeds of shard I, from 1 to N')
     .option('--queue <url>', 'hand the batches to workers, through the Redis at this URL')
     .option('--cpus <n>', 'CPU actors in stress (default: 1 to 3, by batch)', integer)
+    .addOption(coverageOption())
     .action(action);
   for (const option of withMachine(withoutPasswords(command)).options) {
     if (option.long === '--driver') option.argParser(collect).description += '; repeat it for several';

@@ -6,7 +6,7 @@ import { splitFeatures } from '../options/features.js';
 import { formatFinding } from '../output/finding.js';
 import { eventCounts, lockLines, pathLines, rate, verdictLine } from '../output/summary.js';
 import { stress, type StressOptions, type StressReport } from '../runs/stress.js';
-import { type CommonFlags, conclude, integer, toOptions, withExamples, withMachine } from './kit.js';
+import { type CommonFlags, conclude, coverageOption, integer, toOptions, withExamples, withMachine } from './kit.js';
 
 function summarise(report: StressReport, allLocks: boolean): string[] {
   const { driver, seed, stats, rounds, findings, locks } = report;
@@ -43,6 +43,7 @@ export function register(cli: Command): void {
     )
     .option('--lock-stats', 'list every lock class, with hold times')
     .option('--out <dir>', 'the folder for a replay file (default: mirrorlab-out)')
+    .addOption(coverageOption())
     .action(async (flags: CommonFlags & StressOptions) => {
       const report = await stress({ ...toOptions(flags), onProgress });
       conclude(report, flags.json, () => summarise(report, flags.lockStats ?? false));

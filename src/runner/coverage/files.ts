@@ -14,7 +14,10 @@ export interface OwnFile extends ProbedFile {
 type BuiltProbes = Partial<Record<string, (ProbeMap & { file: string; first: number })[]>>;
 
 function counted({ lines, branches }: ProbeMap, first: number): ProbeMap {
-  const moved = ([line, probes]: [number, number[]]): [number, number[]] => [line, probes.map((probe) => first + probe)];
+  const moved = ([line, probes]: [number, number[]]): [number, number[]] => [
+    line,
+    probes.map((probe) => first + probe),
+  ];
   return { lines: lines.map(moved), branches: branches.map(moved) };
 }
 
@@ -31,6 +34,10 @@ export function builtInFiles({ url, exportName }: DriverSource): OwnFile[] {
 export function usersFiles(modules: (UserModule & { source: string })[]): OwnFile[] {
   const home = packageOf(fileURLToPath(modules[0].url));
   return modules
-    .map(({ url, source, probes, firstProbe }) => ({ path: fileURLToPath(url), source, ...counted(probes, firstProbe) }))
+    .map(({ url, source, probes, firstProbe }) => ({
+      path: fileURLToPath(url),
+      source,
+      ...counted(probes, firstProbe),
+    }))
     .filter(({ path, lines }) => lines.length > 0 && packageOf(path) === home);
 }

@@ -70,5 +70,11 @@ export function checkCoverageFile(path: string | undefined): void {
 export function writeCoverageFile(path: string | undefined, files: FileCounts[]): void {
   if (path === undefined) return;
   checkCoverageFile(path);
-  writeOutput(path, files.flatMap(record).map((line) => `${line}\n`).join(''));
+  writeOutput(
+    path,
+    files
+      .flatMap(record)
+      .map((line) => `${line}\n`)
+      .join(''),
+  );
 }

@@ -10,12 +10,15 @@ function listing(counts: CountedSource): Markup {
   const { file, lines, branches, missedLines, missedBranches } = coverageOfFile(counts);
   const runs = new Map(counts.lines);
   const partly = new Set(missedBranches);
-  const rows = counts.source.replace(/\n$/, '').split('\n').map((text, index) => {
-    const count = runs.get(index + 1);
-    const state = count === 0 ? 'missed' : partly.has(index + 1) ? 'partly' : count ? 'ran' : '';
-    const note = count === 0 ? 'never' : `${state === 'partly' ? '½ ' : ''}${count ? number(count) : ''}`;
-    return markup`<tr class="${state}"><td>${index + 1}</td><td>${note}</td><td>${text.slice(0, MAX_COLUMNS)}</td></tr>\n`;
-  });
+  const rows = counts.source
+    .replace(/\n$/, '')
+    .split('\n')
+    .map((text, index) => {
+      const count = runs.get(index + 1);
+      const state = count === 0 ? 'missed' : partly.has(index + 1) ? 'partly' : count ? 'ran' : '';
+      const note = count === 0 ? 'never' : `${state === 'partly' ? '½ ' : ''}${count ? number(count) : ''}`;
+      return markup`<tr class="${state}"><td>${index + 1}</td><td>${note}</td><td>${text.slice(0, MAX_COLUMNS)}</td></tr>\n`;
+    });
   return markup`<details class="listing"${missedLines.length > 0 && markup` open`}>
 <summary>${file}: ${shareText(lines)} of lines, ${shareText(branches)} of branches</summary>
 <div><table>${rows}</table></div></details>`;

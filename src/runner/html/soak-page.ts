@@ -2,7 +2,9 @@
 import { scaleLinear } from 'd3-scale';
 import { curveStepAfter, line } from 'd3-shape';
 import type { Occurrences, SoakReport } from '../campaign/folder.js';
+import type { CountedSource } from '../coverage/counts.js';
 import { number, plural } from '../io/text.js';
+import { coveragePart } from './coverage-part.js';
 import { findingCard } from './finding-parts.js';
 import { dataTable, type Markup, markup, notice, page } from './markup.js';
 
@@ -43,7 +45,7 @@ function occurrences({ count, drivers, firstSeconds, firstSeed, command }: Occur
 with seed ${firstSeed}: <code>${command}</code></p>`;
 }
 
-export function soakPage(report: SoakReport, dir: string): string {
+export function soakPage(report: SoakReport, dir: string, files: CountedSource[] = []): string {
   const { findings, errors, unlisted, stats, batches, shards, driver, lastLearnedSeconds } = report;
   const paths = Object.entries(report.paths);
   const missed = paths.filter(([, count]) => count === 0).map(([name]) => name);
@@ -75,6 +77,8 @@ ${progressChart(report, 'findings', `Findings: ${findings.length}`, findings.len
 ${dataTable([['path', 'times'], ...reached.map(([name, count]) => [name, number(count)])], 'figures')}</details>
 <h2>Shards</h2>
 ${dataTable([['shard', 'seed', 'batches', 'time'], ...shardRows], 'figures')}
+<h2>The driver's code</h2>
+${coveragePart(files)}
 </main>`;
   return page(title, body);
 }

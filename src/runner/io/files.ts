@@ -30,8 +30,8 @@ export function statOf(path: string): Stats | undefined {
   }
 }
 
-export function writeOutput(out: string, text: string, input: string): void {
-  const [existing, source] = [statOf(out), statOf(input)];
+export function writeOutput(out: string, text: string, input?: string): void {
+  const [existing, source] = [statOf(out), input === undefined ? undefined : statOf(input)];
   if (!existing) return writeWhole(out, text);
   if (existing.isDirectory()) throw new InputError(`${out}: this is a folder; --out needs the name of a file`);
   if (existing.isFile()) {
@@ -48,11 +48,12 @@ export function writeOutput(out: string, text: string, input: string): void {
 }
 
 /** So that a long search does not end with nowhere to put its finding. Creates nothing. */
-export function assertWritable(folder: string | undefined): void {
+export function assertWritable(folder: string | undefined, flag: string = '--out'): void {
   if (folder === undefined) return;
   let existing = resolve(folder);
   while (!existsSync(existing)) existing = dirname(existing);
-  if (!statSync(existing).isDirectory()) throw new InputError(`${folder}: ${existing} is a file; --out needs a folder`);
+  if (!statSync(existing).isDirectory())
+    throw new InputError(`${folder}: ${existing} is a file; ${flag} needs a folder`);
   try {
     accessSync(existing, constants.W_OK);
   } catch (cause) {

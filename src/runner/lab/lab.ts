@@ -7,6 +7,8 @@ import type { LinuxVersion } from '../../shared/base/linux.js';
 import type { Printed } from '../../shared/base/printed.js';
 import type { Jobs } from '../../workers/jobs/index.js';
 import { BAD_DRIVER, type DriverSource, type PoolData, type Task } from '../../workers/loader/protocol.js';
+import { type CountedSource, ProbeReader } from '../coverage/counts.js';
+import { builtInFiles, type OwnFile, usersFiles } from '../coverage/files.js';
 import { DriverRefused } from '../io/errors.js';
 import { readableFinding, readableSite } from '../io/sites.js';
 import { assertCOptionsUsed, type CInputs, cInputsOf, type COptions } from '../options/c-options.js';
@@ -53,6 +55,8 @@ export class Lab {
   private readonly interrupt = (): void => void Atomics.store(this.i32, Control.interrupted, 1);
   /** Slot 0 is the leading thread's. */
   private slots = 1;
+  private ownFiles: (() => OwnFile[]) | undefined;
+  private probes: ProbeReader | undefined;
   closed = false;
   private checked = false;
   private failure: unknown;
@@ -94,6 +98,12 @@ export class Lab {
   /** Totals since the lab opened, in the order of COUNTER_NAMES. May be read while a job runs. */
   counters(): number[] {
     return sumCounters(this.i32, new Float64Array(this.arena));
+  }
+
+  /** The runs through the driver's own code since the last call. The lab may be closed. */
+  async takeCoverage(): Promise<CountedSource[]> {
+    await this.pool;
+    return (this.probes ??= new ProbeReader(this.i32, this.ownFiles?.() ?? [])).take();
   }
 
   /** What the driver printed in the last run, if that was traced. */
@@ -148,12 +158,15 @@ export class Lab {
   }
 
   private async openPool(driver: DriverSource): Promise<Piscina> {
+    const modules = driver.foreign ? (await import('../user-driver/modules.js')).readModules(driver.url) : undefined;
+    const c = await this.built;
+    this.ownFiles = () => c?.files ?? (modules ? usersFiles(modules) : builtInFiles(driver));
     const workerData: PoolData = {
       mirrorlabArena: this.arena,
       id: this.id,
       driver,
-      modules: driver.foreign ? (await import('../user-driver/modules.js')).readModules(driver.url) : undefined,
-      c: (await this.built)?.shared,
+      modules,
+      c: c?.shared,
       scenarios: this.options.scenarios,
     };
     const pool = new Piscina({

@@ -1,6 +1,7 @@
 // The result that every command gives. Its keys are a released interface.
 import type { Finding } from '../../shared/base/finding.js';
 import { COUNTER_NAMES, Path, PATH_NAMES } from '../../shared/base/path-names.js';
+import type { Coverage } from '../coverage/counts.js';
 import type { Lab } from './lab.js';
 
 export interface Stats {
@@ -24,6 +25,8 @@ export interface Report {
   stats: Stats;
   /** How often each path of the simulator was reached; 0 for those that never were. */
   paths: Record<string, number>;
+  /** What of the driver's own code has run. Given by hunt, stress and soak. */
+  coverage?: Coverage;
 }
 
 /** Measures what a lab does from now on. */

@@ -2,6 +2,7 @@ import type { LockStatistics } from '../../shared/lockdep/lock-stats.js';
 import { number, plural, table } from '../io/text.js';
 import type { Report, Stats } from '../lab/meter.js';
 import type { Mismatch } from '../runs/run.js';
+import { coverageLines } from './coverage.js';
 
 const CONTENDED_LOCKS = 5;
 const MAX_RESULT = 300;
@@ -19,13 +20,15 @@ export function eventCounts({ lockDrops, seqRetries, secondPasses, uffdFaults }:
   ].join(', ');
 }
 
-export function pathLines({ paths }: Report): string[] {
+/** What was reached of the machine and, where nothing was found, of the driver. */
+export function pathLines({ paths, coverage, findings }: Report): string[] {
   const counts = Object.values(paths);
   return [
     `Reached ${counts.filter(Boolean).length} of the machine's ${counts.length} paths, not all of which every driver can reach; --json lists them.`,
     ...(paths.deviceFault === 0 && !paths.jobRun
       ? ["No device access faulted, so the driver's fault callback never ran."]
       : []),
+    ...(coverage && findings.length === 0 ? coverageLines(coverage) : []),
   ];
 }
 

@@ -1,9 +1,11 @@
 import type { Finding } from '../../shared/base/finding.js';
 import type { Lesson } from '../../workers/program/lessons.js';
+import type { CoverageOptions } from '../coverage/lcov.js';
 import { InputError } from '../io/errors.js';
 import { assertWritable } from '../io/files.js';
 import { checkInteger, LIMITS } from '../io/limits.js';
-import { hangFinding, type Lab, withLab } from '../lab/lab.js';
+import { withCoveredLab } from '../lab/covered.js';
+import { hangFinding, type Lab } from '../lab/lab.js';
 import { Meter, type Report, type Stats, watching } from '../lab/meter.js';
 import { noAccess, noneServed, programsLeft, unlessUntested } from '../lab/untested.js';
 import { featuresOf } from '../options/features.js';
@@ -12,7 +14,7 @@ import { machineFor } from '../program/machine.js';
 import { bare, readPrograms } from '../program/parse.js';
 import { saveCatch } from '../replay/save.js';
 
-export interface HuntOptions extends CommonOptions {
+export interface HuntOptions extends CommonOptions, CoverageOptions {
   /** A .hmm file to explore, in place of generated programs. */
   file?: string;
   /** Such as "30s"; a number is seconds. The default is 10 s, or no limit if `schedules` is given. */
@@ -117,5 +119,5 @@ export async function huntIn(lab: Lab, options: HuntOptions = {}): Promise<HuntR
 
 /** Searches for a finding under controlled schedules, shrinks it, and writes a replay file. */
 export function hunt(options: HuntOptions = {}): Promise<HuntReport> {
-  return withLab({ ...options, threads: USUAL_THREADS }, (lab) => huntIn(lab, options));
+  return withCoveredLab({ ...options, threads: USUAL_THREADS }, (lab) => huntIn(lab, options));
 }

@@ -2,10 +2,12 @@ import type { Finding } from '../../shared/base/finding.js';
 import { DEFAULT_SETTINGS } from '../../shared/base/settings.js';
 import type { LockStatistics } from '../../shared/lockdep/lock-stats.js';
 import { classesOf, findingOfCycle } from '../../workers/program/lessons.js';
+import type { CoverageOptions } from '../coverage/lcov.js';
 import { assertWritable } from '../io/files.js';
 import { checkInteger, LIMITS } from '../io/limits.js';
 import { readableFinding } from '../io/sites.js';
-import { hangFinding, type Lab, withLab } from '../lab/lab.js';
+import { withCoveredLab } from '../lab/covered.js';
+import { hangFinding, type Lab } from '../lab/lab.js';
 import { Meter, type Report, type Stats, watching } from '../lab/meter.js';
 import { noAccess, unlessUntested } from '../lab/untested.js';
 import { featuresOf } from '../options/features.js';
@@ -19,7 +21,7 @@ import {
 } from '../options/options.js';
 import { saveCatch } from '../replay/save.js';
 
-export interface StressOptions extends CommonOptions {
+export interface StressOptions extends CommonOptions, CoverageOptions {
   /** Such as "30s"; a number is seconds. The default is 10 s. */
   duration?: string | number;
   cpus?: number;
@@ -98,5 +100,5 @@ export async function stressIn(lab: Lab, options: StressOptions = {}): Promise<S
 export async function stress(options: StressOptions = {}): Promise<StressReport> {
   const threads =
     1 + Math.min(options.cpus ?? DEFAULT_CPUS, LIMITS.cpus) + (givenSettings(options).gpus ?? DEFAULT_SETTINGS.gpus);
-  return withLab({ ...options, threads }, (lab) => stressIn(lab, options));
+  return withCoveredLab({ ...options, threads }, (lab) => stressIn(lab, options));
 }

@@ -3,6 +3,7 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { driversTested, versionsOf } from '../campaign/coverage.js';
+import { campaignCoverage, joinCounts } from '../campaign/driver-coverage.js';
 import { toExample } from '../campaign/example.js';
 import { readState, readStateIfAny } from '../campaign/folder.js';
 import {
@@ -21,6 +22,7 @@ import { joinLessons, splitCycles } from '../campaign/lock-orders.js';
 import { idOfPlan } from '../campaign/plan.js';
 import { Store } from '../campaign/store.js';
 import { type SoakReport, summarise } from '../campaign/summary.js';
+import { checkCoverageFile, type CoverageOptions, writeCoverageFile } from '../coverage/lcov.js';
 import { fileProblem, InputError } from '../io/errors.js';
 import { linuxOf } from '../options/options.js';
 
@@ -71,6 +73,7 @@ function joinShards(a: Shard, b: Shard): Shard {
     unlisted: Math.max(a.unlisted, b.unlisted),
     loaded: [a.loaded, b.loaded].sort()[0],
     tested: [...new Set([...driversTested(a), ...driversTested(b)])].sort(),
+    coverage: joinCounts([...a.coverage, ...b.coverage], Math.max),
   };
 }
 
@@ -153,13 +156,19 @@ function addCycles(store: Store): void {
 }
 
 /** Adds the sources to whatever `dir` holds. They may be live, and are not changed. */
-export async function merge(sources: string[], dir: string): Promise<SoakReport> {
+export async function merge(sources: string[], dir: string, { coverage }: CoverageOptions = {}): Promise<SoakReport> {
+  checkCoverageFile(coverage);
   const replays = new Map<string, string>();
   const states = sources.map((source) => readSource(source, replays));
   const folders = sources.map((source, i): [string, State] => [source, states[i]]);
   const target: [string, State | undefined] = [dir, readStateIfAny(dir)];
   assertOneKernel([target, ...folders]);
   assertOneVersion([target, ...folders]);
+  const isCounted = (state?: State): boolean => state?.shards.some((shard) => shard.coverage.length > 0) ?? false;
+  if (coverage !== undefined && ![target[1], ...states].some(isCounted))
+    throw new InputError(
+      "no batch in these folders has counted its driver's lines, so --coverage has nothing to write",
+    );
   const store = await Store.open(dir);
   try {
     const { state } = store;
@@ -174,9 +183,12 @@ export async function merge(sources: string[], dir: string): Promise<SoakReport>
       ({ scope }) => scope,
       (a, b) => ({ ...(a.driver <= b.driver ? a : b), lessons: joinLessons([...a.lessons, ...b.lessons]) }),
     );
+    const texts = all.flatMap((each) => Object.entries(each.sources));
+    state.sources = Object.fromEntries(texts.sort(([a], [b]) => compareText(a, b)));
     addCycles(store);
     for (const [file, text] of replays) store.newReplays.set(file, text);
     store.commit();
+    writeCoverageFile(coverage, campaignCoverage(state).files);
     return summarise(state, dir);
   } finally {
     store.close();

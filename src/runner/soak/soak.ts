@@ -1,6 +1,7 @@
 // A call of soak: checks everything before it changes anything, then runs batches until its time is up.
 import { addressLimit } from '../../shared/base/address-limit.js';
 import { Campaign } from '../campaign/campaign.js';
+import { campaignCoverage } from '../campaign/driver-coverage.js';
 import { Executor } from '../campaign/executor.js';
 import { readStateIfAny } from '../campaign/folder.js';
 import { emptyShard, hashOf, type Plan, type Shard, SOAK_LIMITS, type State } from '../campaign/format.js';
@@ -8,6 +9,7 @@ import { formerHash, identifyAll, identifyAny, type LocalDriver } from '../campa
 import { flagsOfPlan, machineFlags, SHORTEST_MS } from '../campaign/plan.js';
 import { Store } from '../campaign/store.js';
 import { type SoakReport, summarise } from '../campaign/summary.js';
+import { checkCoverageFile, type CoverageOptions, writeCoverageFile } from '../coverage/lcov.js';
 import { InputError } from '../io/errors.js';
 import { checkInteger, LIMITS } from '../io/limits.js';
 import { quote } from '../io/suggest.js';
@@ -18,7 +20,7 @@ import { type CommonOptions, durationOf, givenSettings, linuxOf, seedOf } from '
 import { connect, type Connection } from '../queue/connection.js';
 import { dispatch } from '../queue/dispatch.js';
 
-export interface SoakOptions extends Omit<CommonOptions, 'driver'> {
+export interface SoakOptions extends Omit<CommonOptions, 'driver'>, CoverageOptions {
   dir: string;
   drivers?: string[];
   /** The time of this call. */
@@ -138,6 +140,7 @@ async function runHere(campaign: Campaign, executor: Executor, end: number): Pro
 export async function soak(options: SoakOptions): Promise<{ report: SoakReport; ran: number }> {
   const { dir, signal, onProgress, onNotice = () => undefined } = options;
   const duration = durationOf(options.duration ?? DEFAULT_DURATION);
+  checkCoverageFile(options.coverage);
   const drivers = await driversOf(options);
   const wish = wishOf(options, drivers);
   findShard(readStateIfAny(dir), wish, dir);
@@ -164,6 +167,7 @@ export async function soak(options: SoakOptions): Promise<{ report: SoakReport; 
     campaign.commit();
     const end = performance.now() + duration;
     await (connection ? dispatch(campaign, connection, { end, signal, onNotice }) : runHere(campaign, executor, end));
+    writeCoverageFile(options.coverage, campaignCoverage(state).files);
     const report = summarise(state, dir);
     return { report, ran: report.batches - before };
   } finally {

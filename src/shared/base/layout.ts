@@ -42,11 +42,12 @@ export const enum Region {
   tables = heap + 64 * Size.mega,
   frames = tables + 160 * Size.mega,
   bodies = frames + Limit.frames * 32,
-  /** For each of the driver's probes: how many runs have passed it, and which did last. */
+  /** For each of the driver's probes: how many runs have passed it, which did last, and whether loading did. */
   probeRuns = bodies + Limit.bodies * 1024,
   probeStamps = probeRuns + Limit.probes,
+  probeLoads = probeStamps + Limit.probes,
   /** The probes that this run has passed, and how many they are. */
-  probeList = probeStamps + Limit.probes,
+  probeList = probeLoads + Limit.probes,
   probeCount = probeList + Limit.probes,
   end = probeCount + 1024,
 }

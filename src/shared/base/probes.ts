@@ -27,3 +27,7 @@ export interface ProbedFile extends ProbeMap {
 export function runsThrough(i32: Int32Array, probe: number): number {
   return i32[Region.probeRuns + probe] >>> 0;
 }
+
+export function ranWhileLoading(i32: Int32Array, probe: number): boolean {
+  return i32[Region.probeLoads + probe] !== 0;
+}

@@ -6,7 +6,7 @@ import { Control, Region } from '../base/layout.js';
 
 function firstPass(probe: number, stamp: number): void {
   // A thread may load in the middle of a run, and what it does then is no part of that.
-  if (isLoading()) i32[Region.probeRuns + probe] ||= 1;
+  if (isLoading()) i32[Region.probeLoads + probe] = 1;
   else if (Atomics.exchange(i32, Region.probeStamps + probe, stamp) !== stamp) {
     i32[Region.probeRuns + probe]++;
     i32[Region.probeList + Atomics.add(i32, Region.probeCount, 1)] = probe;
