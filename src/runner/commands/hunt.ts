@@ -4,7 +4,7 @@ import { plural } from '../io/text.js';
 import type { Stats } from '../lab/meter.js';
 import { splitFeatures } from '../options/features.js';
 import { formatFinding } from '../output/finding.js';
-import { pathLines, rate, verdictLine } from '../output/summary.js';
+import { pathLines, rate, skipLines, verdictLine } from '../output/summary.js';
 import { hunt, type HuntOptions, type HuntReport } from '../runs/hunt.js';
 import {
   collect,
@@ -16,14 +16,6 @@ import {
   withExamples,
   withMachine,
 } from './kit.js';
-
-function skipLines({ skipped = [] }: HuntReport): string[] {
-  return skipped.map(({ title, times }) =>
-    times > 0
-      ? `Passed over "${title}" ${plural(times, 'time')}.`
-      : `"${title}" was to be passed over, but never came.`,
-  );
-}
 
 function summarise(report: HuntReport): string[] {
   const { driver, seed, stats, findings, firstFinding } = report;

@@ -57,3 +57,12 @@ export function verdictLine({ findings, untested }: Report): string {
   if (findings.length === 0 && untested) return 'No verdict.';
   return findings.length === 0 ? 'No findings.' : `${plural(findings.length, 'finding')}.`;
 }
+
+export function skipLines(
+  { skipped = [] }: { skipped?: { title: string; times: number }[] },
+  spelt: (times: number) => string = (times) => plural(times, 'time'),
+): string[] {
+  return skipped.map(({ title, times }) =>
+    times > 0 ? `Passed over "${title}" ${spelt(times)}.` : `"${title}" was to be passed over, but never came.`,
+  );
+}

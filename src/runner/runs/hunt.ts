@@ -10,6 +10,7 @@ import { Meter, type Report, type Stats, watching } from '../lab/meter.js';
 import { noAccess, noneServed, programsLeft, unlessUntested } from '../lab/untested.js';
 import { featuresOf } from '../options/features.js';
 import { type CommonOptions, CONTROLLED_LATENCIES, durationOf, seedOf, strategyOf } from '../options/options.js';
+import { titlesOf } from '../options/skip.js';
 import { machineFor } from '../program/machine.js';
 import { bare, readPrograms } from '../program/parse.js';
 import { saveCatch } from '../replay/save.js';
@@ -43,14 +44,6 @@ export interface HuntReport extends Report {
 /** Generated programs have up to three threads. */
 const USUAL_THREADS = 3;
 const ALL_SKIPPED = 'every schedule that used the driver ended in a finding that --skip passes over';
-
-function titlesOf(skip: unknown = []): string[] {
-  if (!Array.isArray(skip) || !skip.every((title) => typeof title === 'string' && title.trim() !== ''))
-    throw new InputError(
-      '--skip needs the title of a finding, as a hunt prints it; the option `skip` is a list of them',
-    );
-  return [...new Set(skip as string[])];
-}
 
 export async function huntIn(lab: Lab, options: HuntOptions = {}): Promise<HuntReport> {
   const features = featuresOf(options.features);

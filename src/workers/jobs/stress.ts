@@ -39,6 +39,8 @@ export interface StressJob {
   lessons?: Lesson[];
   /** Go on after a cycle between runs. */
   keepGoing?: boolean;
+  /** Titles that end only their round. */
+  skip?: string[];
 }
 
 export interface StressOutcome {
@@ -49,6 +51,10 @@ export interface StressOutcome {
   /** Cycles of lock orders between runs. */
   cycles: Lesson[][];
   lessons: Lesson[];
+  /** The titles of `skip` that came. */
+  skipped: string[];
+  /** Whether a round in which a device access succeeded ran to its end. */
+  wasTested: boolean;
 }
 
 const ROUND_MS = 120;
@@ -156,16 +162,25 @@ export function stress(job: StressJob): StressOutcome {
   const cycles: Lesson[][] = [];
   const accesses = (): number => sumCounters(i32, f64)[Path.deviceAccesses];
   const before = accesses();
+  const skipped = new Set<string>();
   let rounds = 0;
+  let wasTested = false;
   const goesOn = (): boolean => timeLeft() > 0 || (rounds < PATIENT_ROUNDS && accesses() === before);
+  const outcome = (): StressOutcome => ({ rounds, cycles, lessons: history.lessons, skipped: [...skipped], wasTested });
   do {
     const seed = deriveSeed(job.seed, rounds++);
     const random = new Random(seed);
     const { mix, settings } = planRound(job, random);
+    const beforeRound = accesses();
     const verdict = runMachine({ settings, seed }, () => round(job, mix, random, timeLeft));
-    if (verdict)
-      return { rounds, finding: toFinding(verdict), features: mix.features, cycles, lessons: history.lessons };
+    if (verdict) {
+      const finding = toFinding(verdict);
+      if (!job.skip?.includes(finding.title)) return { ...outcome(), finding, features: mix.features };
+      skipped.add(finding.title);
+      continue;
+    }
+    wasTested ||= accesses() > beforeRound;
     cycles.push(...history.absorb());
   } while (goesOn() && !interrupted() && (job.keepGoing || cycles.length === 0));
-  return { rounds, cycles, lessons: history.lessons };
+  return outcome();
 }

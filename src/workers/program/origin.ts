@@ -45,8 +45,12 @@ export function needsTrace({ kind, site }: Finding): boolean {
   return CITING.includes(kind) || (!site && kind !== 'livelock' && kind !== 'deadlock');
 }
 
+export function placesToBlame(finding: Finding): string[] {
+  return [...new Set(placesOf(finding))].flatMap((place) => place || []);
+}
+
 /** The title, and then the driver's places that are to blame, if there are any. */
 export function originOfFinding(finding: Finding): string {
-  const places = [...new Set(placesOf(finding))].filter(Boolean);
+  const places = placesToBlame(finding);
   return places.length > 0 ? `${finding.title} at ${places.join(', ')}` : finding.title;
 }
