@@ -14,15 +14,25 @@ export async function driverStackOf(pool: string, actor: number): Promise<string
     const asker = (session = new (await import('node:inspector')).Session());
     asker.connect();
     return await new Promise<string[]>((resolve) => {
-      timer = setTimeout(resolve, PATIENCE_MS, []);
-      asker.on('NodeWorker.attachedToWorker', ({ params: { sessionId } }) =>
-        queueMicrotask(() => asker.post('NodeWorker.sendMessageToWorker', { sessionId, message }, () => {})),
-      );
+      let stack: string[] = [];
+      const asked = new Set<string>();
+      timer = setTimeout(() => resolve(stack), PATIENCE_MS);
+      // Every thread must answer first: one that is told to end while it evaluates swallows that, and never ends.
+      function strikeOff(sessionId: string): void {
+        asked.delete(sessionId);
+        // The session cannot be closed from inside its own event.
+        if (stack.length > 0) setImmediate(() => asked.size === 0 && resolve(stack));
+      }
+      asker.on('NodeWorker.attachedToWorker', ({ params: { sessionId } }) => {
+        asked.add(sessionId);
+        queueMicrotask(() => asker.post('NodeWorker.sendMessageToWorker', { sessionId, message }, () => {}));
+      });
+      asker.on('NodeWorker.detachedFromWorker', ({ params }) => strikeOff(params.sessionId));
       asker.on('NodeWorker.receivedMessageFromWorker', ({ params }) => {
         const frames = (JSON.parse(params.message) as { result?: { result?: { value?: string[] } } }).result?.result
           ?.value;
-        // The session cannot be closed from inside its own event.
-        if (frames?.length) setImmediate(resolve, frames);
+        if (frames?.length) stack = frames;
+        strikeOff(params.sessionId);
       });
       asker.post('NodeWorker.enable', { waitForDebuggerOnStart: false }, (error) => error && resolve([]));
     });
