@@ -5,11 +5,11 @@ import { Campaign } from '../dist/runner/campaign/campaign.js';
 import { emptyShard, emptyStats } from '../dist/runner/campaign/format.js';
 import { Store } from '../dist/runner/campaign/store.js';
 
-export async function openCampaign(dir, { drivers = ['dmirror'], ...changes } = {}) {
+export async function openCampaign(dir, { drivers = ['dmirror'], files, ...changes } = {}) {
   const plan = { seed: 1, shard: [1, 1], drivers: drivers.map((name) => ({ name })), machine: {}, ...changes };
   const store = await Store.open(dir);
   if (store.state.shards.length === 0) store.state.shards.push(emptyShard(plan));
-  return { store, campaign: new Campaign(store, store.state.shards[0], plan.drivers) };
+  return { store, campaign: new Campaign(store, store.state.shards[0], plan.drivers, undefined, files) };
 }
 
 /** With `steps`, it has a replay of that many. */
@@ -23,8 +23,8 @@ export function sighting(title, steps, ops = 1) {
   };
 }
 
-export function result({ ops = 1, paths = {}, findings = [], deviceAccesses = 1, error } = {}) {
-  return { stats: { ...emptyStats(), seconds: 1, ops }, paths, deviceAccesses, findings, error };
+export function result({ ops = 1, paths = {}, findings = [], deviceAccesses = 1, ...more } = {}) {
+  return { stats: { ...emptyStats(), seconds: 1, ops }, paths, deviceAccesses, findings, ...more };
 }
 
 if (process.argv[1] === fileURLToPath(import.meta.url)) {

@@ -1,4 +1,5 @@
 // The entry of a process that runs one driver's batches. It never touches the folder or the queue.
+import type { CountedSource } from '../coverage/counts.js';
 import { InputError } from '../io/errors.js';
 import { Lab } from '../lab/lab.js';
 import type { CInputs } from '../options/c-options.js';
@@ -11,6 +12,8 @@ export type Request = { driver: string; c?: CInputs; driverOptions?: Record<stri
 export interface Reply {
   /** Absent if only the driver was to be loaded, or if that failed. */
   result?: BatchResult;
+  /** The driver's own, if it was only to be loaded. */
+  files?: CountedSource[];
   failure?: { message: string; badInput: boolean };
   reusable: boolean;
 }
@@ -36,7 +39,8 @@ async function answer({ driver, c, driverOptions, batch }: Exclude<Request, 'hur
       await lab.run('driverFacts');
     }
     state.found = false;
-    const result = batch && (await runBatch(lab, batch, () => mark('found')));
+    if (!batch) return { files: await lab.takeCoverage(), reusable: true };
+    const result = await runBatch(lab, batch, () => mark('found'));
     return { result, reusable: !lab.closed };
   } catch (error) {
     const message = error instanceof Error ? error.message : String(error);

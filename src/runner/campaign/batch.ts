@@ -5,6 +5,7 @@ import type { Catch } from '../../workers/jobs/history.js';
 import { FEATURES } from '../../workers/program/features.js';
 import { formatOps } from '../../workers/program/format.js';
 import { classesOf, findingOfCycle, type Lesson } from '../../workers/program/lessons.js';
+import { needsTrace } from '../../workers/program/origin.js';
 import { DriverRefused, InputError } from '../io/errors.js';
 import { checkInteger, LIMITS } from '../io/limits.js';
 import { readableFinding } from '../io/sites.js';
@@ -13,8 +14,9 @@ import { Meter } from '../lab/meter.js';
 import { CONTROLLED_LATENCIES, givenSettings, machineSettings } from '../options/options.js';
 import { polishCatch } from '../replay/save.js';
 import { storeRun } from '../replay/stored-run.js';
-import { SOAK_LIMITS } from './format.js';
+import { hashOf, SOAK_LIMITS } from './format.js';
 import { restoreLessons, storeLessons } from './lock-orders.js';
+import { keyOfBug, originOf, originOfFreeRun } from './origin.js';
 import type { Batch } from './plan.js';
 import type { BatchResult, Sighting } from './result.js';
 
@@ -46,36 +48,53 @@ function describeFailure(cause: unknown): Failure {
 
 /** Whatever goes wrong, there is a result, with all that was found until then. */
 export async function runBatch(lab: Lab, batch: Batch, onFinding: () => void): Promise<BatchResult> {
-  const { seed, milliseconds } = batch;
+  const { seed, milliseconds, skip = [] } = batch;
   const meter = new Meter(lab);
   const sightings = new Map<string, Sighting>();
+  const skipped = new Set<string>();
   const machine = machineSettings(batch.machine, CONTROLLED_LATENCIES);
   const search = { machine, strategy: 'portfolio', seed, schedules: Infinity } as const;
   let lessons: Lesson[] = [];
+  let wasTested = false;
 
   /** Says whether the finding is worth a replay. */
-  function note(raw: Finding): boolean {
+  function note(raw: Finding, origin?: string): boolean {
     const finding = clip(readableFinding(raw));
-    sightings.set(finding.title, { finding });
+    const key = keyOfBug(finding.title, origin);
+    if (skip.includes(raw.title)) skipped.add(raw.title);
+    if (skipped.has(raw.title) || sightings.get(key)?.replay) return false;
+    sightings.set(key, { finding, origin });
     onFinding();
-    return !batch.settled.includes(finding.title);
+    return !batch.settled.includes(key);
   }
 
-  async function polish(caught: Catch): Promise<void> {
+  /** A cycle between runs has none, and counts once. */
+  async function originOfCatch({ finding, program, schedule, across }: Catch): Promise<string | undefined> {
+    if (across) return undefined;
+    const traced = needsTrace(finding) ? (await lab.run('replay', { program, machine, schedule })).finding : finding;
+    return traced?.title === finding.title ? originOf(readableFinding(traced)) : undefined;
+  }
+
+  async function polish(caught: Catch): Promise<Sighting> {
     const { finding, replay } = await polishCatch(lab, caught, machine, seed);
     const across = replay.across && { ...replay.across, earlier: replay.across.earlier.map(storeRun) };
-    sightings.set(clipText(finding.title), {
-      finding: clip(finding),
-      replay: { ...replay, program: formatOps(replay.program), across },
-    });
+    return { finding: clip(finding), replay: { ...replay, program: formatOps(replay.program), across } };
+  }
+
+  function keep(sighting: Sighting, origin?: string): void {
+    sightings.set(keyOfBug(sighting.finding.title, origin), { ...sighting, origin });
   }
 
   /** A free run cannot be had again, so look for the same finding where it can. */
   async function followUp(finding: Finding, classes?: string[]): Promise<void> {
-    if (!note(finding)) return;
+    if (!note(finding, classes ? undefined : originOfFreeRun(readableFinding(finding)))) return;
     const job = { ...search, milliseconds: FOLLOW_UP_MS, wanted: finding.title, classes };
     const { caught } = await lab.run('hunt', classes ? { ...job, lessons } : job);
-    if (caught) await polish(caught);
+    if (!caught) return;
+    const sighting = await polish(caught);
+    // A finding of unknown origin is taken to be this one.
+    sightings.delete(sighting.finding.title);
+    keep(sighting, caught.across ? undefined : originOf(sighting.finding));
   }
 
   async function stress(): Promise<void> {
@@ -87,8 +106,10 @@ export async function runBatch(lab: Lab, batch: Batch, onFinding: () => void): P
       features: batch.allFeatures ? [...FEATURES] : undefined,
       lessons,
       keepGoing: true,
+      skip,
     });
-    lessons = outcome.lessons;
+    ({ lessons, wasTested } = outcome);
+    for (const title of outcome.skipped) skipped.add(title);
     if (outcome.finding) await followUp(outcome.finding);
     for (const cycle of outcome.cycles.slice(0, MAX_CYCLES)) await followUp(findingOfCycle(cycle), classesOf(cycle));
   }
@@ -96,23 +117,33 @@ export async function runBatch(lab: Lab, batch: Batch, onFinding: () => void): P
   async function hunt(): Promise<void> {
     const end = performance.now() + milliseconds;
     const known: string[] = [];
+    const origins: string[] = [];
     for (let firstBatch = 0; known.length < MAX_FINDINGS;) {
       const left = known.length > 0 ? end - performance.now() : milliseconds;
-      const { caught, cycle, nextBatch, schedules, ...learnt } = await lab.run('hunt', {
+      const { caught, cycle, nextBatch, schedules, ...outcome } = await lab.run('hunt', {
         ...search,
         milliseconds: left,
         firstBatch,
         known,
+        origins,
+        skip,
         lessons,
       });
-      lessons = learnt.lessons;
+      lessons = outcome.lessons;
+      wasTested ||= outcome.wasTested;
+      for (const title of skip.filter((_, i) => outcome.skipped[i] > 0)) skipped.add(title);
       // On a busy machine the time can pass before the first schedule, and a batch must not count without running.
       if (schedules === 0 && known.length === 0) continue;
       const finding = cycle ? findingOfCycle(cycle) : caught?.finding;
       if (!finding) return;
       known.push(finding.title);
-      if (cycle) await followUp(finding, classesOf(cycle));
-      else if (caught && note(finding)) await polish(caught);
+      origins.push(caught?.origin ?? finding.title);
+      if (cycle) {
+        await followUp(finding, classesOf(cycle));
+      } else if (caught) {
+        const origin = await originOfCatch(caught);
+        if (note(finding, origin)) keep(await polish(caught), origin);
+      }
       firstBatch = nextBatch;
     }
   }
@@ -131,8 +162,9 @@ export async function runBatch(lab: Lab, batch: Batch, onFinding: () => void): P
     paths,
     deviceAccesses: meter.counters()[Path.deviceAccesses],
     findings: [...sightings.values()],
+    ...(skipped.size > 0 && { skipped: [...skipped], allSkipped: !wasTested }),
     lessons: storeLessons(lessons, batch.lessons ?? []),
-    coverage: await lab.takeCoverage(),
+    coverage: (await lab.takeCoverage()).map(({ source, ...counts }) => ({ ...counts, hash: hashOf(source) })),
     ...failure,
   };
 }

@@ -1,5 +1,5 @@
 // What a campaign has not tested, and so may not call clean.
-import { NO_ACCESS } from '../lab/untested.js';
+import { ALL_SKIPPED, NO_ACCESS } from '../lab/untested.js';
 import type { Plan, Shard } from './format.js';
 import { driverOfBatch } from './plan.js';
 
@@ -23,11 +23,17 @@ export function driversIn(shards: Shard[]): string[] {
   return [...new Set(shards.flatMap(({ plan }) => plan.drivers.map(({ name }) => name)))];
 }
 
+/** What batches have passed over, and the findings that `--skip` now hides. */
+export function passedOver({ skip, skipped, findings }: Shard): Shard['skipped'] {
+  return [...skipped, ...findings.filter(({ title }) => skip.includes(title))];
+}
+
 export function gapsOf(shards: Shard[]): CampaignGap[] {
   const [run, tested] = [new Set(shards.flatMap(driversRun)), new Set(shards.flatMap(driversTested))];
   const failed = new Set(shards.flatMap(({ errors }) => errors.map(({ driver }) => driver)));
   const whyNot = (driver: string): string => {
     if (!run.has(driver)) return 'no batch of it has run; it needs more time or, with --queue, a worker';
+    if (shards.some((shard) => passedOver(shard).some((tally) => tally.driver === driver))) return ALL_SKIPPED;
     return failed.has(driver) ? 'none of its batches gave a verdict' : NO_ACCESS;
   };
   const empty = shards.length > 1 ? shards.filter((shard) => driversRun(shard).length === 0) : [];

@@ -19,20 +19,27 @@ export function joinCounts(all: StoredCounts[], join: (a: number, b: number) => 
   return [...joined.values()].sort((a, b) => compareText(a.file, b.file) || compareText(a.hash, b.hash));
 }
 
-export function countCoverage(state: State, shard: Shard, files: CountedSource[]): void {
-  const stored = files.map(({ source, ...counts }) => {
-    const hash = hashOf(source);
-    state.sources[hash] = source;
-    return { ...counts, hash };
+/** This mirrorlab's text of a built-in driver's file, if that is what was counted. */
+function presentText({ file, builtIn, hash }: StoredCounts): string | undefined {
+  if (!builtIn || !/^src\/driver\/[\w/-]+\.ts$/.test(file)) return undefined;
+  const text = attempt(() => readFileSync(new URL(file, PACKAGE_ROOT), 'utf8').replaceAll('\r\n', '\n'));
+  return text !== undefined && hashOf(text) === hash ? text : undefined;
+}
+
+/** A batch names a text by its hash. The text and its path are taken from the `local` files; others do not count. */
+export function countCoverage(state: State, shard: Shard, files: StoredCounts[], local: CountedSource[]): void {
+  const known = files.flatMap((counts) => {
+    const alike = local.filter(({ source }) => !counts.builtIn && hashOf(source) === counts.hash);
+    const own = alike.find(({ file }) => basename(file) === basename(counts.file)) ?? alike.at(0);
+    const source = own?.source ?? presentText(counts);
+    if (source === undefined) return [];
+    state.sources[counts.hash] = source;
+    return { ...counts, file: own?.file ?? counts.file };
   });
-  shard.coverage = joinCounts([...shard.coverage, ...stored], add);
+  shard.coverage = joinCounts([...shard.coverage, ...known], add);
 }
 
-function isPresentText({ file, builtIn, hash }: StoredCounts): boolean {
-  if (!builtIn || !/^src\/driver\/[\w/-]+\.ts$/.test(file)) return false;
-  return attempt(() => hashOf(readFileSync(new URL(file, PACKAGE_ROOT), 'utf8').replaceAll('\r\n', '\n'))) === hash;
-}
-
+const isPresentText = (counts: StoredCounts): boolean => presentText(counts) !== undefined;
 const linesRun = ({ lines }: StoredCounts): number => lines.reduce((sum, [, runs]) => sum + runs, 0);
 
 /** Of a file that has had several texts, only one is given: this mirrorlab's if it is built in, or else the most run. */

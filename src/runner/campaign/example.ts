@@ -15,9 +15,9 @@ export function toExample(
   store: Store,
   driver: string,
   local: Pick<LocalDriver, 'name' | 'c'>,
-  { finding, replay }: Sighting,
+  { finding, origin, replay }: Sighting,
 ): Example {
-  if (!replay) return { driver, finding };
+  if (!replay) return { driver, origin, finding };
   const { program, machine } = restoreRun({ ...replay, turns: [] }, SOURCE);
   const earlier = replay.across?.earlier.map((run) => restoreRun(run, SOURCE)) ?? [];
   const across = replay.across && { ...replay.across, earlier };
@@ -28,5 +28,10 @@ export function toExample(
   const file = `${hashOf(text)}.replay.json`;
   store.newReplays.set(file, text);
   const ops = earlier.reduce((sum, run) => sum + countOps(run.program), countOps(program));
-  return { driver, finding, replay: { file, ops, steps: replay.turns.reduce((sum, turn) => sum + turn.steps, 0) } };
+  return {
+    driver,
+    origin,
+    finding,
+    replay: { file, ops, steps: replay.turns.reduce((sum, turn) => sum + turn.steps, 0) },
+  };
 }

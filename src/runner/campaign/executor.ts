@@ -1,6 +1,7 @@
 // Runs batches in child processes, so that nothing a run does can end the soak or make it grow.
 import { type ChildProcess, fork } from 'node:child_process';
 import { setTimeout as sleep } from 'node:timers/promises';
+import type { CountedSource } from '../coverage/counts.js';
 import { InputError } from '../io/errors.js';
 import type { Reply, Request } from './batch-process.js';
 import { emptyStats } from './format.js';
@@ -67,11 +68,12 @@ export class Executor {
   private readonly processes = new Map<string, BatchProcess>();
   private closed = false;
 
-  /** Throws an InputError if the driver does not load, or lacks the options. */
-  async check(driver: LocalDriver, driverOptions: DriverOptions): Promise<void> {
-    const failure = (await this.ask(driver, driverOptions))?.failure;
+  /** Gives the driver's own files. Throws an InputError if it does not load, or lacks the options. */
+  async check(driver: LocalDriver, driverOptions: DriverOptions): Promise<CountedSource[]> {
+    const { failure, files = [] } = (await this.ask(driver, driverOptions)) ?? {};
     if (failure)
       throw new InputError(failure.badInput ? failure.message : `${driver.name} does not load: ${failure.message}`);
+    return files;
   }
 
   /** Undefined if the executor was closed meanwhile. */

@@ -33,7 +33,7 @@ function parseState(text: string, path: string): State {
   }
   const { data: state, error } = stateSchema.safeParse(stored);
   if (error) throw damaged(describeMismatch(error));
-  if (state.shards.some(({ findings }) => findings.some(({ driver, title }) => !exampleOf(state, driver, title))))
+  if (state.shards.some(({ findings }) => findings.some((tally) => !exampleOf(state, tally))))
     throw damaged('a finding has no example');
   return state;
 }

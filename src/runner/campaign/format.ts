@@ -129,6 +129,8 @@ const planSchema = z.object({
 const tallySchema = z.object({
   driver: text,
   title: text,
+  /** The driver's places that tell a finding from others of its title, if they are known. */
+  origin: text.optional(),
   count,
   first: z.object({ seconds, seed: count, command: text, stack: z.array(text).optional() }),
 });
@@ -140,7 +142,7 @@ export const countsSchema = z.object({
   branches: z.array(z.tuple([count.min(1), z.array(count)])),
 });
 
-const hash = text.regex(/^[\da-f]{16}$/);
+export const hash = text.regex(/^[\da-f]{16}$/);
 
 const shardSchema = z.object({
   plan: planSchema,
@@ -158,13 +160,18 @@ const shardSchema = z.object({
   loaded: text.optional(),
   /** The drivers of which a batch gave a verdict. Version 1 did not keep this. */
   tested: z.array(text).optional(),
+  /** The titles that the latest call passed over. Their earlier findings are kept, but not reported. */
+  skip: z.array(text).default(() => []),
+  /** How many batches have passed over each. */
+  skipped: z.array(z.object({ driver: text, title: text, count })).default(() => []),
   /** The runs through each of its drivers' files. `hash` is that of the file's text. */
   coverage: z.array(countsSchema.extend({ hash })).default(() => []),
 });
 
-/** The best case that the folder has of one title in one driver. */
+/** The best case that the folder has of one title and origin in one driver. */
 const exampleSchema = z.object({
   driver: text,
+  origin: text.optional(),
   finding: findingSchema,
   replay: z.object({ file: text.regex(REPLAY_NAME), ops: count, steps: count }).optional(),
 });
@@ -209,6 +216,8 @@ export function emptyShard(plan: Plan): Shard {
     findings: [],
     errors: [],
     unlisted: 0,
+    skip: [],
+    skipped: [],
     coverage: [],
   };
 }
@@ -224,8 +233,14 @@ export function compareExamples(a: Example, b: Example): number {
   return a.replay.ops - b.replay.ops || a.replay.steps - b.replay.steps;
 }
 
-export function exampleOf({ examples }: State, driver: string, title: string): Example | undefined {
-  return examples.find((example) => example.driver === driver && example.finding.title === title);
+export function exampleOf({ examples }: State, bug: Pick<Tally, 'driver' | 'title' | 'origin'>): Example | undefined {
+  return examples.find(
+    ({ driver, finding, origin }) => driver === bug.driver && finding.title === bug.title && origin === bug.origin,
+  );
+}
+
+export function hasTitle({ examples }: State, driver: string, title: string): boolean {
+  return examples.some((example) => example.driver === driver && example.finding.title === title);
 }
 
 /** The first thing that is wrong, in a few words. */

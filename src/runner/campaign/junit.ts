@@ -3,6 +3,7 @@ import { create } from 'xmlbuilder2';
 import { formatFinding, headline } from '../output/finding.js';
 import { driversIn, gapsOf } from './coverage.js';
 import type { State } from './format.js';
+import { keyOfBug } from './origin.js';
 import { errorLines, occurrenceLines } from './output.js';
 import { addStats, errorsOf, findingsOf } from './summary.js';
 
@@ -38,8 +39,10 @@ export function formatJunit(state: State, dir: string): string {
     const classname = classOf(driver);
     const suite = root.ele('testsuite', { name: asText(driver), ...counts });
     for (const finding of findings) {
+      // CI servers know a case by its name.
+      const isTwin = findings.find(({ title }) => title === finding.title) !== finding;
       suite
-        .ele('testcase', { classname, name: asText(headline(finding)) })
+        .ele('testcase', { classname, name: asText(keyOfBug(headline(finding), isTwin ? finding.origin : undefined)) })
         .ele('failure', { type: finding.kind, message: asText(finding.title) })
         .txt(asText([...formatFinding(finding), ...occurrenceLines(finding)].join('\n')));
     }

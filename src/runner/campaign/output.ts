@@ -1,7 +1,7 @@
 // A campaign, for the terminal.
 import { number, plural } from '../io/text.js';
 import { formatFinding } from '../output/finding.js';
-import { eventCounts, pathLines, verdictLine } from '../output/summary.js';
+import { eventCounts, pathLines, skipLines, verdictLine } from '../output/summary.js';
 import type { Occurrences, SoakError, SoakReport } from './summary.js';
 
 const batches = (count: number): string => plural(count, 'batch', 'batches');
@@ -44,6 +44,7 @@ export function soakLines(report: SoakReport): string[] {
     ...pathLines(report),
     `The last new path or finding came after ${time(lastLearnedSeconds)}; nothing new for ${time(stats.seconds - lastLearnedSeconds)}.`,
     ...(unlisted > 0 ? [`${number(unlisted)} more are not listed, as there were too many titles.`] : []),
+    ...skipLines(report, (times) => `in ${batches(times)}`),
     ...(errors.length > 0 ? [`${plural(errors.length, 'error')}.`] : []),
     ...report.warnings.map((warning) => `Warning: ${warning}`),
     errors.length > 0 && findings.length === 0 ? 'No verdict.' : verdictLine(report),

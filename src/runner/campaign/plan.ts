@@ -19,8 +19,10 @@ export const batchSchema = z.object({
   milliseconds: z.number().min(SHORTEST_MS).max(LONGEST_MS),
   machine: machineSchema,
   allFeatures: z.boolean(),
-  /** Titles to count without spending time on a replay. */
+  /** The keys of bugs to count without spending time on a replay. */
   settled: z.array(z.string()),
+  /** Titles to pass over. */
+  skip: z.array(z.string()).optional(),
   /** What lockdep has learnt of this driver. */
   lessons: lessonsSchema.optional(),
 });
@@ -66,12 +68,17 @@ export function machineFlags(
   ].sort();
 }
 
-export function commandOfBatch({ mode, seed, machine, allFeatures }: Batch, driver: string, c?: CInputs): string {
+export function commandOfBatch(
+  { mode, seed, machine, allFeatures, skip = [] }: Batch,
+  driver: string,
+  c?: CInputs,
+): string {
   return [
     `mirrorlab ${mode} --driver ${shellWord(driver)} --seed ${seed}`,
     ...(c ? flagsOfC(c) : []),
     ...machineFlags(mode === 'hunt' ? { ...machine, cpus: undefined } : machine, c),
     ...(mode === 'hunt' ? ['--keep-going'] : allFeatures ? ['--features all'] : []),
+    ...(mode === 'hunt' ? skip.map((title) => `--skip ${shellWord(title)}`) : []),
   ].join(' ');
 }
 

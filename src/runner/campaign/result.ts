@@ -1,6 +1,15 @@
 // What a batch gives. It is plain JSON, since it comes from another process or another machine.
 import { z } from 'zod';
-import { count, countsSchema, findingSchema, lessonsSchema, machineSchema, runSchema, statsSchema } from './format.js';
+import {
+  count,
+  countsSchema,
+  findingSchema,
+  hash,
+  lessonsSchema,
+  machineSchema,
+  runSchema,
+  statsSchema,
+} from './format.js';
 
 const replaySchema = z.object({
   finding: findingSchema.pick({ kind: true, title: true }),
@@ -17,11 +26,18 @@ export const resultSchema = z.object({
   paths: z.record(z.string(), count),
   /** Those that succeeded. A batch with none has not tested its driver. */
   deviceAccesses: count,
-  /** One for each title. */
-  findings: z.array(z.object({ finding: findingSchema, replay: replaySchema.optional() })),
+  /** One for each title and origin. */
+  findings: z.array(
+    z.object({ finding: findingSchema, origin: z.string().optional(), replay: replaySchema.optional() }),
+  ),
+  /** The titles that it passed over. */
+  skipped: z.array(z.string()).optional(),
+  /** Every run that used the driver ended in one of those. */
+  allSkipped: z.boolean().optional(),
   /** The lock orders that it adds to those that it was told. */
   lessons: lessonsSchema.optional(),
-  coverage: z.array(countsSchema.extend({ source: z.string() })).optional(),
+  /** `hash` is that of the file's text, which never travels with it. */
+  coverage: z.array(countsSchema.extend({ hash })).optional(),
   /** Why the batch ended without a verdict. */
   error: z.string().optional(),
   stack: z.array(z.string()).optional(),

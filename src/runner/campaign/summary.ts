@@ -5,7 +5,7 @@ import type { Finding } from '../../shared/base/finding.js';
 import { PATH_NAMES } from '../../shared/base/path-names.js';
 import { coverageOf } from '../coverage/counts.js';
 import type { Report, Stats } from '../lab/meter.js';
-import { driversIn, gapsOf, versionsOf } from './coverage.js';
+import { driversIn, gapsOf, passedOver, versionsOf } from './coverage.js';
 import { campaignCoverage } from './driver-coverage.js';
 import {
   compareExamples,
@@ -31,7 +31,10 @@ export interface Occurrences {
 }
 
 /** The case with the smallest replay, where there is one. */
-export interface SoakFinding extends Finding, Occurrences {}
+export interface SoakFinding extends Finding, Occurrences {
+  /** The driver's places that tell it from other findings of its title. */
+  origin?: string;
+}
 
 /** A batch that ended without a verdict: a thread or its process died, or the simulator failed. */
 export interface SoakError extends Occurrences {
@@ -54,6 +57,8 @@ export interface SoakReport extends Report {
   errors: SoakError[];
   /** Findings and errors that were only counted, as there were too many titles. */
   unlisted: number;
+  /** How many batches met each title that `skip` passed over. */
+  skipped?: { title: string; times: number }[];
   warnings: string[];
   batches: number;
   shards: { shard: string; seed: number; batches: number; seconds: number }[];
@@ -77,38 +82,73 @@ function campaignSeconds(shards: Shard[], seconds: number): number {
   return sum(shards.map(({ stats }) => Math.min(stats.seconds, seconds)));
 }
 
-function groupByTitle(shards: Shard[], list: 'findings' | 'errors', driver?: string): SoakError[] {
+/** By title and origin, the earliest first. Where an origin is not known, it is taken to be the title's first. */
+function grouped(all: Tally[], only?: string): Tally[][] {
+  const tallies = all
+    .filter(({ driver }) => only === undefined || driver === only)
+    .sort(
+      (a, b) =>
+        a.first.seconds - b.first.seconds ||
+        compareText(a.title, b.title) ||
+        compareText(a.origin ?? '', b.origin ?? ''),
+    );
   const groups = new Map<string, Tally[]>();
-  const tallies = shards
-    .flatMap((shard) => shard[list])
-    .filter((tally) => driver === undefined || tally.driver === driver)
-    .sort((a, b) => a.first.seconds - b.first.seconds || compareText(a.title, b.title));
-  for (const { title } of tallies) groups.set(title, []);
-  for (const tally of tallies) groups.get(tally.title)?.push(tally);
-  return [...groups].map(([title, group]) => ({
+  for (const tally of tallies) {
+    const { title, driver } = tally;
+    const alike = tally.origin ? [tally] : tallies.filter((other) => other.title === title && other.origin);
+    const key = JSON.stringify([title, (alike.find((other) => other.driver === driver) ?? alike.at(0))?.origin]);
+    groups.set(key, [...(groups.get(key) ?? []), tally]);
+  }
+  return [...groups.values()];
+}
+
+function occurrencesOf(group: Tally[], shards: Shard[]): SoakError {
+  const [{ title, first }] = group;
+  return {
     title,
     count: sum(group.map(({ count }) => count)),
-    firstSeed: group[0].first.seed,
-    firstSeconds: campaignSeconds(shards, group[0].first.seconds),
-    command: group[0].first.command,
-    ...(group[0].first.stack && { stack: group[0].first.stack }),
+    firstSeed: first.seed,
+    firstSeconds: campaignSeconds(shards, first.seconds),
+    command: first.command,
+    ...(first.stack && { stack: first.stack }),
     drivers: [...new Set(group.map((tally) => tally.driver))],
-  }));
+  };
+}
+
+/** A case of unknown origin may be of another bug, so it is shown only if no other has a replay. */
+function bestExample(state: State, group: Tally[]): Example {
+  const isSure = ({ origin, replay }: Example): number => Number(origin !== undefined && replay !== undefined);
+  return group
+    .map((tally) => exampleOf(state, tally) as Example)
+    .sort((a, b) => isSure(b) - isSure(a) || compareExamples(a, b))[0];
 }
 
 /** Of one driver, or of all. */
 export function findingsOf(state: State, dir: string, only?: string): SoakFinding[] {
-  return groupByTitle(state.shards, 'findings', only).map((group) => {
-    const [{ finding, replay }] = group.drivers
-      .map((driver) => exampleOf(state, driver, group.title) as Example)
-      .sort(compareExamples);
+  const { shards } = state;
+  const tallies = shards.flatMap(({ findings, skip }) => findings.filter(({ title }) => !skip.includes(title)));
+  return grouped(tallies, only).map((group) => {
+    const { finding, replay } = bestExample(state, group);
+    const origin = group.find((tally) => tally.origin)?.origin;
     const path = replay && join(dir, REPLAYS, replay.file);
-    return { ...finding, ...group, replay: path && existsSync(path) ? path : undefined };
+    return {
+      ...finding,
+      ...occurrencesOf(group, shards),
+      ...(origin && { origin }),
+      replay: path && existsSync(path) ? path : undefined,
+    };
   });
 }
 
 export function errorsOf({ shards }: State, only?: string): SoakError[] {
-  return groupByTitle(shards, 'errors', only);
+  const tallies = shards.flatMap(({ errors }) => errors);
+  return grouped(tallies, only).map((group) => occurrencesOf(group, shards));
+}
+
+function skippedIn(shards: Shard[]): SoakReport['skipped'] {
+  const times = new Map(shards.flatMap(({ skip }) => skip.map((title) => [title, 0])));
+  for (const { title, count } of shards.flatMap(passedOver)) times.set(title, (times.get(title) ?? 0) + count);
+  return times.size > 0 ? [...times].map(([title, count]) => ({ title, times: count })) : undefined;
 }
 
 export function summarise(state: State, dir: string): SoakReport {
@@ -122,6 +162,7 @@ export function summarise(state: State, dir: string): SoakReport {
     .filter((list) => list.length > 0)
     .map((list) => campaignSeconds(shards, Math.min(...list.map(({ seconds }) => seconds))));
   const findingTimes = findings.map(({ firstSeconds }) => firstSeconds);
+  const skipped = skippedIn(shards);
   const { files, changed } = campaignCoverage(state);
   return {
     ok: findings.length === 0 && errors.length === 0 && untested.length === 0,
@@ -136,6 +177,7 @@ export function summarise(state: State, dir: string): SoakReport {
     findings,
     errors,
     unlisted: sum(shards.map(({ unlisted }) => unlisted)),
+    ...(skipped && { skipped }),
     stats,
     paths: Object.fromEntries(PATH_NAMES.map((name, i) => [name, sum(visits[i].map(({ count }) => count))])),
     ...(files.length > 0 && { coverage: coverageOf(files) }),

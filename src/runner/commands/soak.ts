@@ -39,6 +39,7 @@ export function register(cli: Command): void {
     .option('--shard <i/n>', 'use only the seeds of shard I, from 1 to N')
     .option('--queue <url>', 'hand the batches to workers, through the Redis at this URL')
     .option('--cpus <n>', 'CPU actors in stress (default: 1 to 3, by batch)', integer)
+    .option('--skip <title>', 'pass over findings with this title; repeat it for several', collect)
     .addOption(coverageOption())
     .action(action);
   for (const option of withMachine(withoutPasswords(command)).options) {

@@ -4,6 +4,7 @@ import { curveStepAfter, line } from 'd3-shape';
 import type { Occurrences, SoakReport } from '../campaign/folder.js';
 import type { CountedSource } from '../coverage/counts.js';
 import { number, plural } from '../io/text.js';
+import { skipLines } from '../output/summary.js';
 import { coveragePart } from './coverage-part.js';
 import { findingCard } from './finding-parts.js';
 import { dataTable, type Markup, markup, notice, page } from './markup.js';
@@ -59,6 +60,7 @@ export function soakPage(report: SoakReport, dir: string, files: CountedSource[]
 ${plural(stats.ops, 'operation')} and ${plural(stats.schedules, 'schedule')}.</p>
 ${report.untested?.map((gap) => notice(`Not tested: ${gap}.`))}
 ${report.warnings.map(notice)}
+${skipLines(report, (times) => `in ${plural(times, 'batch', 'batches')}`).map(notice)}
 ${errors.length > 0 && notice(`Some batches ended without a verdict: see the ${plural(errors.length, 'error')} below.`)}
 ${unlisted > 0 && notice(`${number(unlisted)} more findings and errors were only counted, as there were too many titles.`)}
 <h2>Findings</h2>

@@ -8,6 +8,8 @@ type Gap = string | false;
 export const NO_ACCESS =
   'no device access succeeded; the driver failed to open or declined every fault, or the run was too short';
 
+export const ALL_SKIPPED = 'every run that used the driver ended in a finding that --skip passes over';
+
 /** A result that is already no pass is left as it is. Only the first gap is told, as the others follow from it. */
 export function unlessUntested<T extends { ok: boolean; untested?: string[] }>(result: T, ...gaps: Gap[]): T {
   const gap = gaps.find(Boolean);

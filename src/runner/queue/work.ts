@@ -86,7 +86,7 @@ async function serve(
       const result = await executor.run(...(await accept(data, version, options)));
       if (!result) throw new Error('the worker was stopped');
       report.batches++;
-      tested ||= result.deviceAccesses > 0 || result.findings.length > 0;
+      tested ||= result.deviceAccesses > 0 || result.findings.length > 0 || result.skipped !== undefined;
       if (result.refused) {
         refusal ??= result.error;
       } else if (result.error !== undefined) {

@@ -10,8 +10,8 @@ import {
   compareExamples,
   compareText,
   type Example,
-  exampleOf,
   hashOf,
+  hasTitle,
   type Plan,
   REPLAYS,
   type Shard,
@@ -43,13 +43,19 @@ function larger<T extends Record<string, number>>(a: T, b: T): T {
 function joinTallies(tallies: Tally[]): Tally[] {
   return joinBy(
     tallies,
-    ({ driver, title }) => JSON.stringify([driver, title]),
+    ({ driver, title, origin }) => JSON.stringify([driver, title, origin]),
     (a, b) => ({
       ...a,
       count: Math.max(a.count, b.count),
       first: (a.first.seconds - b.first.seconds || a.first.seed - b.first.seed) <= 0 ? a.first : b.first,
     }),
   );
+}
+
+/** The record that has run for longer is taken for the later. */
+function joinSkips(a: Shard, b: Shard): string[] {
+  if (a.stats.seconds === b.stats.seconds) return a.skip.filter((title) => b.skip.includes(title)).sort(compareText);
+  return (a.stats.seconds > b.stats.seconds ? a : b).skip.toSorted(compareText);
 }
 
 function joinShards(a: Shard, b: Shard): Shard {
@@ -73,6 +79,12 @@ function joinShards(a: Shard, b: Shard): Shard {
     unlisted: Math.max(a.unlisted, b.unlisted),
     loaded: [a.loaded, b.loaded].sort()[0],
     tested: [...new Set([...driversTested(a), ...driversTested(b)])].sort(),
+    skip: joinSkips(a, b),
+    skipped: joinBy(
+      [...a.skipped, ...b.skipped],
+      ({ driver, title }) => JSON.stringify([driver, title]),
+      (x, y) => (x.count >= y.count ? x : y),
+    ),
     coverage: joinCounts([...a.coverage, ...b.coverage], Math.max),
   };
 }
@@ -80,7 +92,7 @@ function joinShards(a: Shard, b: Shard): Shard {
 function joinExamples(examples: Example[]): Example[] {
   return joinBy(
     examples,
-    ({ driver, finding }) => JSON.stringify([driver, finding.title]),
+    ({ driver, finding, origin }) => JSON.stringify([driver, finding.title, origin]),
     (a, b) => ((compareExamples(a, b) || compareText(JSON.stringify(a), JSON.stringify(b))) <= 0 ? a : b),
   );
 }
@@ -146,7 +158,7 @@ function addCycles(store: Store): void {
     const shard = state.shards.find(({ plan }) => plan.drivers.some(({ name }) => name === driver));
     for (const sighting of splitCycles(lessons).cycles) {
       const { title } = sighting.finding;
-      if (!shard || exampleOf(state, driver, title)) continue;
+      if (!shard || hasTitle(state, driver, title)) continue;
       const local = shard.plan.drivers.find(({ name }) => name === driver)!;
       state.examples = joinExamples([...state.examples, toExample(store, driver, local, sighting)]);
       const first = { seconds: shard.stats.seconds, seed: shard.plan.seed, command: 'mirrorlab merge' };

@@ -9,6 +9,7 @@ import { formerHash, identifyAll, identifyAny, type LocalDriver } from '../campa
 import { flagsOfPlan, machineFlags, SHORTEST_MS } from '../campaign/plan.js';
 import { Store } from '../campaign/store.js';
 import { type SoakReport, summarise } from '../campaign/summary.js';
+import type { CountedSource } from '../coverage/counts.js';
 import { checkCoverageFile, type CoverageOptions, writeCoverageFile } from '../coverage/lcov.js';
 import { InputError } from '../io/errors.js';
 import { checkInteger, LIMITS } from '../io/limits.js';
@@ -17,6 +18,7 @@ import { planDriver } from '../lab/c-driver.js';
 import { assertCOptionsUsed } from '../options/c-options.js';
 import { DEFAULT_DRIVER, isUsersDriver } from '../options/drivers.js';
 import { type CommonOptions, durationOf, givenSettings, linuxOf, seedOf } from '../options/options.js';
+import { titlesOf } from '../options/skip.js';
 import { connect, type Connection } from '../queue/connection.js';
 import { dispatch } from '../queue/dispatch.js';
 
@@ -28,6 +30,8 @@ export interface SoakOptions extends Omit<CommonOptions, 'driver'>, CoverageOpti
   /** I/N, with I from 1 to N. */
   shard?: string;
   cpus?: number;
+  /** The titles of findings to pass over in this call. */
+  skip?: string[];
   /** The URL of a Redis server. Batches then run on workers. */
   queue?: string;
   onProgress?: (report: SoakReport) => void;
@@ -140,6 +144,7 @@ async function runHere(campaign: Campaign, executor: Executor, end: number): Pro
 export async function soak(options: SoakOptions): Promise<{ report: SoakReport; ran: number }> {
   const { dir, signal, onProgress, onNotice = () => undefined } = options;
   const duration = durationOf(options.duration ?? DEFAULT_DURATION);
+  const skip = titlesOf(options.skip);
   checkCoverageFile(options.coverage);
   const drivers = await driversOf(options);
   const wish = wishOf(options, drivers);
@@ -152,9 +157,11 @@ export async function soak(options: SoakOptions): Promise<{ report: SoakReport; 
   signal?.addEventListener('abort', stop);
   try {
     if (options.queue !== undefined) connection = await connect(options.queue);
+    const files: CountedSource[] = [];
     for (const driver of drivers) {
       const surelyLoads = !isUsersDriver(driver.name) && !driver.name.startsWith('fixed:') && !options.driverOptions;
-      if (!surelyLoads || addressLimit() < Infinity) await executor.check(driver, options.driverOptions);
+      if (!surelyLoads || addressLimit() < Infinity)
+        files.push(...(await executor.check(driver, options.driverOptions)));
     }
     if (connection || signal?.aborted) stop();
 
@@ -162,7 +169,8 @@ export async function soak(options: SoakOptions): Promise<{ report: SoakReport; 
     const { state } = store;
     const shard = findShard(state, wish, dir) ?? addShard(state, wish);
     shard.loaded = hashOfFiles(wish);
-    const campaign = new Campaign(store, shard, drivers, () => onProgress?.(summarise(state, dir)));
+    const campaign = new Campaign(store, shard, drivers, () => onProgress?.(summarise(state, dir)), files);
+    campaign.passOver(skip);
     const before = summarise(state, dir).batches;
     campaign.commit();
     const end = performance.now() + duration;
