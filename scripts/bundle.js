@@ -39,7 +39,7 @@ instrumentDrivers(
 const exportCopies = {
   name: 'export-copies',
   renderChunk(code, { name }) {
-    if (name !== 'machine') return null;
+    if (name !== 'machine') return code.replace(/"[./]*(shared\/)?bundle\/machine\.js"/g, '"#machine"');
     const [statement, list] = /^export \{(.*)\};$/m.exec(code);
     const pairs = list.split(',').map((item) => item.trim().split(' as '));
     const copies = pairs.map(
@@ -64,3 +64,6 @@ await build({
     codeSplitting: { groups: [{ name: 'machine', test: () => true }] },
   },
 });
+
+const { buildWatchedMachine } = await import('./watch.js');
+buildWatchedMachine(dist);

@@ -6,6 +6,7 @@ module.exports = {
     'arena',
     'actor',
     'log',
+    'watch',
     'strategy',
     'sched',
     'memory',
@@ -26,7 +27,7 @@ module.exports = {
     'machine.ts',
     'api.ts',
   ],
-  'src/workers': ['program', 'operations', 'workload', 'jobs', 'trials', 'c', 'loader', 'entry.ts'],
+  'src/workers': ['program', 'operations', 'workload', 'exhaustive', 'jobs', 'trials', 'c', 'loader', 'entry.ts'],
   'src/runner': [
     'io',
     'c',

@@ -26,12 +26,15 @@ import { AnonVma, File, Mm } from './mm/types.js';
 import { mmWatch } from './mm/watch.js';
 import { awaitIdleSlots, becomeActor, clearActor, enterRun, runSeed, settingsBoard } from './sched/actors.js';
 import { beginControlledRun, switchCount } from './sched/controlled.js';
+import { beginExhaustiveRun, endJournal, type ExhaustivePlan } from './sched/exhaustive.js';
 import { setControlledFailureRate } from './sched/inject.js';
 import { loadScript, type Schedule } from './sched/schedule.js';
 import { IN_ORDER } from './strategy/index.js';
 import { rotateProfile } from './strategy/profile.js';
 import { drainWork, stopKworkers } from './sync/kworkers.js';
 import { runOutTimers } from './sync/work-timers.js';
+import { Ending } from './watch/journal.js';
+import { wipeMemory } from './watch/state.js';
 
 export interface RunPlan extends LockdepPlan {
   settings: Settings;
@@ -40,6 +43,8 @@ export interface RunPlan extends LockdepPlan {
   strategy?: number;
   failureRate?: number;
   script?: Schedule;
+  /** Needs the watched build. */
+  exhaustive?: ExhaustivePlan;
 }
 
 // The floors below reach the hardware and the checkers only through these.
@@ -67,9 +72,15 @@ const KERNEL_ORDER = [
   FENCE_MAP,
 ];
 
-function boot({ settings, seed, strategy = IN_ORDER, failureRate = 0, script, ...lockdep }: RunPlan): void {
+function wipe(): void {
+  wipeMemory();
+  for (let id = i32[Control.threadsWanted] - 1; id >= 0; id--) clearActor(id);
+}
+
+function boot({ settings, seed, strategy = IN_ORDER, failureRate = 0, script, exhaustive, ...lockdep }: RunPlan): void {
   clearFrames();
   clearStatics();
+  if (exhaustive) wipe();
   forgetProbes();
   setUpLockdep(KERNEL_ORDER, lockdep);
   settingsBoard.post(settings);
@@ -93,6 +104,7 @@ function boot({ settings, seed, strategy = IN_ORDER, failureRate = 0, script, ..
   setUpZones();
   setUpSwap();
   setUpUserfaults();
+  if (exhaustive) beginExhaustiveRun(exhaustive);
 }
 
 /** Hardware may queue work, and work may start hardware. */
@@ -117,6 +129,7 @@ export function runMachine(plan: RunPlan, body: () => void): Verdict | undefined
     recordThrow(thrown);
   }
   awaitIdleSlots();
+  if (plan.exhaustive) endJournal(Ending.finished);
   Atomics.store(i32, actorAt(0) + Actor.state, ActorState.idle);
   if (plan.settings.controlled) hit(Path.switches, switchCount());
   return readVerdict();

@@ -3,11 +3,13 @@ import { formatOps } from '../../workers/program/format.js';
 import { countActors } from '../../workers/program/vocabulary.js';
 import { number, plural, printToStderr } from '../io/text.js';
 import { withLab } from '../lab/lab.js';
+import { isExhaustive } from '../options/exhaustive.js';
 import { formatFinding } from '../output/finding.js';
+import { reachLines } from '../output/reach.js';
 import { mismatchLines } from '../output/summary.js';
 import { readPrograms, type SourceProgram } from '../program/parse.js';
 import { DEFAULT_SCHEDULES, outcomesIn, type OutcomesOptions, type OutcomesReport } from '../runs/outcomes.js';
-import { showSchedules } from './hunt.js';
+import { preemptionsOption, showSchedules } from './hunt.js';
 import { type CommonFlags, conclude, integer, toOptions, withExamples, withMachine } from './kit.js';
 
 function problems({ mismatches, findings, programs }: OutcomesReport): string[] {
@@ -20,7 +22,8 @@ function problems({ mismatches, findings, programs }: OutcomesReport): string[] 
 }
 
 /** The output is itself a program file, so the summary is a comment. */
-function listing({ programs, stats, seed }: OutcomesReport, sources: SourceProgram[]): string[] {
+function listing(report: OutcomesReport, sources: SourceProgram[]): string[] {
+  const { programs, stats, seed } = report;
   const stated = programs.reduce((sum, _, i) => sum + sources[i].seen.length, 0);
   const missed = programs.reduce((sum, program) => sum + program.missed.length, 0);
   const found = programs.reduce((sum, { seen }) => sum + seen.length, 0);
@@ -32,6 +35,7 @@ function listing({ programs, stats, seed }: OutcomesReport, sources: SourceProgr
       '',
     ]),
     `# Seed ${seed}: ${plural(found, 'outcome')} in ${plural(stats.schedules, 'schedule')}; reached ${number(stated - missed)} of the ${number(stated)} stated.`,
+    ...reachLines(report).map((line) => `# ${line}`),
   ];
 }
 
@@ -40,14 +44,16 @@ export function register(cli: Command): void {
     .command('outcomes')
     .description('explore programs with threads, and print them with every "seen" line reached')
     .argument('<file...>', '.hmm programs')
-    .option('--schedules <n>', `for each program (default: ${DEFAULT_SCHEDULES})`, integer)
-    .option('--strategy <name>', 'random, pct, pos, surw or portfolio (default: portfolio)')
+    .option('--schedules <n>', `for each program (default: ${DEFAULT_SCHEDULES}; all in an exhaustive search)`, integer)
+    .option('--strategy <name>', 'random, pct, pos, surw, portfolio or exhaustive (default: portfolio)')
+    .addOption(preemptionsOption())
     .option('--out <dir>', 'the folder for replay files (default: mirrorlab-out)')
     .action(async (files: string[], flags: CommonFlags & OutcomesOptions) => {
       const options = { ...toOptions(flags), onProgress: showSchedules };
       const programs = readPrograms(files);
-      const report = await withLab({ ...options, threads: countActors(programs) }, (lab) =>
-        outcomesIn(lab, programs, options),
+      const report = await withLab(
+        { ...options, threads: countActors(programs), watched: isExhaustive(options) },
+        (lab) => outcomesIn(lab, programs, options),
       );
       conclude(report, flags.json, () => listing(report, programs));
       if (!flags.json) printToStderr(problems(report));

@@ -13,6 +13,7 @@ export const LIMITS = {
   minMemory: 32,
   latency: 1_000_000,
   schedules: 1_000_000_000,
+  preemptions: 1000,
   days: 30,
 };
 

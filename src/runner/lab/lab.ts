@@ -34,6 +34,8 @@ export interface LabOptions extends Pick<CommonOptions, 'driver' | 'driverOption
   threads?: number;
   /** Says nothing of what a C driver's build lacks. */
   quiet?: boolean;
+  /** Loads the build of the machine that exhaustive search needs. */
+  watched?: boolean;
 }
 
 /** Short-lived garbage is all that actors make, and a small nursery keeps many threads cheap. */
@@ -177,7 +179,7 @@ export class Lab {
       maxThreads: Limit.actors + 1,
       idleTimeout: Infinity,
       recordTiming: false,
-      execArgv: [],
+      execArgv: this.options.watched ? ['--conditions=mirrorlab-watched'] : [],
       resourceLimits: { maxYoungGenerationSizeMb: YOUNG_GENERATION_MB, codeRangeSizeMb: CODE_RANGE_MB },
     });
     pool.on('message', (message: Printed) => this.printer.receive(message));

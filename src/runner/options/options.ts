@@ -14,6 +14,7 @@ import { InputError } from '../io/errors.js';
 import { checkInteger, LIMITS } from '../io/limits.js';
 import { quote, suggest } from '../io/suggest.js';
 import type { COptions } from './c-options.js';
+import { EXHAUSTIVE } from './exhaustive.js';
 
 export interface MachineOptions {
   gpus?: number;
@@ -131,7 +132,9 @@ export function seedOf(seed: number | undefined): number {
 export function strategyOf(name: string = 'portfolio'): StrategyName {
   const strategy = STRATEGY_NAMES.find((candidate) => candidate === name.toLowerCase());
   if (strategy) return strategy;
-  throw new InputError(`there is no strategy ${quote(name)}; use one of: ${STRATEGY_NAMES.join(', ')}`);
+  throw new InputError(
+    `there is no strategy ${quote(name)}; use one of: ${[...STRATEGY_NAMES, EXHAUSTIVE].join(', ')}`,
+  );
 }
 
 const DURATION_TERM = /((?:\d+(?:\.\d*)?|\.\d+)(?:e\d+)?)\s*([a-z]+)\s*/giy;

@@ -18,5 +18,6 @@ export function storeRun({ program, machine, schedule }: Run): StoredRun {
 /** `source` names it in an error. */
 export function restoreRun({ settings, program: lines, turns, failures }: StoredRun, source: string): Run {
   const program = bare(parsePrograms(lines.join('\n'), source)[0]);
-  return { program, machine: machineFor([program], settings), schedule: { turns, failures } };
+  const machine = { ...machineFor([program], settings), ...(settings.instantSteps === true && { instantSteps: true }) };
+  return { program, machine, schedule: { turns, failures } };
 }

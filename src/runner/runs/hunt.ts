@@ -8,12 +8,15 @@ import { withCoveredLab } from '../lab/covered.js';
 import { hangFinding, type Lab } from '../lab/lab.js';
 import { Meter, type Report, type Stats, watching } from '../lab/meter.js';
 import { noAccess, noneServed, programsLeft, unlessUntested } from '../lab/untested.js';
+import { boundOf, isExhaustive } from '../options/exhaustive.js';
 import { featuresOf } from '../options/features.js';
 import { type CommonOptions, CONTROLLED_LATENCIES, durationOf, seedOf, strategyOf } from '../options/options.js';
 import { titlesOf } from '../options/skip.js';
 import { machineFor } from '../program/machine.js';
 import { bare, readPrograms } from '../program/parse.js';
 import { saveCatch } from '../replay/save.js';
+import type { ProgramReach, Reach } from './exhaustion.js';
+import { huntExhaustively } from './hunt-exhaustively.js';
 
 export interface HuntOptions extends CommonOptions, CoverageOptions {
   /** A .hmm file to explore, in place of generated programs. */
@@ -21,8 +24,12 @@ export interface HuntOptions extends CommonOptions, CoverageOptions {
   /** Such as "30s"; a number is seconds. The default is 10 s, or no limit if `schedules` is given. */
   duration?: string | number;
   schedules?: number;
-  /** random, pct, pos, surw or portfolio. */
+  /** random, pct, pos, surw, portfolio or exhaustive. The last has no time limit by default. */
   strategy?: string;
+  /** For exhaustive search: only the schedules with at most this many. */
+  preemptions?: number;
+  /** @internal */
+  onTooLarge?: (program: ProgramReach) => void;
   /** Go on after a finding, for others. */
   keepGoing?: boolean;
   /** These in every generated program, or "all". By default each draws its own. */
@@ -34,7 +41,7 @@ export interface HuntOptions extends CommonOptions, CoverageOptions {
   onProgress?: (stats: Stats) => void;
 }
 
-export interface HuntReport extends Report {
+export interface HuntReport extends Report, Partial<Reach> {
   /** What the search took up to its first finding, before any shrinking. */
   firstFinding?: { seconds: number; schedules: number };
   /** With `skip`: how often each title was passed over. */
@@ -49,15 +56,25 @@ export async function huntIn(lab: Lab, options: HuntOptions = {}): Promise<HuntR
   const features = featuresOf(options.features);
   if (features && options.file !== undefined)
     throw new InputError('--features is for generated programs, so it cannot be given with a file');
+  const preemptions = boundOf(options);
+  if (features && preemptions !== undefined)
+    throw new InputError('--features is for generated programs, so it cannot be given with --strategy exhaustive');
   const skip = titlesOf(options.skip);
   const programs = options.file === undefined ? undefined : readPrograms([options.file]).map(bare);
   const machine = machineFor(programs ?? [], lab.withKernel(options), CONTROLLED_LATENCIES);
   const seed = seedOf(options.seed);
-  const strategy = strategyOf(options.strategy);
   const limited = options.schedules !== undefined;
   let schedules = limited ? checkInteger('--schedules', options.schedules as number, 1, LIMITS.schedules) : Infinity;
-  const duration = limited && options.duration === undefined ? Infinity : durationOf(options.duration ?? 10);
+  const isEndless = options.duration === undefined && (limited || preemptions !== undefined);
+  const duration = isEndless ? Infinity : durationOf(options.duration ?? 10);
   assertWritable(options.out);
+  if (preemptions !== undefined)
+    return huntExhaustively(
+      lab,
+      { programs, machine, preemptions, milliseconds: duration, schedules, seed, skip },
+      options,
+    );
+  const strategy = strategyOf(options.strategy);
   const end = performance.now() + duration;
   const meter = new Meter(lab);
   const findings: Finding[] = [];
@@ -112,5 +129,7 @@ export async function huntIn(lab: Lab, options: HuntOptions = {}): Promise<HuntR
 
 /** Searches for a finding under controlled schedules, shrinks it, and writes a replay file. */
 export function hunt(options: HuntOptions = {}): Promise<HuntReport> {
-  return withCoveredLab({ ...options, threads: USUAL_THREADS }, (lab) => huntIn(lab, options));
+  return withCoveredLab({ ...options, threads: USUAL_THREADS, watched: isExhaustive(options) }, (lab) =>
+    huntIn(lab, options),
+  );
 }

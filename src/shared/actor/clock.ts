@@ -1,8 +1,9 @@
-import { f64, i32, staticWords } from '../arena/arena.js';
+import { f64, i32, ledgerWords, staticWords } from '../arena/arena.js';
 import { settings } from './cpu.js';
 
-const virtualTime = staticWords(2) >> 1;
-const steps = staticWords(1);
+export const CLOCK = staticWords(2);
+const virtualTime = CLOCK >> 1;
+const steps = ledgerWords(1);
 // Gives every thread the same zero. A delay between the two readings lowers the result, so the greatest is right.
 const origin = Math.max(
   ...Array.from({ length: 20 }, () => Number(process.hrtime.bigint()) / 1000 - performance.now() * 1000),

@@ -16,15 +16,27 @@ export const bytes = Buffer.from(arena);
 
 const CACHE_LINE_WORDS = 16;
 let staticsEnd: number = Region.statics;
+let ledgerEnd: number = Region.ledger;
+
+const inLines = (count: number): number => Math.ceil(count / CACHE_LINE_WORDS) * CACHE_LINE_WORDS;
 
 /** Reserves machine-wide words at load time. Every thread loads the same modules, so all agree on the address. */
 export function staticWords(count: number): number {
   const at = staticsEnd;
-  staticsEnd += Math.ceil(count / CACHE_LINE_WORDS) * CACHE_LINE_WORDS;
-  if (staticsEnd > Region.pathCounts) throw new Error('out of static words');
+  staticsEnd += inLines(count);
+  if (staticsEnd > Region.ledger) throw new Error('out of static words');
+  return at;
+}
+
+/** The same, for words that no actor's deeds depend on. Exhaustive search takes two states that differ only here for one. */
+export function ledgerWords(count: number): number {
+  const at = ledgerEnd;
+  ledgerEnd += inLines(count);
+  if (ledgerEnd > Region.pathCounts) throw new Error('out of ledger words');
   return at;
 }
 
 export function clearStatics(): void {
   i32.fill(0, Region.statics, staticsEnd);
+  i32.fill(0, Region.ledger, ledgerEnd);
 }

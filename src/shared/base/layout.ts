@@ -10,10 +10,16 @@ export const enum Limit {
   /** In one schedule. */
   turns = 1_000_000,
   failures = 4096,
+  /** The failures that any strategy injects into one run. */
+  injections = 4,
   frames = 1 << 21,
   /** Pages that hold data past their first word. */
   bodies = 1 << 16,
   probes = 1 << 18,
+  /** Exhaustive search: the choices and accesses of one run, and the states of one program. */
+  forks = 1 << 15,
+  accesses = 1 << 20,
+  states = 1 << 19,
 }
 
 const enum Size {
@@ -25,7 +31,9 @@ export const enum Region {
   actors = 1024,
   /** Module variables of the machine; cleared before each run. */
   statics = actors + Limit.actors * 512,
-  pathCounts = statics + 16384,
+  /** The same, for those that only keep count of a run and are no part of its state. */
+  ledger = statics + 16384,
+  pathCounts = ledger + 1024,
   lockCounts = pathCounts + Limit.actors * Limit.paths * 2,
   lockGraph = lockCounts + Limit.actors * Limit.lockLabels * 8,
   profile = lockGraph + 5 * Size.mega,
@@ -49,7 +57,12 @@ export const enum Region {
   /** The probes that this run has passed, and how many they are. */
   probeList = probeLoads + Limit.probes,
   probeCount = probeList + Limit.probes,
-  end = probeCount + 1024,
+  forks = probeCount + 1024,
+  accesses = forks + Limit.forks * 16,
+  states = accesses + Limit.accesses,
+  /** A flag and a list entry for each block of the machine's memory that has been written. */
+  soiled = states + Limit.states * 8,
+  end = soiled + 2 * Size.mega,
 }
 
 /** Words that the main thread reads or writes too. */

@@ -14,6 +14,8 @@ export interface MachineSettings {
   linux: LinuxVersion;
   /** Values for the options that the driver declares. */
   driverOptions: Record<string, string>;
+  /** Controlled mode: only waits take time, so that the order of unrelated steps leaves no mark on the clock. */
+  instantSteps?: boolean;
 }
 
 /** How one run of that machine is driven and watched. */
@@ -42,6 +44,7 @@ export const DEFAULT_SETTINGS: Readonly<Settings> = {
   lockdep: true,
   linux: 'latest',
   driverOptions: {},
+  instantSteps: false,
   controlled: false,
   tracing: false,
   checks: true,

@@ -72,13 +72,19 @@ function judge(
   );
 }
 
-/** For a translation that the device has just got or is using. Needs the hardware lock. */
+/**
+ * For a translation that the device has just got or is using. Needs the hardware lock.
+ * @opaque
+ */
 export function checkTranslation(context: Context, address: number, entry: number, place: Place): void {
   if (context.stops > 0) return;
   judge(context, address, entry, cpuEntry(context.mm as Mm, address), place, 'device');
 }
 
-/** For a context whose queues have just started. Needs the hardware lock. */
+/**
+ * For a context whose queues have just started. Needs the hardware lock.
+ * @opaque
+ */
 export function checkContext(context: Context): void {
   if (context.stops > 0) return;
   for (const { directory, base } of directoriesIn(context, 0, TASK_SIZE)) {
@@ -90,7 +96,10 @@ export function checkContext(context: Context): void {
   forEachLine(context, ~0, (line) => checkTranslation(context, addressOfLine(line), i32[line + TlbLine.entry], 'TLB'));
 }
 
-/** For a CPU entry that has just become `pte`, under its table's lock. With no `pte`, for one that may be changing. */
+/**
+ * For a CPU entry that has just become `pte`, under its table's lock. With no `pte`, for one that may be changing.
+ * @opaque
+ */
 export function checkMirrors(mmReference: number, address: number, pte?: number): void {
   const mm = deref<Mm>(mmReference);
   for (let id = 0, devices = i32[mm.mirrored]; devices !== 0; id++, devices >>>= 1) {

@@ -56,7 +56,10 @@ function walk(context: Context, line: number, address: number, need: Need): numb
   return entry;
 }
 
-/** The entry, with the hardware lock held; or 0 for a miss, without it. */
+/**
+ * The entry, with the hardware lock held; or 0 for a miss, without it.
+ * @opaque
+ */
 function translate(context: Context, address: number, need: Need): number {
   const hardware = hardwareOf(context);
   for (;;) {

@@ -171,7 +171,10 @@ export class DevicePageTable extends coreStruct('device_page_table', { context: 
     useAsView(this);
   }
 
-  /** Maps each valid result of a range fault, with the rights that it reports. Returns 0 or -ENOMEM. */
+  /**
+   * Maps each valid result of a range fault, with the rights that it reports. Returns 0 or -ENOMEM.
+   * @opaque
+   */
   map({ start, end, hmmPfns }: Pick<HmmRange, 'start' | 'end' | 'hmmPfns'>): number {
     return install(this.context as Context, start, end, (i) => {
       const result = hmmPfns[i];

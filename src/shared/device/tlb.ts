@@ -1,6 +1,6 @@
 // Invalidating a device's TLB. A translation stays until someone has seen a fence at or after its own complete:
 // a driver that has not looked cannot know that it is gone, so the checker does not depend on the host's timing.
-import { advanceClockTo, now } from '../actor/clock.js';
+import { advanceClock, advanceClockTo, now } from '../actor/clock.js';
 import { settings } from '../actor/cpu.js';
 import { excuse } from '../actor/excuses.js';
 import { rawLock, rawUnlock } from '../actor/raw-lock.js';
@@ -49,6 +49,9 @@ function issue(context: Context, start: number, end: number, units: number): num
   return fence;
 }
 
+/** Where steps take no time, so many polls wait out an invalidation. */
+const INSTANT_POLLS = 2;
+
 const dueTime = (): number => (settings.tlbLatency > 0 ? now() + settings.tlbLatency : 0);
 
 /** Each unit completes its fences in order. */
@@ -96,7 +99,10 @@ export class DeviceTlb extends coreStruct('device_tlb', { context: ref<Context>(
     return answer('tlb.submit', -EIO);
   }
 
-  /** Sleeps until the batch is done, and empties it. */
+  /**
+   * Sleeps until the batch is done, and empties it.
+   * @opaque
+   */
   wait(batch: TlbBatch): void {
     mightSleep();
     completeBatch(this.context as Context, batch);
@@ -106,6 +112,7 @@ export class DeviceTlb extends coreStruct('device_tlb', { context: ref<Context>(
   poll(batch: TlbBatch): boolean {
     point(Ev.call, TLB, 0);
     if (batch.units !== 0 && batch.due > now()) {
+      if (settings.instantSteps) advanceClock(settings.tlbLatency / INSTANT_POLLS);
       if (!settings.controlled || !inject(Mishap.earlyFence, 16)) return false;
       advanceClockTo(batch.due);
     }
@@ -119,7 +126,10 @@ export class DeviceTlb extends coreStruct('device_tlb', { context: ref<Context>(
     batch.units = 0;
   }
 
-  /** Invalidates and waits by polling the hardware, so it never fails and is allowed where sleeping is not. */
+  /**
+   * Invalidates and waits by polling the hardware, so it never fails and is allowed where sleeping is not.
+   * @opaque
+   */
   flush(start: number, end: number): void {
     const context = this.context as Context;
     complete(context, issue(context, start, end, allUnits()), allUnits(), dueTime());

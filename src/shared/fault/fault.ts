@@ -91,7 +91,10 @@ function dispatch(fault: Fault): number {
   }
 }
 
-/** Needs mmap_lock, and a VMA that allows the access. Returns VM_FAULT bits. */
+/**
+ * Needs mmap_lock, and a VMA that allows the access. Returns VM_FAULT bits.
+ * @opaque
+ */
 export function handleFault(vma: Vma, address: number, flags: number): number {
   const mm = mmOf(vma);
   const leaf = ensureLeaf(mm.root, address, mm.$ref);
@@ -100,7 +103,10 @@ export function handleFault(vma: Vma, address: number, flags: number): number {
   return VM_FAULT_OOM;
 }
 
-/** A fault on a driver's behalf, where a dropped lock is worth noting. */
+/**
+ * A fault on a driver's behalf, where a dropped lock is worth noting.
+ * @opaque
+ */
 export function handleRemoteFault(vma: Vma, address: number, flags: number): number {
   // Starting over after each lock drop is quadratic, but no livelock while each start gets further.
   if (address > cpu.furthestFault) {

@@ -69,6 +69,7 @@ export function isPinned(page: number): boolean {
   return i32[folioAt(page) + Frame.pins] > 0;
 }
 
+/** @opaque */
 export function getPage(page: number, count: number = 1): void {
   if (isCounted(page) && atomic.add(folioAt(page) + Frame.refs, count) <= 0) usedFreedPage(page);
 }
@@ -83,6 +84,7 @@ function lastPin(head: number): Citation[] {
   return pin ? [cite(pin, `frame ${head} was last pinned`)] : [];
 }
 
+/** @opaque */
 export function putPage(page: number, count: number = 1): void {
   if (!isCounted(page)) return;
   const head = headOf(page);
@@ -167,7 +169,10 @@ export function trylockFolio(page: number): boolean {
   return true;
 }
 
-/** Returns false only if `killable` and a fatal signal came. */
+/**
+ * Returns false only if `killable` and a fatal signal came.
+ * @opaque
+ */
 export function lockFolio(page: number, killable: boolean = false): boolean {
   mightSleep();
   point(Ev.lock, FOLIO_LOCK, 0);
@@ -205,6 +210,7 @@ export function dropFolioLock(page: number): void {
   if (atomic.exchange(at + Frame.lock, LockWord.free) === (LockWord.contended as number)) wakeAll(at + Frame.lock);
 }
 
+/** @opaque */
 export function unlockFolio(page: number): void {
   point(Ev.unlock, FOLIO_LOCK, 0);
   dropFolioLock(page);

@@ -154,7 +154,10 @@ function remove(device: Hardware): number {
 export const probeDevice = (id: number): number => withDeviceLock(id, probe);
 export const removeDevice = (id: number): number => withDeviceLock(id, remove);
 
-/** Runs a call that the hardware causes, in no process; or gives -ENODEV once the device is being removed. */
+/**
+ * Runs a call that the hardware causes, in no process; or gives -ENODEV once the device is being removed.
+ * @opaque
+ */
 export function asHandler(device: Hardware, handle: () => number): number {
   const lock = hardwareLock(device.id);
   rawLock(lock);

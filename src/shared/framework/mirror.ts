@@ -148,7 +148,10 @@ export function getMirror(mirror: BaseMirror): void {
   atomic.add(mirror.$opens, 1);
 }
 
-/** The last user closes it, as the last reference to a file does. */
+/**
+ * The last user closes it, as the last reference to a file does.
+ * @opaque
+ */
 export function putMirror(mirror: BaseMirror): void {
   if (atomic.add(mirror.$opens, -1) !== 1) return;
   if (settings.tracing) remark('callback', `close ${nameOf(mirror)}`);

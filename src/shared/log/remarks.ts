@@ -3,7 +3,7 @@
 import { stepCount } from '../actor/clock.js';
 import { cpu, settings } from '../actor/cpu.js';
 import { actorTag, tagName } from '../actor/roles.js';
-import { i32, staticWords } from '../arena/arena.js';
+import { i32, ledgerWords } from '../arena/arena.js';
 import { getText } from '../arena/text.js';
 import { errnoName } from '../base/errno-names.js';
 import { REMARK_KINDS, type RemarkKind, type TraceEvent } from '../base/finding.js';
@@ -24,7 +24,7 @@ const enum Slot {
 /** Remarks between two events are told apart by a fraction of an event. */
 const FRACTION = 2 ** -26;
 
-const count = staticWords(1);
+const count = ledgerWords(1);
 const slotAt = (index: number): number => Region.remarks + (index & (Limit.remarks - 1)) * Slot.WORDS;
 
 /** Adds a row. To say more about the scheduling point that has just passed, use `retell`. */

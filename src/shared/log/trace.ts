@@ -6,7 +6,7 @@ import { cpu, settings } from '../actor/cpu.js';
 import { actorCount } from '../actor/halt.js';
 import { naming } from '../actor/naming.js';
 import { actorTag, tagName } from '../actor/roles.js';
-import { f64, i32, staticWords } from '../arena/arena.js';
+import { f64, i32, ledgerWords } from '../arena/arena.js';
 import { getText } from '../arena/text.js';
 import { Actor, actorAt, Limit, Region } from '../base/layout.js';
 import { Ev } from './events.js';
@@ -44,9 +44,9 @@ const RECENT_PER_ACTOR = 32;
 /** Stacks are dear, and the long middle of a livelock only repeats itself. */
 const MAX_SITES = 20000;
 
-const count = staticWords(1);
-const closedAt = staticWords(1);
-const sitesAgainFrom = staticWords(1);
+const count = ledgerWords(1);
+const closedAt = ledgerWords(1);
+const sitesAgainFrom = ledgerWords(1);
 
 const slotAt = (slot: number): number => Region.trace + slot * Slot.WORDS;
 const tracedSlot = (index: number): number => slotAt(index & (Limit.traceEvents - 1));

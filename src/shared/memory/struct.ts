@@ -9,6 +9,8 @@ import { type Citation, citeAll, recall, Topic } from '../log/marks.js';
 import { report } from '../log/report.js';
 import { onNewRun } from '../sched/actors.js';
 import { point } from '../sched/point.js';
+import { watchedAtomics, WatchedPair, WatchedWord } from '../watch/accessors.js';
+import { WATCHED } from '../watch/state.js';
 import type { Carries, Visible } from './visibility.js';
 
 export const GENERATION_BITS = 9;
@@ -215,25 +217,34 @@ function accessorSource([key, { offset, label, field }]: [string, Member], watch
   }
   const tell = (event: Ev): string =>
     `if (settings.tracing) accessWatch.field(this, ${JSON.stringify(key)}${event === Ev.write ? ', value' : ''});`;
+  const [plain, pair] = WATCHED
+    ? [`new WatchedWord(${word}).value`, `new WatchedPair((${word}) >> 1).value`]
+    : [`i32[${word}]`, `f64[(${word}) >> 1]`];
+  const tag = WATCHED ? 'new WatchedWord(this.$at).value' : 'i32[this.$at]';
   const enter = (event: Ev): string =>
-    `${watched ? `point(${event}, ${label}, 0); ${tell(event)}` : ''} if (i32[this.$at] !== this.$ref) usedAfterFree(this);`;
-  const load = watched ? `Atomics.load(i32, ${word})` : `i32[${word}]`;
-  const store = (value: string): string =>
-    watched ? `Atomics.store(i32, ${word}, ${value})` : `i32[${word}] = ${value}`;
+    `${watched ? `point(${event}, ${label}, 0); ${tell(event)}` : ''} if (${tag} !== this.$ref) usedAfterFree(this);`;
+  const load = watched ? `Atomics.load(i32, ${word})` : plain;
+  const store = (value: string): string => (watched ? `Atomics.store(i32, ${word}, ${value})` : `${plain} = ${value}`);
   const [get, set] = {
     int: [load, store(watched ? 'checkedInt(value)' : 'value')],
     bool: [`${load} !== 0`, store('value ? 1 : 0')],
-    long: [`f64[(${word}) >> 1]`, `f64[(${word}) >> 1] = ${watched ? 'checkedLong(value)' : 'value'}`],
+    long: [pair, `${pair} = ${watched ? 'checkedLong(value)' : 'value'}`],
     ref: [`derefOrNull(${load})`, store(watched ? 'refOf(value)' : 'value === null ? 0 : value.$ref')],
   }[field.kind];
   return `{ get() { ${enter(Ev.read)} return ${get}; }, set(value) { ${enter(Ev.write)} ${set}; } }`;
 }
 
-// Accessors are compiled, one for each field, because closures would share type feedback and run far slower.
+/**
+ * Accessors are compiled, one for each field, because closures would share type feedback and run far slower.
+ * @unwatched
+ */
 function defineAccessors(prototype: object, members: [string, Member][], watched: boolean): void {
   const scope = {
     i32,
     f64,
+    Atomics: WATCHED ? watchedAtomics : Atomics,
+    WatchedWord,
+    WatchedPair,
     settings,
     accessWatch,
     point,

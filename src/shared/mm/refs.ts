@@ -59,11 +59,13 @@ export function usedWithoutUsers(mm: Mm): never {
   );
 }
 
+/** @opaque */
 export function mmgrab(mm: Mm): void {
   live(mm);
   atomic.add(mm.count, 1);
 }
 
+/** @opaque */
 export function mmdrop(mm: Mm): void {
   live(mm);
   if (atomic.add(mm.count, -1) !== 1) return;
@@ -71,6 +73,7 @@ export function mmdrop(mm: Mm): void {
   release(mm);
 }
 
+/** @opaque */
 export function mmget(mm: Mm): void {
   if (atomic.add(users(mm, 'mmget', 1), 1) > 0) return;
   report(
@@ -81,10 +84,12 @@ export function mmget(mm: Mm): void {
   );
 }
 
+/** @opaque */
 export function mmgetNotZero(mm: Mm): boolean {
   return incrementUnlessZero(users(mm, 'mmgetNotZero', 1));
 }
 
+/** @opaque */
 export function dropUser(mm: Mm): boolean {
   const before = atomic.add(users(mm, 'mmput', -1), -1);
   if (before <= 0)

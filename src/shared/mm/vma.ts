@@ -24,6 +24,7 @@ export function vmasIn(mm: Mm, start: number, end: number): Vma[] {
   return ownersIn<Vma>(mm.vmas, start, end);
 }
 
+/** @opaque */
 export function vmaAt(mm: Mm, address: number): Vma | null {
   const cached = i32[cpu.at + Actor.vmaCache];
   // Any unlinking changes the stamp, so a VMA cached under the same one is still in this mm's tree.

@@ -59,7 +59,10 @@ function open(range: NotifierRange): Invalidation {
   return invalidation;
 }
 
-/** `lingers` says that classic notifiers have yet to be told, which in Linux comes after this. */
+/**
+ * `lingers` says that classic notifiers have yet to be told, which in Linux comes after this.
+ * @opaque
+ */
 function close(invalidation: Invalidation, lingers: boolean): void {
   const { range } = invalidation;
   const subs = range.mm.subscriptions;
@@ -108,7 +111,10 @@ function claimFinish(result: unknown, ops: number): MmuIntervalNotifierFinish {
   return finish;
 }
 
-/** Both passes. The finishes run even after a refusal. */
+/**
+ * Both passes. The finishes run even after a refusal.
+ * @opaque
+ */
 function callIntervals({ range, seq, hits }: Invalidation): boolean {
   const finishes: [MmuIntervalNotifierFinish, MmuIntervalNotifier][] = [];
   let accepted = true;

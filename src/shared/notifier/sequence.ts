@@ -41,7 +41,10 @@ function sequenceWord(notifier: MmuIntervalNotifier, event: Ev): number {
   return notifier.sequence;
 }
 
-/** Sleeps out an invalidation that has hit this notifier, so no lock that its callback takes may be held. */
+/**
+ * Sleeps out an invalidation that has hit this notifier, so no lock that its callback takes may be held.
+ * @opaque
+ */
 export function mmuIntervalReadBegin(notifier: MmuIntervalNotifier): number {
   mightSleep();
   const subs = registeredMm(notifier).subscriptions;
@@ -67,7 +70,10 @@ export function mmuIntervalSetSeq(notifier: MmuIntervalNotifier, seq: number): v
   if (settings.tracing) retell(`setSeq ${nameOf(notifier)} = ${seq}`);
 }
 
-/** `call` names the driver's call for the trace. The machine's own checks have none. */
+/**
+ * `call` names the driver's call for the trace. The machine's own checks have none.
+ * @opaque
+ */
 export function isStale(notifier: MmuIntervalNotifier, seq: number, call?: string): boolean {
   const current = atomic.load(sequenceWord(notifier, Ev.read));
   if (call && settings.tracing)

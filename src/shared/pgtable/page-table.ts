@@ -53,7 +53,10 @@ function needsInvalidation(old: number, pte: number): boolean {
 
 const MIRRORED = offsetOf(Mm, 'mirrored');
 
-/** Needs the table's lock. */
+/**
+ * Needs the table's lock.
+ * @opaque
+ */
 export function setPte(leaf: number, entry: number, pte: number): void {
   if (entry === leaf + Leaf.entries || shapeOf(leaf) !== Shape.huge) {
     point(Ev.writePte, 0, addressAt(leaf, entry));

@@ -43,7 +43,10 @@ function zapLeaf(leaf: number, first: number, end: number): void {
   spinUnlockAt(leaf);
 }
 
-/** A huge mapping that the range cuts is turned into ordinary entries. */
+/**
+ * A huge mapping that the range cuts is turned into ordinary entries.
+ * @opaque
+ */
 export function zapVma(vma: Vma, start: number, end: number): void {
   for (const leaf of leavesIn(mmOf(vma).root, start, end)) zapLeaf(leaf, firstEntry(leaf, start), endEntry(leaf, end));
 }

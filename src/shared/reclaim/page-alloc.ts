@@ -20,7 +20,10 @@ export function outOfMemory(): 0 {
   return 0;
 }
 
-/** What any allocation that may sleep does first: it is checked as if it reclaimed, and now and then it does. */
+/**
+ * What any allocation that may sleep does first: it is checked as if it reclaimed, and now and then it does.
+ * @opaque
+ */
 export function maybeReclaim(): void {
   if (settings.checks) mightReclaim();
   if (cpu.inReclaim || !inject(Mishap.reclaim)) return;

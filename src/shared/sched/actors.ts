@@ -13,7 +13,9 @@ import { deriveSeed } from '../base/random.js';
 import type { Settings } from '../base/settings.js';
 import { recordThrow } from '../log/report.js';
 import { pauseProfile } from '../strategy/profile.js';
+import { WATCHED } from '../watch/state.js';
 import { admit, controlledExit, holdsTurn } from './controlled.js';
+import { noteJoin, noteSpawn } from './exhaustive.js';
 import { forgetStall } from './free.js';
 import { madeProgress } from './progress.js';
 import { waitOn, wakeAll } from './wait.js';
@@ -51,14 +53,17 @@ export function spawn(role: number, ordinal: number, argument: number, group: nu
     Atomics.notify(i32, Control.threadsWanted);
   }
   rawUnlock(slotLock);
+  if (WATCHED) noteSpawn(id);
   if (settings.controlled) admit(id);
   else openGate(id);
 }
 
+/** @opaque */
 export function join(group: number): void {
   waitingFor(JOIN, 0, WaitMode.idle);
   for (let left: number; (left = Atomics.load(i32, group)) !== 0;) waitOn(group, left);
   if (settings.controlled) pauseProfile();
+  if (WATCHED) noteJoin(group);
 }
 
 export function clearActor(id: number): void {
@@ -134,7 +139,10 @@ export function becomeActor(id: number): void {
   Atomics.store(i32, cpu.at + Actor.booted, 1);
 }
 
-/** Runs whatever is spawned in this slot until the thread is ended. */
+/**
+ * Runs whatever is spawned in this slot until the thread is ended.
+ * @unwatched
+ */
 export function serveSlot(id: number): never {
   becomeActor(id);
   for (;;) {
@@ -145,7 +153,10 @@ export function serveSlot(id: number): never {
   }
 }
 
-/** The leading thread waits here, outside the machine, until every other actor has left the run. */
+/**
+ * The leading thread waits here, outside the machine, until every other actor has left the run.
+ * @unwatched
+ */
 export function awaitIdleSlots(): void {
   for (let id = 1; id < actorCount(); id++) {
     while (Atomics.load(i32, actorAt(id) + Actor.state) !== (ActorState.idle as number)) {

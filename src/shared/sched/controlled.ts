@@ -5,7 +5,7 @@ import { cpu, settings } from '../actor/cpu.js';
 import { awaitGate, openGate } from '../actor/gate.js';
 import { throwIfHalted } from '../actor/halt.js';
 import { WaitMode } from '../actor/waits.js';
-import { f64, i32, staticWords } from '../arena/arena.js';
+import { f64, i32, ledgerWords } from '../arena/arena.js';
 import { Actor, actorAt, ActorState, Control } from '../base/layout.js';
 import { Ev, isWrite } from '../log/events.js';
 import { record, resumeSites } from '../log/trace.js';
@@ -14,6 +14,9 @@ import { drawFocus, Grain, grainOf, inFocus, widenFocusAt } from '../strategy/fo
 import { strategyAt } from '../strategy/index.js';
 import { countEvent, keyOf } from '../strategy/profile.js';
 import { choices, isReady, ready } from '../strategy/strategy.js';
+import { Ending } from '../watch/journal.js';
+import { WATCHED } from '../watch/state.js';
+import { chooseExhaustively, endJournal, isExhaustive } from './exhaustive.js';
 import { allowance, reportLivelock, totalProgress } from './progress.js';
 import { hasScript, nextScripted, recordDecision, scheduleIsFull } from './schedule.js';
 import { stallWatch } from './stall.js';
@@ -28,7 +31,7 @@ const enum Turn {
   inTail,
 }
 
-const turn = staticWords(16);
+const turn = ledgerWords(16);
 const STEP_MICROSECONDS = 0.1;
 /** Fast enough that a loop waiting out a few seconds ends well before it is called a livelock. */
 const TAIL_STEP_MICROSECONDS = 200;
@@ -72,6 +75,7 @@ function watchProgress(steps: number): void {
   }
   const stalled = steps - i32[turn + Turn.progressStep];
   if (stalled > allowance() || scheduleIsFull()) i32[turn + Turn.inTail] = 1;
+  if (WATCHED && inFairTail()) endJournal(Ending.looping);
   if (stalled > allowance()) stallWatch.rescue();
   if (settings.tracing && stalled > TAIL_ALLOWANCES * allowance() - Math.min(allowance(), LAST_STEPS)) resumeSites();
   if (stalled > TAIL_ALLOWANCES * allowance()) reportLivelock();
@@ -79,7 +83,10 @@ function watchProgress(steps: number): void {
 
 const deadlineOf = (at: number): number => f64[(at + Actor.deadline) >> 1];
 
-/** Fills `ready` and returns how many it holds. A timeout that is not yet due runs only when nothing else can. */
+/**
+ * Fills `ready` and returns how many it holds. A timeout that is not yet due runs only when nothing else can.
+ * @unwatched
+ */
 function collectReady(): number {
   let count = 0;
   let earliest = -1;
@@ -115,9 +122,12 @@ function decide(grain: Grain): number {
   if ((steps & PROGRESS_CHECK_MASK) === 0) watchProgress(steps);
   const count = collectReady() || (stallWatch.rescue() ? collectReady() : 0);
   if (count === 0) reportDeadlock();
-  advanceClock(inFairTail() ? TAIL_STEP_MICROSECONDS : STEP_MICROSECONDS);
+  if (inFairTail()) advanceClock(TAIL_STEP_MICROSECONDS);
+  else if (!settings.instantSteps) advanceClock(STEP_MICROSECONDS);
   const mayGoOn = i32[cpu.at + Actor.state] === (ActorState.runnable as number);
-  const next = inFairTail() ? chooseFairly(count) : choose(count, grain, mayGoOn);
+  let next: number;
+  if (inFairTail()) next = chooseFairly(count);
+  else next = WATCHED && isExhaustive() ? chooseExhaustively(steps, count, mayGoOn) : choose(count, grain, mayGoOn);
   const at = actorAt(next);
   if (i32[at + Actor.state] !== (ActorState.runnable as number)) {
     advanceClockTo(deadlineOf(at));

@@ -1,7 +1,7 @@
 import { cpu, settings } from '../actor/cpu.js';
 import { f64, i32, staticWords } from '../arena/arena.js';
 import { label } from '../arena/labels.js';
-import { Actor } from '../base/layout.js';
+import { Actor, Limit } from '../base/layout.js';
 import { Ev } from '../log/events.js';
 import { hit, Path } from '../log/paths.js';
 import { note } from '../log/trace.js';
@@ -21,7 +21,6 @@ export const Mishap = {
   earlyFence: label('the fence completes early'),
 };
 
-const MAX_PER_RUN = 4;
 const controlledRate = staticWords(2) >> 1;
 
 export function setControlledFailureRate(rate: number): void {
@@ -32,7 +31,7 @@ function chosen(weight: number): boolean {
   if (!settings.controlled) return settings.failureRate > 0 && cpu.random.chance(settings.failureRate * weight);
   if (inFairTail()) return false;
   const chance = i32[cpu.at + Actor.chances]++;
-  const rate = failureCount() < MAX_PER_RUN ? f64[controlledRate] * weight : 0;
+  const rate = failureCount() < (Limit.injections as number) ? f64[controlledRate] * weight : 0;
   if (!scriptFails(cpu.id, chance) && !(rate > 0 && choices.chance(rate))) return false;
   recordFailure(cpu.id, chance);
   return true;

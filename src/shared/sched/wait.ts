@@ -64,7 +64,10 @@ export function wakeOne(word: number): void {
   for (let i = 1; i < count; i++) if (wakeIf((cpu.id + i) % count, Actor.waitWord, word)) return;
 }
 
-/** Lets time pass without checking that sleeping is allowed: polling hardware does this too. */
+/**
+ * Lets time pass without checking that sleeping is allowed: polling hardware does this too.
+ * @opaque
+ */
 export function delayUntil(time: number): void {
   if (time <= now()) return;
   if (!settings.controlled) return freeSleepUntil(time);

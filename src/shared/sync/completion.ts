@@ -47,6 +47,7 @@ export function pollCompletion(completion: Completion, consumes: boolean): boole
   return update(completion, consumes ? takeOne : (done) => done, false) !== 0;
 }
 
+/** @opaque */
 export function awaitCompletion(completion: Completion, options: WaitOptions): boolean {
   mightSleep();
   const name = i32[completion.$at + Header.label];

@@ -65,18 +65,23 @@ export class Kref extends coreStruct('kref', { word: words(1) }) {
     return atomic.load(counter(this, 0));
   }
 
+  /** @opaque */
   get(): void {
     if (atomic.add(counter(this, 1), 1) <= 0) usedAtZero(this, 'raised');
     rememberGet(this.$at, 'get');
   }
 
+  /** @opaque */
   getUnlessZero(): boolean {
     const got = incrementUnlessZero(counter(this, 1));
     if (got) rememberGet(this.$at, 'getUnlessZero');
     return got;
   }
 
-  /** Returns true for the last reference; the caller then releases the object. */
+  /**
+   * Returns true for the last reference; the caller then releases the object.
+   * @opaque
+   */
   put(): boolean {
     const before = atomic.add(counter(this, -1), -1);
     if (before <= 0) usedAtZero(this, 'dropped');

@@ -181,6 +181,7 @@ function claim(): number {
 export const describeWork = (work: Struct): string =>
   `${nameOf(work)} (${labelName(i32[work.$at + Item.function]) || 'no function'})`;
 
+/** @opaque */
 function runItem(work: Struct): void {
   const id = i32[live(work) + Item.function];
   const queue = i32[cpu.at + Actor.workQueue];

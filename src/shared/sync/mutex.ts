@@ -17,6 +17,7 @@ function waitFor(mutex: Mutex, label: number, killable: boolean): boolean {
   return takeSlowly(mutex.$at + Lock.state, label, mutex.$at, killable) && live(mutex) !== 0;
 }
 
+/** @opaque */
 function acquire(mutex: Mutex, subclass: number, killable: boolean): boolean {
   const label = i32[mutex.$at + Lock.label] + subclass;
   point(Ev.lock, label, 0);
@@ -59,6 +60,7 @@ export class Mutex extends coreStruct('mutex', { word: words(1) }, { isLock: tru
     return true;
   }
 
+  /** @opaque */
   unlock(): void {
     const label = i32[this.$at + Lock.label];
     point(Ev.unlock, label, 0);

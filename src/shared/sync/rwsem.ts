@@ -119,6 +119,8 @@ function acquireSlowly(at: number, label: number, write: boolean, killable: bool
   rawLock(at + Queue.lock);
   const acquired = i32[granted] !== 0;
   if (!acquired) leaveQueue(at);
+  // Leaves no mark of the wait, by which exhaustive search would tell equal states apart.
+  i32[granted] = i32[cpu.at + Actor.queueNext] = i32[cpu.at + Actor.queueWrite] = 0;
   rawUnlock(at + Queue.lock);
   if (settings.checks) countWait(label, since);
   return acquired;
@@ -131,6 +133,7 @@ function contend(at: number, label: number, write: boolean, killable: boolean, c
   return !write || i32[at + Queue.spread] === 0 || excludeSlotReaders(at, drainSlots(at, label, killable));
 }
 
+/** @opaque */
 function acquire(rwsem: Rwsem, write: boolean, subclass: number, killable: boolean): boolean {
   const label = i32[rwsem.$at + Lock.label] + subclass;
   point(write ? Ev.lock : Ev.lockShared, label, 0);
@@ -171,6 +174,7 @@ function reduce(at: number, amount: number, guess: number): void {
   rawUnlock(at + Queue.lock);
 }
 
+/** @opaque */
 function release(rwsem: Rwsem, write: boolean): void {
   const label = i32[rwsem.$at + Lock.label];
   point(write ? Ev.unlock : Ev.unlockShared, label, 0);

@@ -14,6 +14,7 @@ import { give, takeSlowly, tryTake } from './lock-word.js';
 import { assertUnlocked, checkedSubclass, Lock } from './lock.js';
 import { afterSpinUnlock, beforeSpinLock, beforeSpinUnlock } from './rcu.js';
 
+/** @opaque */
 function acquire(at: number, label: number): void {
   if (settings.checks) mightLock(label);
   if (!tryTake(at + Lock.state)) takeSlowly(at + Lock.state, label, at, false);
@@ -21,6 +22,7 @@ function acquire(at: number, label: number): void {
   if (settings.checks) pushHeld(at, label, Hold.spinning);
 }
 
+/** @opaque */
 function release(at: number): void {
   if (settings.checks) popHeld(at, i32[at + Lock.label], Hold.spinning);
   cpu.atomicDepth--;

@@ -68,7 +68,10 @@ function withdraw(work: Work): boolean {
   return pending !== Pending.no;
 }
 
-/** Needs the pool's lock. */
+/**
+ * Needs the pool's lock.
+ * @opaque
+ */
 function submit(work: Work, queue: number, milliseconds: number): boolean {
   if (pendingOf(work) !== Pending.no || i32[work.$at + Item.cancellers] !== 0) return false;
   i32[work.$at + Item.queue] = queue;
@@ -86,6 +89,7 @@ function awaitedQueue(work: Work): number {
   });
 }
 
+/** @opaque */
 function cancel(work: Work, waits: boolean): boolean {
   if (waits) mightSleep();
   const id = enter(work, waits ? 'cancelSync' : 'cancel');

@@ -58,7 +58,10 @@ function exitMmap(mm: Mm): void {
   mmdrop(mm);
 }
 
-/** The last one tears the address space down here, release callbacks and all. */
+/**
+ * The last one tears the address space down here, release callbacks and all.
+ * @opaque
+ */
 export function mmput(mm: Mm): void {
   mightSleep();
   if (dropUser(mm)) exitMmap(mm);

@@ -43,7 +43,10 @@ const ADVICE = {
 
 export type Advice = keyof typeof ADVICE;
 
-/** Holes are passed over, and reported at the end. */
+/**
+ * Holes are passed over, and reported at the end.
+ * @opaque
+ */
 export function madvise(mm: Mm, start: number, end: number, advice: Advice): number {
   const { exclusive, advise } = ADVICE[advice];
   const { mmapLock } = mm;

@@ -3,6 +3,7 @@ import { cpu } from '../../shared/actor/cpu.js';
 import { CMemory } from '../../shared/base/c-layout.js';
 import { Limit } from '../../shared/base/layout.js';
 import { onNewRun } from '../../shared/sched/actors.js';
+import { touchForeignMemory, WATCHED } from '../../shared/watch/state.js';
 import { cBytes, cWords, program, Table } from './memory.js';
 import { explainThrow, notModelled } from './reports.js';
 
@@ -20,17 +21,29 @@ let isReady = false;
 
 onNewRun(() => (isReady = false));
 
+function watchReturn(body: Imports[string]): Imports[string] {
+  return (...args) => {
+    const result = body(...args);
+    touchForeignMemory();
+    return result;
+  };
+}
+
 export function instantiate(imports: Imports): void {
   const env: WebAssembly.ModuleImports = { memory: program.memory };
   for (const { name, kind } of WebAssembly.Module.imports(program.module)) {
     if (kind !== 'function') continue;
-    env[name] = imports[name] ?? (() => notModelled(`${name}()`));
+    const body = imports[name] ?? (() => notModelled(`${name}()`));
+    env[name] = WATCHED ? watchReturn(body) : body;
   }
   ({ exports } = new WebAssembly.Instance(program.module, { env }));
 }
 
 /** For an entry that uses no stack. */
-export const entries = (): Entries => exports as Entries;
+export function entries(): Entries {
+  if (WATCHED) touchForeignMemory();
+  return exports as Entries;
+}
 
 /** The last run may have been unwound through this stack. What a driver finds in it must not depend on that. */
 function takeSlot(): void {
@@ -47,7 +60,7 @@ function takeSlot(): void {
 export function inC<T>(call: (c: Entries) => T): T {
   if (!isReady) takeSlot();
   try {
-    return call(exports as Entries);
+    return call(entries());
   } catch (thrown) {
     return explainThrow(thrown);
   }

@@ -44,8 +44,8 @@ export const TABLE_WORDS = MIB >> 2;
 /** The string at an address, or '' for null. */
 export function textAt(at: number): string {
   if (at <= 0 || at >= CMemory.objects) return '';
-  const bytes = cBytes.subarray(at, at + MAX_TEXT);
-  return bytes.toString('utf8', 0, bytes.includes(0) ? bytes.indexOf(0) : MAX_TEXT);
+  const text = cBytes.subarray(at, at + MAX_TEXT);
+  return text.toString('utf8', 0, text.includes(0) ? text.indexOf(0) : MAX_TEXT);
 }
 
 /** The low word of each of these longs. */

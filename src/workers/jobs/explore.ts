@@ -79,7 +79,7 @@ export interface Exploration {
   lessons: Lesson[];
 }
 
-function outcomeOf({ ops }: Program, results: string[]): string {
+export function outcomeOf({ ops }: Program, results: string[]): string {
   const start = ops.findIndex(({ name }) => name === 'thread');
   return start < 0 ? '' : results.filter((_, i) => i >= start && !isStructure(ops[i])).join(' | ');
 }

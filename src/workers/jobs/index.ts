@@ -8,7 +8,9 @@ import { snapshotActors } from '../../shared/log/snapshot.js';
 import { settingsBoard } from '../../shared/sched/actors.js';
 import { isOffered } from '../operations/device-ops.js';
 import { DEVICE_OPS, type DeviceOpName } from '../program/vocabulary.js';
+import { smallPrograms } from '../workload/small-programs.js';
 import { describeActor, recentEvents } from './describe.js';
+import { exhaust } from './exhaust.js';
 import { explore } from './explore.js';
 import { hunt } from './hunt.js';
 import { refind } from './refind.js';
@@ -43,6 +45,8 @@ export const JOBS = {
   scenario,
   stress,
   explore,
+  exhaust,
+  smallPrograms,
   hunt,
   shrink,
   replay,

@@ -67,6 +67,7 @@ function end(result: string): void {
   if (settings.tracing) record(Ev.result, 0, 0, 0, putText(result.slice(0, MAX_TRACED_RESULT)));
 }
 
+/** @opaque */
 export function execute(process: Process, op: Op): string {
   begin(process, op);
   const result = op.dev === CPU ? CPU_HANDLERS[op.name as CpuOpName](process, op) : runDeviceOp(process, op);

@@ -5,6 +5,7 @@ import { Limit } from '../../shared/base/layout.js';
 import { putMirror } from '../../shared/framework/mirror.js';
 import { deref } from '../../shared/memory/struct.js';
 import { defineRole, join, spawn } from '../../shared/sched/actors.js';
+import { noteThreadsStarted } from '../../shared/sched/exhaustive.js';
 import { blockEnd, CPU, isStructure, type Op, type Program } from '../program/vocabulary.js';
 import { execute, inChild } from './execute.js';
 import { type Process, useMirror, withFirstProcess } from './process.js';
@@ -46,6 +47,7 @@ function runThreads(process: Process, program: Program, first: number, results: 
   i32[groupProcess] = process.$ref;
   i32[wantsResults] = results ? 1 : 0;
   for (let ordinal = 1; ordinal < openers.length; ordinal++) spawn(THREAD, ordinal, openers[ordinal], group);
+  noteThreadsStarted();
   runBlock(process, program, first + 1, openers[1] ?? end, results);
   join(group);
   for (let ordinal = 1; results && ordinal < openers.length; ordinal++) {

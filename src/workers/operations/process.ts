@@ -98,7 +98,10 @@ function shareSlot(process: Process, dev: number, fresh: BaseMirror | null): Bas
   return mirror;
 }
 
-/** The process's mirror on the device, opened if need be, for the caller to put; or a negative errno. */
+/**
+ * The process's mirror on the device, opened if need be, for the caller to put; or a negative errno.
+ * @opaque
+ */
 export function useMirror(process: Process, dev: number): BaseMirror | number {
   const open = shareSlot(process, dev, null);
   if (open) return open;

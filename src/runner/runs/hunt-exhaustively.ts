@@ -1,0 +1,70 @@
+// A hunt that goes through every schedule: of a file's programs, or of all the small ones.
+import { Cut } from '../../shared/base/budget.js';
+import type { Finding } from '../../shared/base/finding.js';
+import { hangFinding, type Lab } from '../lab/lab.js';
+import { Meter, watching } from '../lab/meter.js';
+import { noneServed, programsLeft, unlessUntested } from '../lab/untested.js';
+import { bare, parsePrograms } from '../program/parse.js';
+import { saveCatch } from '../replay/save.js';
+import { Exhaustion, type ExhaustionPlan } from './exhaustion.js';
+import type { HuntOptions, HuntReport } from './hunt.js';
+
+type Plan = Partial<Pick<ExhaustionPlan, 'programs'>> &
+  Pick<ExhaustionPlan, 'machine' | 'preemptions' | 'milliseconds' | 'schedules'> & { seed: number; skip: string[] };
+
+const ALL_SKIPPED = 'every schedule ended in a finding that --skip passes over';
+
+export async function huntExhaustively(
+  lab: Lab,
+  { seed, skip, ...plan }: Plan,
+  options: HuntOptions,
+): Promise<HuntReport> {
+  const { keepGoing, out } = options;
+  const meter = new Meter(lab);
+  const machine = { ...plan.machine, instantSteps: true };
+  const programs =
+    plan.programs ?? parsePrograms(await lab.run('smallPrograms', machine), 'the small programs').map(bare);
+  const findings: Finding[] = [];
+  const origins: string[] | undefined = keepGoing ? [] : undefined;
+  const skipped = skip.map((title) => ({ title, times: 0 }));
+  const terms = (): ReturnType<ExhaustionPlan['terms']> => ({
+    known: findings.map(({ title }) => title),
+    origins,
+    skip,
+    keepGoing,
+  });
+  const search = new Exhaustion(lab, { ...plan, programs, machine, injects: true, terms });
+  let firstFinding: HuntReport['firstFinding'];
+  let wasTested = false;
+  let stoppedBy = Cut.time;
+
+  async function collect(): Promise<void> {
+    for await (const [index, pass] of search.passes()) {
+      wasTested ||= pass.wasTested;
+      pass.skipped.forEach((times, i) => (skipped[i].times += times));
+      if (pass.cuts === Cut.size && programs.length > 1) options.onTooLarge?.(search.reachOf(index));
+      for (const caught of pass.caught) {
+        firstFinding ??= { seconds: meter.seconds, schedules: search.schedules };
+        findings.push(await saveCatch(lab, caught, machine, { seed, out, beside: findings }));
+        origins?.push(caught.origin ?? caught.finding.title);
+        if (!keepGoing) return void (stoppedBy = Cut.finding);
+      }
+    }
+  }
+
+  await watching(meter, options.onProgress, collect()).catch((error: unknown) => {
+    findings.push(hangFinding(error, findings));
+    stoppedBy = Cut.finding;
+  });
+  return unlessUntested(
+    {
+      ...meter.report(seed, findings),
+      ...search.report(stoppedBy),
+      firstFinding,
+      skipped: skip.length > 0 ? skipped : undefined,
+    },
+    programsLeft(search.begun, programs.length),
+    !wasTested && ALL_SKIPPED,
+    noneServed(meter),
+  );
+}

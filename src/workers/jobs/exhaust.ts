@@ -1,0 +1,105 @@
+// One pass of an exhaustive search: every schedule of one program within one budget.
+import { stepCount } from '../../shared/actor/clock.js';
+import { type Budget, Cut } from '../../shared/base/budget.js';
+import type { MachineSettings } from '../../shared/base/settings.js';
+import { runMachine } from '../../shared/machine.js';
+import { recordedSchedule } from '../../shared/sched/schedule.js';
+import { WATCHED } from '../../shared/watch/state.js';
+import { Tree } from '../exhaustive/tree.js';
+import type { Lesson, Run } from '../program/lessons.js';
+import type { Program } from '../program/vocabulary.js';
+import { controlledSettings, runSubject, timer } from './common.js';
+import { toFinding } from './describe.js';
+import { outcomeOf } from './explore.js';
+import { type Catch, catchOfCycle, History } from './history.js';
+import { Sieve, type Sifting } from './sieve.js';
+
+export interface ExhaustJob extends Sifting {
+  program: Program;
+  /** It must have `instantSteps`. */
+  machine: MachineSettings;
+  budget: Budget;
+  milliseconds?: number;
+  schedules?: number;
+  /** The program is too large if the pass takes more steps than this, or clearly will. */
+  steps?: number;
+  keepGoing?: boolean;
+  wantsOutcomes?: boolean;
+  /** What lockdep has learnt so far in this command. */
+  lessons?: Lesson[];
+  /** False only to test the reductions. */
+  reduces?: boolean;
+}
+
+export interface Pass {
+  schedules: number;
+  steps: number;
+  cuts: Cut;
+  caught: Catch[];
+  skipped: number[];
+  /** Whether a schedule ran to its end. */
+  wasTested: boolean;
+  lessons: Lesson[];
+  /** As an exploration has them, with the results of the first run. */
+  outcomes: Set<string>;
+  results?: string[];
+}
+
+/** Once it has used this share of its steps, a pass gives up if it is on course for so many times all of them. */
+const TRIAL_SHARE = 0.1;
+const HOPELESS = 5;
+const MOST_OUTCOMES = 100_000;
+
+function isTooLarge(tree: Tree, { steps, outcomes }: Pass, most: number = Infinity): boolean {
+  if (tree.isFull || tree.hasOverflowed || outcomes.size >= MOST_OUTCOMES || steps >= most) return true;
+  return steps >= TRIAL_SHARE * most && steps / tree.shareDone > HOPELESS * most;
+}
+
+export function exhaust(job: ExhaustJob): Pass {
+  if (!WATCHED) throw new Error('exhaustive search needs a lab with the watched build');
+  const { program, machine, schedules = Infinity } = job;
+  const settings = controlledSettings(machine);
+  const [history, sieve, tree] = [new History(job.lessons), new Sieve(job), new Tree(job.budget, job.reduces)];
+  const timeIsUp = timer(job.milliseconds);
+  const { skipped } = sieve;
+  const pass: Pass = {
+    schedules: 0,
+    steps: 0,
+    cuts: 0 as Cut,
+    caught: [],
+    skipped,
+    wasTested: false,
+    lessons: [],
+    outcomes: new Set(),
+  };
+  const end = (cuts: Cut): Pass => ({ ...pass, cuts, lessons: history.lessons });
+  const lastRun = (): Run => ({ program, machine, schedule: recordedSchedule() });
+  const keep = (caught: Catch | undefined): void => {
+    if (!caught) return;
+    pass.caught.push(caught);
+    sieve.remember(caught);
+  };
+
+  for (const plan of tree.walk()) {
+    if (pass.caught.length > 0 && !job.keepGoing) return end(Cut.finding);
+    if (pass.schedules >= schedules || timeIsUp()) return end(Cut.time);
+    if (isTooLarge(tree, pass, job.steps)) return end(Cut.size);
+    const results = job.wantsOutcomes ? program.ops.map(() => '') : undefined;
+    const verdict = runMachine({ settings, seed: 0, familiar: history.familiar, ...plan }, () =>
+      runSubject(program, results),
+    );
+    pass.schedules++;
+    pass.steps += stepCount();
+    tree.absorb(verdict !== undefined);
+    pass.results ??= results;
+    if (verdict) {
+      keep(sieve.catchOf(toFinding(verdict), lastRun()));
+      continue;
+    }
+    pass.wasTested = true;
+    const outcome = results && outcomeOf(program, results);
+    if (outcome) pass.outcomes.add(outcome);
+    for (const cycle of history.absorb(lastRun)) if (sieve.admitsCycle(cycle)) keep(catchOfCycle(cycle));
+  }
+  return end(tree.cuts);
+}
