@@ -1,3 +1,4 @@
+import { expect } from 'vitest';
 import { CUT_NAMES, UNBOUNDED } from '../../dist/shared/base/budget.js';
 import { CONTROLLED_LATENCIES } from '../../dist/runner/options/options.js';
 import { machineFor } from '../../dist/runner/program/machine.js';
@@ -17,9 +18,10 @@ export async function pass(lab, text, { preemptions = UNBOUNDED, failures = 0, .
   const program = bare(parsePrograms(text, 'test.hmm')[0]);
   const machine = { ...machineFor([program], {}, CONTROLLED_LATENCIES), instantSteps: true };
   const job = { program, machine, budget: { preemptions, failures }, keepGoing: true, wantsOutcomes: true, ...rest };
-  const { outcomes, caught, schedules, cuts } = await lab.run('exhaust', job);
+  const { outcomes, caught, schedules, steps, cuts } = await lab.run('exhaust', job);
   return {
     schedules,
+    steps,
     cutBy: CUT_NAMES.filter((_, bit) => cuts & (1 << bit)),
     reached: [...outcomes, ...caught.map(({ finding }) => `finding: ${finding.title}`)].sort(),
   };
@@ -90,4 +92,19 @@ export async function* comparisons(lab, random, { programs, most }) {
     const plain = await pass(lab, text, { ...budget, reduces: false, schedules: most });
     yield { text, budget, plain, reduced: await pass(lab, text, { ...budget, schedules: plain.schedules }) };
   }
+}
+
+/** Where the plain search was cut short, the other must still reach all that it did. */
+export async function expectSameReach(lab, random, size) {
+  const totals = { compared: 0, saved: 0 };
+  for await (const { text, budget, plain, reduced } of comparisons(lab, random, size)) {
+    const about = `${JSON.stringify(budget)}\n${text}`;
+    if (!plain.cutBy.includes('time')) expect(reduced.reached, about).toEqual(plain.reached);
+    else if (!reduced.cutBy.includes('time'))
+      expect(reduced.reached, about).toEqual(expect.arrayContaining(plain.reached));
+    else continue;
+    totals.compared++;
+    totals.saved += plain.schedules - reduced.schedules;
+  }
+  return totals;
 }
