@@ -47,6 +47,8 @@ const USUAL = { steps: 15_000_000, schedules: 100_000, milliseconds: 100_000 };
 /** After a pass that took less than this share of them, the next may be the last. */
 const SMALL_PASS = 0.02;
 const FIRST_ROUNDS = 3;
+/** A program whose first pass takes more steps than this has its first pre-emption without failures. */
+const SMALL_START = 2000;
 
 interface Progress {
   reach: ProgramReach;
@@ -132,19 +134,16 @@ export class Exhaustion {
     one.budget = undefined;
     if (one.cuts & Cut.unfinished) return;
     const [wantsSwitches, wantsFailures] = [one.cuts & Cut.preemptions, one.cuts & Cut.failures];
-    // More of the one may open the way to more of the other.
-    one.reach.within =
-      wantsSwitches || wantsFailures
-        ? { ...(preemptions < UNBOUNDED && { preemptions }), ...(goal.failures > 0 && { failures }) }
-        : {};
-    if (!(wantsSwitches && preemptions < goal.preemptions) && !(wantsFailures && failures < goal.failures)) {
-      one.reach.within = { ...(wantsSwitches && { preemptions }), ...(wantsFailures && { failures }) };
-      return;
-    }
-    const mayBeLast =
-      round >= Math.min(FIRST_ROUNDS, Math.max(2, goal.preemptions)) && pass.steps < SMALL_PASS * this.steps;
-    one.budget = mayBeLast
-      ? goal
-      : { preemptions: Math.min(round, goal.preemptions), failures: Math.min(round, goal.failures) };
+    one.reach.within = { ...(wantsSwitches && { preemptions }), ...(wantsFailures && { failures }) };
+    if ((wantsSwitches && preemptions < goal.preemptions) || (wantsFailures && failures < goal.failures))
+      one.budget = this.budgetAfter(round, pass.steps);
+  }
+
+  /** `steps` is what the round took. */
+  private budgetAfter(round: number, steps: number): Budget {
+    const { goal } = this;
+    if (round >= Math.min(FIRST_ROUNDS, Math.max(2, goal.preemptions)) && steps < SMALL_PASS * this.steps) return goal;
+    const failures = round === 1 && steps > SMALL_START ? 0 : round;
+    return { preemptions: Math.min(round, goal.preemptions), failures: Math.min(failures, goal.failures) };
   }
 }

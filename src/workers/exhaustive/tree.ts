@@ -93,7 +93,7 @@ export class Tree {
     return stateCount() >= (Limit.states as number);
   }
 
-  /** Seldom too low, as the walk goes from the first run's last fork back to its first, which has most beyond it. */
+  /** Of the first run's forks, which the walk goes through from the last to the first. */
   get shareDone(): number {
     return (1 + this.firstForks - this.firstForksLeft) / (1 + this.firstForks);
   }

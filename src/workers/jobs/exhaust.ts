@@ -47,12 +47,13 @@ export interface Pass {
 
 /** Once it has used this share of its steps, a pass gives up if it is on course for so many times all of them. */
 const TRIAL_SHARE = 0.1;
-const HOPELESS = 5;
+const HOPELESS = 10;
 const MOST_OUTCOMES = 100_000;
 
 function isTooLarge(tree: Tree, { steps, outcomes }: Pass, most: number = Infinity): boolean {
   if (tree.isFull || tree.hasOverflowed || outcomes.size >= MOST_OUTCOMES || steps >= most) return true;
-  return steps >= TRIAL_SHARE * most && steps / tree.shareDone > HOPELESS * most;
+  // Each fork has more beyond it than the one after.
+  return steps >= TRIAL_SHARE * most && steps / tree.shareDone ** 2 > HOPELESS * most;
 }
 
 export function exhaust(job: ExhaustJob): Pass {
