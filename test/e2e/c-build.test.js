@@ -3,10 +3,13 @@ import { execFileSync } from 'node:child_process';
 import { chmodSync, cpSync, existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterEach, describe, expect, test, vi } from 'vitest';
+import { hunt } from '../../dist/index.js';
 import { buildC } from '../../dist/runner/c/build.js';
 import { findCompiler } from '../../dist/runner/c/compiler.js';
 import { planC } from '../../dist/runner/c/plan.js';
 import { writeTree } from '../c/tree.js';
+import { lcovRows, linesMarked, oneRead } from '../coverage-kit.js';
+import { STARTER, withStatement } from './c-kit.js';
 
 afterEach(() => vi.unstubAllEnvs());
 
@@ -49,11 +52,37 @@ async function checkImage(root) {
 
 test("an image has the user's files, lines and names", () => checkImage(writeTree({})));
 
-test("so has one from npm's compiler, which is found in the user's project", { timeout: 600_000 }, async () => {
+async function checkCoverage(root, cflags) {
+  const source = join(root, 'branchy.c');
+  cpSync(new URL('c/branchy.c', import.meta.url), source);
+  writeTree({ 'calls.c': withStatement(STARTER, 'extern int weigh(bool); BUG_ON(weigh(access->write));') }, root);
+  const lcov = join(root, 'lcov.info');
+  const { ok, coverage } = await hunt({
+    driver: join(root, 'calls.c'),
+    source: [source],
+    cflags,
+    ...oneRead(4),
+    coverage: lcov,
+  });
+  expect(ok).toBe(true);
+  expect(coverage.files).toMatchObject([
+    { file: join(root, 'calls.c') },
+    { file: source, missedLines: linesMarked(source, 'never'), missedBranches: linesMarked(source, 'partly') },
+  ]);
+  const counted = lcovRows(lcov, 'DA').slice(coverage.files[0].lines.total);
+  expect(counted.map(([line]) => line)).toEqual(linesMarked(source, 'never', 'partly', 'runs'));
+}
+
+test.each(['-O1', '-O0', '-O2'])('a hunt says which lines and branches of the C ran, with %s', (level) =>
+  checkCoverage(writeTree({}), level),
+);
+
+test("both hold with npm's compiler, which is found in the user's project", { timeout: 600_000 }, async () => {
   const root = writeTree({ 'package.json': '{}' });
   execFileSync('npm', ['install', '--ignore-scripts', '--no-audit', '--no-fund', '@yowasp/clang'], { cwd: root });
   vi.stubEnv('MIRRORLAB_CLANG', 'npm');
   await checkImage(root);
+  await checkCoverage(root);
 });
 
 describe('bad C is refused', () => {

@@ -205,3 +205,16 @@ test('a Redis that cannot be used is exit 2, shows no password, and changes noth
   onTestFinished(() => void silent.close());
   await expectRefusal(`--queue=${urlOf(silent.address().port)}`, /no answer in 4 s/);
 });
+
+test("a worker's coverage and origins count under the soak's own path", async () => {
+  const [driver, elsewhere] = [join(scratch(), 'twins.js'), join(scratch(), 'twins.js')];
+  for (const path of [driver, elsewhere]) copyFileSync(new URL('../fixtures/drivers/twins.js', import.meta.url), path);
+  const [redis, dir] = [await startRedis(), scratch()];
+  background(['worker', '--queue', redis.url, '--driver', elsewhere]);
+  const run = background(['soak', '--dir', dir, '--queue', redis.url, '--driver', driver, '--option', 'mistake=leak']);
+  await until(() => doneIn(dir) > 0 && readSoak(dir).findings.filter(({ replay }) => replay).length > 1);
+  await stop(run);
+  const { findings, coverage } = readSoak(dir);
+  expect(findings.map(({ origin }) => origin).sort()).toEqual(['twins.js:12', 'twins.js:13']);
+  expect(coverage.files).toMatchObject([{ file: driver, missedLines: [15, 16, 17, 18] }]);
+});

@@ -16,9 +16,11 @@ export interface UnitProbes {
   compiled: Map<string, Set<number>>;
 }
 
-/** It touches nothing that the driver can see, so loads and stores are optimised across it. */
-const DECLARATION =
-  'declare void @ml_passes(i32, i32) nounwind willreturn nosync nofree nocallback memory(inaccessiblemem: readwrite)';
+/**
+ * It is said to touch no memory, so that loads, which are scheduling points, are placed as they would be without it.
+ * What keeps the call is that it lacks `willreturn`.
+ */
+const DECLARATION = 'declare void @ml_passes(i32, i32) nounwind nosync nofree nocallback memory(none)';
 
 /** The compiler's own bookkeeping. It carries the place where a scope ends, which may be in code that did not run. */
 const BOOKKEEPING = /^(\S+ = phi |unreachable|br |switch )|@llvm\.lifetime\.|%cleanup\.(dest|is)/;

@@ -57,6 +57,9 @@ const HOOKS = [
   '-finstrument-function-entry-bare',
 ];
 
+/** The quick instruction selector of -O0 would drop the probes, as they write nothing. */
+const FROM_IR = ['-Qunused-arguments', ...llvm('-fast-isel=0')];
+
 function identifier(file: string): string {
   return basename(file, '.c').replace(/\W/g, '_');
 }
@@ -90,7 +93,7 @@ export function driverUnits(plan: CPlan): Unit[] {
       ...preludes.flatMap((prelude) => ['-include', prelude]),
       ...generating,
     ],
-    probed: { index, foreign, flags: [...TARGET, ...AS_KBUILD, ...generating, '-Qunused-arguments'] },
+    probed: { index, foreign, flags: [...TARGET, ...AS_KBUILD, ...generating, ...FROM_IR] },
   }));
 }
 
