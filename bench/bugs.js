@@ -1,79 +1,109 @@
-// Prints the table of docs/bugs.md: how stress and hunt fare on each known bug.   node bench/bugs.js [NAME...]
+// Prints the table of docs/bugs.md: how stress and hunt fare on each known bug.
+//   node bench/bugs.js [--first-seed N] [--seeds N] [--hunts-only] [NAME...]
 import { mkdtempSync, rmSync } from 'node:fs';
 import { availableParallelism, cpus, tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { parseArgs } from 'node:util';
+import { Path } from '../dist/shared/base/path-names.js';
 import { listBugs } from '../dist/runner/options/drivers.js';
-import { huntIn } from '../dist/runner/runs/hunt.js';
 import { withLab } from '../dist/runner/lab/lab.js';
+import { CONTROLLED_LATENCIES, machineSettings } from '../dist/runner/options/options.js';
 import { readReplay } from '../dist/runner/replay/file.js';
 import { replayIn } from '../dist/runner/replay/replay.js';
+import { saveCatch } from '../dist/runner/replay/save.js';
 import { stressIn } from '../dist/runner/runs/stress.js';
 
-const SEEDS = [1, 2, 3, 4, 5];
-const HUNT_DURATION = '10s';
+const SCHEDULES = 2000;
 const STRESS_DURATION = '1s';
 /** Enough for stress, which should not spend its short time starting them. */
-const THREADS = 7;
+const STRESS_THREADS = 7;
 
-/** A miss counts as endless, so it can only raise the median. */
-const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
-const figure = (value, digits) => (Number.isFinite(value) ? value.toFixed(digits) : 'none');
-
-async function huntOnce(lab, kinds, seed, out) {
-  const { findings, firstFinding } = await huntIn(lab, { seed, duration: HUNT_DURATION, out });
-  const [finding] = findings;
-  if (!finding?.replay || !kinds.includes(finding.kind)) return { schedules: Infinity, seconds: Infinity };
-  const again = await replayIn(lab, readReplay(finding.replay), finding.replay);
-  return { ...firstFinding, kind: finding.kind, reproduced: again.exact && again.findings[0]?.title === finding.title };
-}
-
-function measure({ name, kinds }, out) {
-  return withLab({ driver: `bug:${name}`, threads: THREADS }, async (lab) => {
-    const hunts = [];
-    for (const seed of SEEDS) hunts.push(await huntOnce(lab, kinds, seed, out));
-    const { findings } = await stressIn(lab, { seed: SEEDS[0], duration: STRESS_DURATION, out });
-    const found = hunts.filter(({ kind }) => kind);
-    const reproduced = found.filter((hunt) => hunt.reproduced).length;
-    const cells = [
-      `\`${name}\``,
-      findings.length === 0 ? 'no' : kinds.includes(findings[0].kind) ? 'yes' : `as ${findings[0].kind}`,
-      `${found.length}/${SEEDS.length}`,
-      figure(median(hunts.map(({ schedules }) => schedules)), 0),
-      figure(median(hunts.map(({ seconds }) => seconds)), 2),
-      `${reproduced}/${found.length}`,
-      [...new Set(found.map(({ kind }) => kind))].sort().join(', '),
-    ];
-    return { cells, ok: reproduced === SEEDS.length };
-  });
-}
-
-const names = process.argv.slice(2);
-const bugs = await listBugs();
-const unknown = names.find((name) => !bugs.some((bug) => bug.name === name));
-if (unknown !== undefined) {
-  console.error(`there is no bug ${JSON.stringify(unknown)}; "mirrorlab bugs" lists them`);
+function refuse(message) {
+  console.error(message);
   process.exit(2);
 }
 
+const { values: flags, positionals: names } = parseArgs({
+  allowPositionals: true,
+  options: {
+    'first-seed': { type: 'string', default: '1001' },
+    seeds: { type: 'string', default: '20' },
+    'hunts-only': { type: 'boolean', default: false },
+  },
+});
+for (const flag of ['first-seed', 'seeds'])
+  if (!/^[1-9]\d{0,8}$/.test(flags[flag])) refuse(`--${flag} needs a whole number above 0`);
+const seeds = Array.from({ length: Number(flags.seeds) }, (_, i) => Number(flags['first-seed']) + i);
+const isFull = !flags['hunts-only'];
+const machine = machineSettings({}, CONTROLLED_LATENCIES);
+
+/** A miss counts as endless, so it can only raise the median. */
+function median(values) {
+  const sorted = values.toSorted((a, b) => a - b);
+  return (sorted[(values.length - 1) >> 1] + sorted[values.length >> 1]) / 2;
+}
+
+const figure = (value) => (Number.isFinite(value) ? String(value) : 'none');
+
+async function huntOnce(lab, kinds, seed) {
+  const before = lab.counters()[Path.ops];
+  const job = { machine, strategy: 'portfolio', seed, schedules: SCHEDULES, milliseconds: Infinity };
+  const { caught, schedules } = await lab.run('hunt', job);
+  if (!kinds.includes(caught?.finding.kind)) return { schedules: Infinity, ops: Infinity };
+  return { caught, seed, schedules, ops: lab.counters()[Path.ops] - before };
+}
+
+/** Shrinks the catch, writes its file, and runs that. */
+async function replays(lab, { caught, seed }, out) {
+  const { replay, title } = await saveCatch(lab, caught, machine, { seed, out });
+  const again = await replayIn(lab, readReplay(replay), replay);
+  return again.exact && again.findings[0]?.title === title;
+}
+
+async function stressOnce(lab, kinds, out) {
+  const [finding] = (await stressIn(lab, { seed: 1, duration: STRESS_DURATION, out })).findings;
+  return !finding ? 'no' : kinds.includes(finding.kind) ? 'yes' : `as ${finding.kind}`;
+}
+
+function measure({ name, kinds }, out) {
+  return withLab({ driver: `bug:${name}`, threads: isFull ? STRESS_THREADS : 1 }, async (lab) => {
+    const hunts = [];
+    for (const seed of seeds) hunts.push(await huntOnce(lab, kinds, seed));
+    const found = hunts.filter(({ caught }) => caught);
+    const counts = hunts.map(({ schedules }) => schedules);
+    const isExact = !isFull || (found.length > 0 && (await replays(lab, found[0], out)));
+    const cells = [
+      `\`${name}\``,
+      `${found.length}/${seeds.length}`,
+      figure(median(counts)),
+      figure(Math.max(...counts)),
+      figure(Math.round(median(hunts.map(({ ops }) => ops)))),
+      [...new Set(found.map(({ caught }) => caught.finding.kind))].sort().join(', '),
+      ...(isFull ? [isExact ? 'yes' : 'no', await stressOnce(lab, kinds, out)] : []),
+    ];
+    return { cells, median: median(counts), ok: isExact && found.length === seeds.length };
+  });
+}
+
+const bugs = await listBugs();
+const unknown = names.find((name) => !bugs.some((bug) => bug.name === name));
+if (unknown !== undefined) refuse(`there is no bug ${JSON.stringify(unknown)}; "mirrorlab bugs" lists them`);
+
 const printRow = (cells) => console.log(`| ${cells.join(' | ')} |`);
+const more = isFull ? ['Replays', `Stress, ${STRESS_DURATION}`] : [];
 console.log(`Node ${process.versions.node}, ${availableParallelism()} cores of ${cpus()[0].model.trim()}.\n`);
-printRow([
-  'Bug',
-  `Stress, ${STRESS_DURATION}`,
-  `Hunts, ${HUNT_DURATION}`,
-  'Schedules',
-  'Seconds',
-  'Replays',
-  'Found as',
-]);
-printRow(['---', '---', '---', '--:', '--:', '---', '---']);
+printRow(['Bug', 'Hunts', 'Median', 'Most', 'Operations', 'Found as', ...more]);
+printRow(['---', '---', '--:', '--:', '--:', '---', ...more.map(() => '---')]);
 const out = mkdtempSync(join(tmpdir(), 'mirrorlab-bugs-'));
 try {
+  let total = 0;
   for (const bug of bugs.filter(({ name }) => names.length === 0 || names.includes(name))) {
-    const { cells, ok } = await measure(bug, out);
-    printRow(cells);
-    if (!ok) process.exitCode = 1;
+    const row = await measure(bug, out);
+    printRow(row.cells);
+    total += row.median;
+    if (!row.ok) process.exitCode = 1;
   }
+  console.log(`\nThe medians add up to ${figure(total)}.`);
 } finally {
   rmSync(out, { recursive: true, force: true });
 }

@@ -7,10 +7,7 @@ import { CONTROLLED_LATENCIES, machineSettings } from '../dist/runner/options/op
 import { ROOT } from './helpers.js';
 
 /** A hunt stops at its finding, so only a miss costs this many. */
-const SCHEDULES = 20_000;
-
-/** Any seed finds its bug; these only do so sooner than seed 1. */
-const QUICK_SEEDS = JSON.parse(readFileSync(join(ROOT, 'test/fixtures/quick-seeds.json'), 'utf8'));
+const SCHEDULES = 2000;
 
 const bugs = await listBugs();
 
@@ -19,8 +16,7 @@ const machine = machineSettings({}, CONTROLLED_LATENCIES);
 // Shrinking would take most of the time, so the catch is replayed as it is. bench/bugs.js goes through the files.
 test.each(bugs)('a hunt finds $name, and its schedule reproduces it', ({ name, kinds }) =>
   withLab({ driver: `bug:${name}`, threads: 2 }, async (lab) => {
-    const seed = QUICK_SEEDS[name] ?? 1;
-    const search = { machine, strategy: 'portfolio', seed, schedules: SCHEDULES, milliseconds: Infinity };
+    const search = { machine, strategy: 'portfolio', seed: 1, schedules: SCHEDULES, milliseconds: Infinity };
     const { caught } = await lab.run('hunt', search);
     expect(kinds).toContain(caught?.finding.kind);
     const { finding } = await lab.run('replay', { machine, ...caught });

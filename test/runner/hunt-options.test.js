@@ -28,10 +28,11 @@ test.each(['sleep', 'leak'])('two bugs with one title are each reported once: %s
 });
 
 test('skipped titles are counted, and one that never came is named', async () => {
-  const report = await hunt({ skip: [SLEEPS, 'no such title'], file: programs('dev0 read 0 1', 'dev0 snapshot 0 1') });
+  const file = programs('dev0 read 0 1', 'dev0 snapshot 0 1');
+  const report = await hunt({ skip: [SLEEPS, 'no such title'], file, schedules: 40 });
   expect(report).toMatchObject({ ok: true, findings: [] });
   expect(report.skipped).toEqual([
-    { title: SLEEPS, times: 12 },
+    { title: SLEEPS, times: 20 },
     { title: 'no such title', times: 0 },
   ]);
 });

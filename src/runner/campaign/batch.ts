@@ -2,6 +2,7 @@
 import type { Finding } from '../../shared/base/finding.js';
 import { Path } from '../../shared/base/path-names.js';
 import type { Catch } from '../../workers/jobs/history.js';
+import type { HuntOutcome, HuntProgress } from '../../workers/jobs/hunt.js';
 import { FEATURES } from '../../workers/program/features.js';
 import { formatOps } from '../../workers/program/format.js';
 import { classesOf, findingOfCycle, type Lesson } from '../../workers/program/lessons.js';
@@ -118,12 +119,12 @@ export async function runBatch(lab: Lab, batch: Batch, onFinding: () => void): P
     const end = performance.now() + milliseconds;
     const known: string[] = [];
     const origins: string[] = [];
-    for (let firstBatch = 0; known.length < MAX_FINDINGS;) {
+    for (let resume: HuntProgress | undefined; known.length < MAX_FINDINGS;) {
       const left = known.length > 0 ? end - performance.now() : milliseconds;
-      const { caught, cycle, nextBatch, schedules, ...outcome } = await lab.run('hunt', {
+      const { caught, cycle, progress, schedules, ...outcome }: HuntOutcome = await lab.run('hunt', {
         ...search,
         milliseconds: left,
-        firstBatch,
+        resume,
         known,
         origins,
         skip,
@@ -144,7 +145,7 @@ export async function runBatch(lab: Lab, batch: Batch, onFinding: () => void): P
         const origin = await originOfCatch(caught);
         if (note(finding, origin)) keep(await polish(caught), origin);
       }
-      firstBatch = nextBatch;
+      resume = progress;
     }
   }
 

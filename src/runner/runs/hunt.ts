@@ -1,4 +1,5 @@
 import type { Finding } from '../../shared/base/finding.js';
+import type { HuntOutcome, HuntProgress } from '../../workers/jobs/hunt.js';
 import type { Lesson } from '../../workers/program/lessons.js';
 import type { CoverageOptions } from '../coverage/lcov.js';
 import { InputError } from '../io/errors.js';
@@ -86,9 +87,9 @@ export async function huntIn(lab: Lab, options: HuntOptions = {}): Promise<HuntR
   async function search(): Promise<void> {
     let lessons: Lesson[] = [];
     const origins: string[] | undefined = options.keepGoing ? [] : undefined;
-    for (let firstBatch = 0; ;) {
+    for (let resume: HuntProgress | undefined; ;) {
       const known = findings.map(({ title }) => title);
-      const outcome = await lab.run('hunt', {
+      const outcome: HuntOutcome = await lab.run('hunt', {
         machine,
         strategy,
         seed,
@@ -97,12 +98,12 @@ export async function huntIn(lab: Lab, options: HuntOptions = {}): Promise<HuntR
         programs,
         features,
         skip,
-        firstBatch,
+        resume,
         known,
         origins,
         lessons,
       });
-      programsBegun = outcome.nextBatch;
+      programsBegun = outcome.batchesBegun;
       wasTested ||= outcome.wasTested;
       outcome.skipped.forEach((times, i) => (skipped[i].times += times));
       if (!outcome.caught) return;
@@ -111,7 +112,7 @@ export async function huntIn(lab: Lab, options: HuntOptions = {}): Promise<HuntR
       if (!options.keepGoing) return;
       origins?.push(outcome.caught.origin ?? outcome.caught.finding.title);
       schedules -= outcome.schedules;
-      firstBatch = outcome.nextBatch;
+      resume = outcome.progress;
       lessons = outcome.lessons;
     }
   }

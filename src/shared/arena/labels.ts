@@ -53,6 +53,10 @@ export function reserveLockLabels(count: number): number {
   return first;
 }
 
+export function isLateLabel(id: number): boolean {
+  return names[id] === undefined;
+}
+
 export function labelName(id: number): string {
   return names[id] ?? lateClasses.nameOf(id) ?? `#${id}`;
 }

@@ -44,4 +44,11 @@ export class Random {
   pick<T>(items: readonly T[]): T {
     return items[this.below(items.length)];
   }
+
+  /** Undefined if nothing has any weight. */
+  weighted<T>(items: readonly T[], weightOf: (item: T) => number): T | undefined {
+    const weights = items.map(weightOf);
+    let ticket = this.next() * weights.reduce((total, weight) => total + weight, 0);
+    return items[weights.findIndex((weight) => (ticket -= weight) < 0)];
+  }
 }

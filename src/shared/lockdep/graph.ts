@@ -102,6 +102,16 @@ export function orderAt(edge: number): LockOrder {
 /** `pair` stands for the two classes, in this pool only. */
 export type TakenOrder = [pair: number, order: LockOrder];
 
+/** How many orders this run has taken so far. */
+export function orderCount(): number {
+  return i32[Graph.edgeWords] / Edge.WORDS;
+}
+
+/** The `pair` of the run's order with this index. */
+export function pairOfOrder(index: number): number {
+  return pairAt(Graph.edges + index * Edge.WORDS);
+}
+
 /** Those of the run that has just ended, oldest first. */
 export function takenOrders(except?: ReadonlySet<number>): TakenOrder[] {
   const taken: TakenOrder[] = [];

@@ -164,6 +164,7 @@ export function controlledStep(event: Ev, label: number, detail: number): void {
   i32[cpu.at + Actor.key] = keyOf(label, detail);
   i32[cpu.at + Actor.writes] = isWrite(event) ? 1 : 0;
   const grain = cpu.inWindow ? Grain.window : cpu.startsOperation ? Grain.memory : grainOf(event);
+  strategyAt(i32[turn + Turn.strategy]).sees?.(event, label);
   cpu.startsOperation = cpu.inWindow = false;
   widenFocusAt(grain);
   yieldTurn(grain);

@@ -1,4 +1,5 @@
 import { STRATEGY_NAMES, type StrategyName } from '../base/strategy-names.js';
+import { ambush } from './ambush.js';
 import { inOrder } from './in-order.js';
 import { pct } from './pct.js';
 import { pos } from './pos.js';
@@ -6,9 +7,10 @@ import { randomWalk } from './random-walk.js';
 import type { Strategy } from './strategy.js';
 import { surw } from './surw.js';
 
-/** In the order of STRATEGY_NAMES, with the one that ends scripts in the portfolio's place. */
-const STRATEGIES: Strategy[] = [randomWalk, pct, pos, surw, inOrder];
+/** In the order of STRATEGY_NAMES, with the one that ends scripts in the portfolio's place. The last is for hunts. */
+const STRATEGIES: Strategy[] = [randomWalk, pct, pos, surw, inOrder, ambush];
 export const IN_ORDER = STRATEGIES.indexOf(inOrder);
+export const AMBUSH = STRATEGIES.indexOf(ambush);
 
 export function strategyAt(index: number): Strategy {
   return STRATEGIES[index];

@@ -61,6 +61,11 @@ export function rotateProfile(): void {
   i32.fill(0, sheet, sheet + Sheet.keys);
 }
 
+/** Makes the next run independent of all before it. */
+export function forgetProfile(): void {
+  rotateProfile();
+}
+
 /** Steps of the previous run at which more than one actor could have gone, for a mask of grains. */
 export function contestedSteps(grains: number): number {
   let steps = 0;

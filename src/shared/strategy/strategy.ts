@@ -1,6 +1,7 @@
 import { i32, staticWords } from '../arena/arena.js';
 import { Actor, actorAt, Limit } from '../base/layout.js';
 import { Random } from '../base/random.js';
+import type { Ev } from '../log/events.js';
 
 /** A way to choose who runs. Any thread may call it, so it keeps its state in shared memory. */
 export interface Strategy {
@@ -8,6 +9,8 @@ export interface Strategy {
   begin?(): void;
   /** A new actor has started. */
   admit?(actor: number): void;
+  /** This thread has come to a scheduling point. */
+  sees?(event: Ev, label: number): void;
   /** Returns one of the first `count` actors in `ready`. */
   choose(count: number): number;
   /** The actor is about to take its step, whether or not there was a choice. */

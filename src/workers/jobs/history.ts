@@ -13,6 +13,7 @@ import {
   type Run,
 } from '../program/lessons.js';
 import type { Program } from '../program/vocabulary.js';
+import type { Part } from '../search/batch.js';
 
 /** A finding with all that it takes to have it again. */
 export interface Catch {
@@ -23,6 +24,8 @@ export interface Catch {
   across?: Across;
   /** If it is told from others of its title by this, which shrinking must then keep. */
   origin?: string;
+  /** For a generated program: its scenes as far as the run got. */
+  parts?: Part[];
 }
 
 export interface Across {
@@ -66,9 +69,13 @@ export class History {
     const run = fresh.length > 0 ? describeRun?.() : undefined;
     for (const [pair, order] of fresh) {
       this.familiar.add(pair);
-      if (this.only && placeIn(this.only, order) < 0) continue;
-      const cycle = this.book.learn(order.actor === undefined ? order : { ...order, run });
+      const cycle = this.learn(order.actor === undefined ? order : { ...order, run });
       if (cycle) yield cycle;
     }
+  }
+
+  /** Returns the cycle that the order closes. */
+  learn(lesson: Lesson): Lesson[] | undefined {
+    return this.only && placeIn(this.only, lesson) < 0 ? undefined : this.book.learn(lesson);
   }
 }

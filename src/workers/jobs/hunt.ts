@@ -1,20 +1,25 @@
-// The search for a finding: over given programs, or over generated ones.
-import { f64, i32 } from '../../shared/arena/arena.js';
-import { sumCounters } from '../../shared/base/counters.js';
-import { COUNTER_NAMES, Path, PATH_NAMES } from '../../shared/base/path-names.js';
-import { deriveSeed, Random } from '../../shared/base/random.js';
+// The search for a finding, on one machine: plans a batch, runs it, and judges what it saw.
+import type { Finding } from '../../shared/base/finding.js';
 import type { MachineSettings } from '../../shared/base/settings.js';
 import type { StrategyName } from '../../shared/base/strategy-names.js';
-import { recordedSchedule } from '../../shared/sched/schedule.js';
 import type { Feature } from '../program/features.js';
 import { findingOfCycle, type Lesson } from '../program/lessons.js';
 import type { Program } from '../program/vocabulary.js';
-import { freshSketch, mutateSketch, type Sketch, toProgram } from '../workload/programs.js';
-import { controlledSettings, timer } from './common.js';
-import { toFinding } from './describe.js';
-import { runSchedule } from './explore.js';
+import type { Batch } from '../search/batch.js';
+import { createPlanner, handIn, planBatch, type Planner } from '../search/planner.js';
+import { timer } from './common.js';
 import { type Catch, catchOfCycle, History } from './history.js';
 import { isWorthALook, originOf } from './origins.js';
+import { rigWith } from './rig.js';
+import { runBatch, type Sighting } from './run-batch.js';
+
+/** A hunt that stopped at a finding runs that batch again, so the planner learns the same as if it had not stopped. */
+export interface HuntProgress {
+  planner: Planner;
+  batch: Batch;
+  /** The schedules of that batch that have been counted and judged. */
+  judged: number;
+}
 
 export interface HuntJob {
   machine: MachineSettings;
@@ -27,7 +32,7 @@ export interface HuntJob {
   /** These in every generated program, in place of a random choice. */
   features?: Feature[];
   /** Where an earlier job with this seed stopped. */
-  firstBatch?: number;
+  resume?: HuntProgress;
   /** Titles to pass over. */
   known?: string[];
   /** If given, a known title still counts where neither its origin nor the title itself is among these. */
@@ -44,7 +49,10 @@ export interface HuntJob {
 
 export interface HuntOutcome {
   schedules: number;
-  nextBatch: number;
+  /** How many batches have had a schedule. Given programs have one each, in turn. */
+  batchesBegun: number;
+  /** With a catch or a cycle, for going on from there. */
+  progress?: HuntProgress;
   lessons: Lesson[];
   /** How often each title of `skip` came. */
   skipped: number[];
@@ -55,89 +63,78 @@ export interface HuntOutcome {
   cycle?: Lesson[];
 }
 
-const SCHEDULES_PER_BATCH = 4;
-const MAX_CORPUS = 256;
-const MUTATION_CHANCE = 0.4;
-const FIRST_PATH = COUNTER_NAMES.length - PATH_NAMES.length;
+type Quarry = Pick<HuntOutcome, 'caught' | 'cycle'>;
 
-/** Keeps the programs that reached a path, or a pair of paths, that none had before. */
-class Corpus {
-  private readonly sketches: Sketch[] = [];
-  private readonly pairs = new Uint8Array(PATH_NAMES.length ** 2);
-  private counters = sumCounters(i32, f64);
+/** Says which sightings end the job. It must be shown them in the order of their schedules. */
+class Judge {
+  readonly history: History;
+  readonly skipped: number[];
+  private readonly looks = new Map<string, number>();
 
-  next(random: Random, gpus: number, features?: Feature[]): Sketch {
-    const mutate = this.sketches.length > 0 && random.chance(MUTATION_CHANCE);
-    return mutate ? mutateSketch(random, random.pick(this.sketches), features) : freshSketch(random, gpus, features);
+  constructor(private readonly job: HuntJob) {
+    this.history = new History(job.lessons, job.classes);
+    this.skipped = job.skip?.map(() => 0) ?? [];
   }
 
-  consider(sketch: Sketch, random: Random): void {
-    const before = this.counters;
-    this.counters = sumCounters(i32, f64);
-    const reached = PATH_NAMES.map((_, path) => path).filter(
-      (path) => this.counters[FIRST_PATH + path] > before[FIRST_PATH + path],
-    );
-    let novel = false;
-    for (const a of reached) {
-      for (const b of reached) {
-        novel ||= this.pairs[a * PATH_NAMES.length + b] === 0;
-        this.pairs[a * PATH_NAMES.length + b] = 1;
-      }
+  isNew(title: string): boolean {
+    const { known, skip, wanted } = this.job;
+    return !known?.includes(title) && !skip?.includes(title) && (!wanted || wanted === title);
+  }
+
+  judge({ finding, run, parts, orders }: Sighting, isRepeat: boolean): Quarry | undefined {
+    for (const order of orders) {
+      const cycle = this.history.learn(order);
+      if (!cycle || !this.counts(findingOfCycle(cycle)) || !this.isNew(findingOfCycle(cycle).title)) continue;
+      const caught = catchOfCycle(cycle);
+      return caught ? { caught } : { cycle };
     }
-    if (novel)
-      this.sketches[this.sketches.length < MAX_CORPUS ? this.sketches.length : random.below(MAX_CORPUS)] = sketch;
+    if (!finding || isRepeat || !this.counts(finding)) return undefined;
+    const { origins } = this.job;
+    const isNew = this.isNew(finding.title);
+    const looksInto = origins && !origins.includes(finding.title) && (isWorthALook(this.looks, finding) || isNew);
+    const origin = looksInto ? originOf(finding, run) : undefined;
+    if (!isNew && (!origin || origin === finding.title || origins?.includes(origin))) return undefined;
+    return { caught: { finding, program: run.program, schedule: run.schedule, origin, parts } };
+  }
+
+  private counts({ title }: Finding): boolean {
+    const index = this.job.skip?.indexOf(title) ?? -1;
+    if (index >= 0) this.skipped[index]++;
+    return index < 0;
   }
 }
 
 export function hunt(job: HuntJob): HuntOutcome {
-  const { programs, known = [], skip = [], origins, wanted, strategy, machine } = job;
-  const settings = controlledSettings(machine);
-  const history = new History(job.lessons, job.classes);
+  const { seed, strategy, programs, features, machine, resume } = job;
   const timeIsUp = timer(job.milliseconds);
-  const corpus = new Corpus();
-  const looks = new Map<string, number>();
-  const skipped = skip.map(() => 0);
-  const isSkipped = (title: string): boolean => skip.includes(title) && ++skipped[skip.indexOf(title)] > 0;
-  const served = (): number => sumCounters(i32, f64)[Path.deviceOpsServed];
+  const planner = resume?.planner ?? createPlanner({ seed, strategy, programs, features, rig: rigWith(machine.gpus) });
+  const judge = new Judge(job);
+  const { history, skipped } = judge;
   const needsDevice = programs?.some(({ ops }) => ops.some(({ dev }) => dev >= 0)) ?? true;
-  let wasTested = false;
-  let schedules = 0;
-  let batch = job.firstBatch ?? 0;
-  const done = (): boolean => schedules >= job.schedules || timeIsUp();
-  const matters = (title: string): boolean => !known.includes(title) && (!wanted || wanted === title);
-  const outcome = (): HuntOutcome => ({ schedules, nextBatch: batch, lessons: history.lessons, skipped, wasTested });
-  while (!done()) {
-    const seed = deriveSeed(job.seed, batch);
-    const random = new Random(seed);
-    const sketch = programs ? undefined : corpus.next(random, settings.gpus, job.features);
-    const program = sketch
-      ? toProgram(`hunt-${job.seed}-${batch}`, sketch)
-      : (programs as Program[])[batch % (programs as Program[]).length];
-    const failures = sketch?.mix.features.includes('failures') ?? true;
-    const search = { settings, strategy, seed, failures, familiar: history.familiar };
-    batch++;
-    for (let i = 0; i < SCHEDULES_PER_BATCH && !done(); i++) {
-      const servedBefore: number = wasTested ? 0 : served();
-      const verdict = runSchedule(program, search, i);
-      schedules++;
-      if (verdict) {
-        const [finding, schedule] = [toFinding(verdict), recordedSchedule()];
-        if (isSkipped(finding.title)) continue;
-        const isNew = matters(finding.title);
-        const looksInto = origins && !origins.includes(finding.title) && (isWorthALook(looks, finding) || isNew);
-        const origin = looksInto ? originOf(finding, { program, machine, schedule }) : undefined;
-        if (!isNew && (!origin || origin === finding.title || origins?.includes(origin))) break;
-        return { ...outcome(), caught: { finding, program, schedule, origin } };
-      }
-      wasTested ||= !needsDevice || served() > servedBefore;
-      for (const cycle of history.absorb(() => ({ program, machine, schedule: recordedSchedule() }))) {
-        const { title } = findingOfCycle(cycle);
-        if (isSkipped(title) || !matters(title)) continue;
-        const caught = catchOfCycle(cycle);
-        return { ...outcome(), ...(caught ? { caught } : { cycle }) };
-      }
+  const sofar = { schedules: 0, batchesBegun: planner.planned, skipped, wasTested: false };
+  for (let again = resume; sofar.schedules < job.schedules && !timeIsUp(); again = undefined) {
+    const { batch, judged } = again ?? { batch: planBatch(planner), judged: 0 };
+    const stops = (schedules: number, finding?: Finding): boolean =>
+      sofar.schedules + schedules - judged >= job.schedules ||
+      (finding !== undefined && schedules > judged && judge.isNew(finding.title)) ||
+      timeIsUp();
+    const { schedules, isWhole, wasTested, sightings, learnt } = runBatch(batch, {
+      machine,
+      familiar: history.familiar,
+      stops,
+    });
+    if (schedules > 0) sofar.batchesBegun = planner.planned;
+    sofar.wasTested ||= wasTested || (!needsDevice && schedules > sightings.filter(({ finding }) => finding).length);
+    for (const sighting of sightings) {
+      const quarry = judge.judge(sighting, sighting.at < judged);
+      if (!quarry) continue;
+      sofar.schedules += Math.max(0, sighting.at + 1 - judged);
+      const progress = { planner, batch, judged: Math.max(judged, sighting.at + 1) };
+      return { ...sofar, lessons: history.lessons, progress, ...quarry };
     }
-    if (sketch) corpus.consider(sketch, random);
+    sofar.schedules += Math.max(0, schedules - judged);
+    if (!isWhole) break;
+    handIn(planner, batch.index, learnt);
   }
-  return outcome();
+  return { ...sofar, lessons: history.lessons };
 }

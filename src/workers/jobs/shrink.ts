@@ -9,6 +9,7 @@ import { controlledSettings, timer } from './common.js';
 import { toFinding } from './describe.js';
 import { runSchedule, runScript } from './explore.js';
 import type { Across, Catch } from './history.js';
+import { narrowed } from './narrow.js';
 import { originOf } from './origins.js';
 import { REDUCTIONS, tidy } from './reductions.js';
 
@@ -145,10 +146,18 @@ function shrinkAcross(last: Run, { classes, earlier }: Across, seed: number, mil
   });
 }
 
+/** One scene of the program, if the finding comes in it alone. */
+function startOf(caught: Catch, machine: MachineSettings, seed: number): Pick<Run, 'program' | 'schedule'> {
+  for (const { finding, program, schedule } of narrowed(caught, machine, seed))
+    if (!caught.origin || originOf(finding, { program, machine, schedule }) === caught.origin)
+      return { program, schedule };
+  return { program: caught.program, schedule: caught.schedule };
+}
+
 /** The finding is left as it was caught; a replay gives that of the small run. */
 export function shrink({ caught, machine, seed, milliseconds }: ShrinkJob): Catch {
   const { finding, across, origin } = caught;
-  const whole = { program: caught.program, schedule: caught.schedule, machine };
+  const whole = { ...startOf(caught, machine, seed), machine };
   const isSame = (verdict: Verdict | undefined, program: Program): boolean =>
     verdict !== undefined &&
     verdict.kind !== 'internal' &&

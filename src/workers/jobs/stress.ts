@@ -26,6 +26,7 @@ import { drawFeatures, makeMix, type Mix } from '../workload/mix.js';
 import { interrupted } from './common.js';
 import { toFinding } from './describe.js';
 import { History } from './history.js';
+import { rigWith } from './rig.js';
 
 export interface StressJob {
   machine: Partial<MachineSettings>;
@@ -112,7 +113,8 @@ const KSWAPD = defineLoad('kswapd', (generator) => {
 });
 
 function planRound(job: StressJob, random: Random): { mix: Mix; settings: Settings } {
-  const features = drawFeatures(random, (feature) =>
+  const rig = rigWith(job.machine.gpus ?? DEFAULT_SETTINGS.gpus);
+  const features = drawFeatures(random, rig, (feature) =>
     job.features ? Number(job.features.includes(feature)) : (CHANCES[feature] ?? USUAL_CHANCE),
   );
   const pressure = features.includes('pressure');
@@ -131,7 +133,7 @@ function planRound(job: StressJob, random: Random): { mix: Mix; settings: Settin
   // Overfilling memory spreads the actors thin, so some rounds keep them close together even under pressure.
   const overfill = pressure && settings.memory <= MAX_PRESSURED_MEMORY && random.chance(0.6);
   const pages = overfill ? settings.memory * 2 : random.pick(WINDOWS);
-  return { mix: makeMix(random, features, settings.gpus, pages), settings };
+  return { mix: makeMix(random, features, rig, pages), settings };
 }
 
 function round(job: StressJob, mix: Mix, random: Random, timeLeft: () => number): void {
@@ -140,7 +142,7 @@ function round(job: StressJob, mix: Mix, random: Random, timeLeft: () => number)
     const generator = new Generator(mix, random);
     runOps(process, generator.setup());
     for (let i = 0; i < job.cpus; i++) spawn(CPU_ACTOR, i, process.$ref, group);
-    for (let i = 0; i < mix.gpus; i++) spawn(GPU_ACTOR, i, process.$ref, group);
+    for (let i = 0; i < mix.rig.gpus; i++) spawn(GPU_ACTOR, i, process.$ref, group);
     if (generator.kernel().length > 0) spawn(KSWAPD, -1, process.$ref, group);
     waitUntil(arrivals, START, () => Atomics.load(i32, arrived) === Atomics.load(i32, group), { mode: WaitMode.idle });
     msleep(Math.max(1, Math.min(ROUND_MS, timeLeft())));

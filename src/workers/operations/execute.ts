@@ -8,6 +8,7 @@ import { Ev } from '../../shared/log/events.js';
 import { hit, Path } from '../../shared/log/paths.js';
 import { note, record } from '../../shared/log/trace.js';
 import { expectWorkOn, madeProgress } from '../../shared/sched/progress.js';
+import { beginOperation } from '../../shared/strategy/ambush.js';
 import { assertReturnedClean } from '../../shared/sync/kworkers.js';
 import { forkMm } from '../../shared/syscalls/fork.js';
 import { status } from '../program/format.js';
@@ -55,6 +56,7 @@ function begin(process: Process, op: Op): void {
   cpu.pid = process.pid;
   cpu.userfaultFailed = false;
   cpu.startsOperation = true;
+  beginOperation(code);
   note(Ev.operation, code, op.page, op.count, op.value);
   if (op.count > 0 && argumentsOf(op).at(1) === 'N') widenFootprint(op);
 }

@@ -6,7 +6,9 @@ import { putMirror } from '../../shared/framework/mirror.js';
 import { deref } from '../../shared/memory/struct.js';
 import { defineRole, join, spawn } from '../../shared/sched/actors.js';
 import { noteThreadsStarted } from '../../shared/sched/exhaustive.js';
+import { expectThread } from '../../shared/strategy/ambush.js';
 import { blockEnd, CPU, isStructure, type Op, type Program } from '../program/vocabulary.js';
+import { opCode } from './encode.js';
 import { execute, inChild } from './execute.js';
 import { type Process, useMirror, withFirstProcess } from './process.js';
 
@@ -46,7 +48,10 @@ function runThreads(process: Process, program: Program, first: number, results: 
   programBoard.post(program);
   i32[groupProcess] = process.$ref;
   i32[wantsResults] = results ? 1 : 0;
-  for (let ordinal = 1; ordinal < openers.length; ordinal++) spawn(THREAD, ordinal, openers[ordinal], group);
+  for (let ordinal = 1; ordinal < openers.length; ordinal++) {
+    expectThread(opCode(ops[openers[ordinal] + 1] ?? ops[first]));
+    spawn(THREAD, ordinal, openers[ordinal], group);
+  }
   noteThreadsStarted();
   runBlock(process, program, first + 1, openers[1] ?? end, results);
   join(group);
@@ -77,9 +82,20 @@ function runBlock(process: Process, program: Program, start: number, end: number
   }
 }
 
+const listens = ({ ops }: Program): boolean => ops.some(({ name }) => name === 'heard');
+
 export function runProgram(program: Program, results?: string[]): void {
-  const listens = program.ops.some(({ name }) => name === 'heard');
-  withFirstProcess((process) => runBlock(process, program, 0, program.ops.length, results), listens);
+  withFirstProcess((process) => runBlock(process, program, 0, program.ops.length, results), listens(program));
+}
+
+/** Runs a program in parts, which end at these indices. `before` is called ahead of each, with its number. */
+export function runInParts(program: Program, ends: readonly number[], before: (part: number) => void): void {
+  withFirstProcess((process) => {
+    for (const [part, end] of ends.entries()) {
+      before(part);
+      runBlock(process, program, part > 0 ? ends[part - 1] : 0, end, undefined);
+    }
+  }, listens(program));
 }
 
 /** For operations with no threads among them. */

@@ -1,8 +1,6 @@
 // Random operations. The generator knows the vocabulary and what the driver offers, and nothing else about it.
 import { HPAGE_PAGES } from '../../shared/base/page.js';
 import type { Random } from '../../shared/base/random.js';
-import { isOffered } from '../operations/device-ops.js';
-import { ioctlNames } from '../operations/encode.js';
 import type { Feature } from '../program/features.js';
 import {
   ADVICE,
@@ -15,11 +13,20 @@ import {
   PROTECTIONS,
 } from '../program/vocabulary.js';
 import type { Area, Mix } from './mix.js';
+import { roomBeside } from './places.js';
 import { type Span, Spans } from './spans.js';
 
 type Kind = (typeof MAPPING_KINDS)[number];
-/** A weight, the feature it belongs to, and how to make the operations. */
-type Choice = [weight: number, feature: Feature | null, make: (dev: number) => Op[]];
+type Choice = [name: string, weight: number, feature: Feature | null, make: (dev: number) => Op[]];
+
+/** One kind of thing that a process or its device can do. */
+export interface Move {
+  name: string;
+  weight: number;
+  by: 'cpu' | 'device' | 'kernel' | 'ending';
+  /** One operation, or a few that belong together. */
+  make(dev: number): Op[];
+}
 
 const RW = PROTECTIONS.indexOf('rw');
 /** A short program has few draws, and a feature that it never uses is wasted on it. */
@@ -31,32 +38,36 @@ function forked(steps: Op[][]): Op[] {
 
 export class Generator {
   private readonly spans: Spans;
-  private readonly cpuChoices: Choice[];
-  private readonly deviceChoices: Choice[];
-  private readonly kernelChoices: Choice[];
-  private readonly endings: Choice[];
+  readonly moves: Record<Move['by'], Move[]>;
 
   constructor(
-    private readonly mix: Mix,
+    readonly mix: Mix,
     private readonly random: Random,
   ) {
     this.spans = new Spans(mix, random);
     const boost = mix.focus ? FOCUSED_FEATURE_WEIGHT : 1;
-    const enabled = (choices: Choice[]): Choice[] =>
+    const enabled = (by: Move['by'], choices: Choice[]): Move[] =>
       choices
-        .filter(([weight, feature]) => weight > 0 && (!feature || this.has(feature)))
-        .map(([weight, feature, make]) => [feature ? weight * boost : weight, feature, make]);
-    this.cpuChoices = enabled(this.listCpuChoices());
-    this.deviceChoices = enabled(this.listDeviceChoices());
-    this.kernelChoices = enabled([
-      [3, 'swap', () => [makeOp('reclaim', CPU, 0, 1 + random.below(8))]],
-      [3, 'pressure', () => [makeOp('reclaim', CPU, 0, 1 + random.below(8))]],
-      [3, 'compaction', () => [makeOp('compact', CPU, 0, 1 + random.below(8))]],
-    ]);
-    this.endings = enabled([
-      [1, 'oom', () => [makeOp('oom-reap')]],
-      [1, 'exit', () => [makeOp('terminate')]],
-    ]);
+        .filter(([, weight, feature]) => weight > 0 && (!feature || this.has(feature)))
+        .map(([name, weight, feature, make]) => ({ name, weight: feature ? weight * boost : weight, by, make }));
+    const some = (name: CpuOpName) => (): Op[] => [makeOp(name, CPU, 0, 1 + random.below(8))];
+    this.moves = {
+      cpu: enabled('cpu', this.listCpuChoices()),
+      device: enabled('device', this.listDeviceChoices()),
+      kernel: enabled('kernel', [
+        ['reclaim', 3, 'swap', some('reclaim')],
+        ['reclaim', 3, 'pressure', some('reclaim')],
+        ['compact', 3, 'compaction', some('compact')],
+      ]),
+      ending: enabled('ending', [
+        ['oom-reap', 1, 'oom', () => [makeOp('oom-reap')]],
+        ['terminate', 1, 'exit', () => [makeOp('terminate')]],
+      ]),
+    };
+  }
+
+  offers(name: DeviceOpName): boolean {
+    return this.mix.rig.offers.includes(name);
   }
 
   has(feature: Feature): boolean {
@@ -70,30 +81,49 @@ export class Generator {
 
   /** Each of these gives one operation or a few that belong together; none if its features are all off. */
   cpu(): Op[] {
-    return this.draw(this.cpuChoices, CPU);
+    return this.draw(this.moves.cpu, CPU);
   }
 
   device(dev: number): Op[] {
-    return this.draw(this.deviceChoices, dev);
+    return this.draw(this.moves.device, dev);
   }
 
   /** Reclaim or compaction. */
   kernel(): Op[] {
-    return this.draw(this.kernelChoices, CPU);
+    return this.draw(this.moves.kernel, CPU);
   }
 
   /** Something that the process does not survive. */
   ending(): Op[] {
-    return this.draw(this.endings, CPU);
+    return this.draw(this.moves.ending, CPU);
   }
 
   anyDevice(): number {
-    return this.random.below(this.mix.gpus);
+    return this.random.below(this.mix.rig.gpus);
+  }
+
+  /** Mostly the first, since most races are within one mirror. */
+  usualDevice(): number {
+    return this.random.chance(0.75) ? 0 : this.anyDevice();
   }
 
   /** Writes or reads all the pages that operations are likely to touch. */
   sweep(name: 'read' | 'write' | 'read-unlockable' | 'write-unlockable', dev: number = CPU): Op[] {
     return this.spans.likely().map((span) => makeOp(name, dev, ...span, name.includes('write') ? this.value() : 0));
+  }
+
+  readBack(): Op[] {
+    return this.spans.telling().map((span) => makeOp('read', CPU, ...span));
+  }
+
+  /** The CPU or a device reads or writes the pages in play. */
+  touch(): Op[] {
+    const { random } = this;
+    const write = random.chance(0.5);
+    const span = this.spans.touch();
+    if (random.chance(0.5)) return [makeOp(write ? 'write' : 'read', CPU, ...span, write ? this.value() : 0)];
+    const name = write ? 'write-unlockable' : 'read-unlockable';
+    return [makeOp(name, this.usualDevice(), ...span, write ? this.value() : 0)];
   }
 
   /** Binds the pages that the threads fight over, by running a job on them. */
@@ -104,7 +134,7 @@ export class Generator {
 
   /** Sends those pages to swap or their file. A write that was never recorded is lost only then. */
   pageOut(): Op[] {
-    return this.spans.likely().map((span) => this.advise('pageout', span));
+    return this.spans.telling().map((span) => this.advise('pageout', span));
   }
 
   /** Makes memory usable again after these operations, so that they can be done once more. */
@@ -115,22 +145,21 @@ export class Generator {
     return this.mapArea(this.mix.areas.findLast(({ first }) => first <= last.page) as Area, last.page, last.count, RW);
   }
 
-  private draw(choices: Choice[], dev: number): Op[] {
-    let ticket = this.random.next() * choices.reduce((total, [weight]) => total + weight, 0);
-    return choices.find(([weight]) => (ticket -= weight) < 0)?.[2](dev) ?? [];
+  private draw(moves: Move[], dev: number): Op[] {
+    return this.random.weighted(moves, ({ weight }) => weight)?.make(dev) ?? [];
   }
 
   private value(): number {
     return 100 * (1 + this.random.below(999));
   }
 
-  private kindFor({ kind }: Area): Kind {
+  private kindFor({ kind, first }: Area): Kind {
     const { random } = this;
     if (kind !== 'small') return kind === 'thp' ? 'private' : 'hugetlb';
     if (this.has('special') && random.chance(0.08)) return random.pick(['io', 'mixedmap'] as const);
-    return this.has('shared') && random.chance(this.mix.focus ? 0.9 : 0.6)
-      ? random.pick(['shared', 'file-shared', 'file-shared', 'file-private'] as const)
-      : 'private';
+    if (!this.has('shared') || !random.chance(this.mix.focus ? 0.9 : 0.6)) return 'private';
+    // The file has no pages below page 0.
+    return first < 0 ? 'shared' : random.pick(['shared', 'file-shared', 'file-shared', 'file-private'] as const);
   }
 
   private mapArea(area: Area, page: number, count: number, prot: number): Op[] {
@@ -157,7 +186,7 @@ export class Generator {
   private remap(): Op[] {
     const area = this.spans.area();
     const [page, count] = this.spans.layout(area);
-    const beyond = (this.mix.areas.at(-1) as Area).first + Math.ceil(area.pages / HPAGE_PAGES + 1) * HPAGE_PAGES;
+    const beyond = roomBeside(this.mix.areas, area.pages);
     const within = area.first + this.random.below(area.pages - count + 1);
     const name = this.random.chance(0.15) ? 'mremap-dontunmap' : 'mremap';
     if (within + count <= page || within >= page + count) return [makeOp(name, CPU, page, count, within)];
@@ -167,7 +196,7 @@ export class Generator {
   private fork(): Op[] {
     const { random } = this;
     const body = Array.from({ length: random.below(4) }, () =>
-      random.chance(0.5) ? this.device(this.anyDevice()) : this.cpu(),
+      random.chance(0.4) ? this.touch() : random.chance(0.5) ? this.device(this.anyDevice()) : this.cpu(),
     );
     return forked(body);
   }
@@ -175,7 +204,7 @@ export class Generator {
   /** A child that works on the device beside its parent: through its own file or the parent's, and maybe after it. */
   private child(dev: number): Op[] {
     const { random } = this;
-    const start = isOffered('inherit') && random.chance(0.6) ? [makeOp('inherit', dev)] : [];
+    const start = this.offers('inherit') && random.chance(0.6) ? [makeOp('inherit', dev)] : [];
     const steps = Array.from({ length: 1 + random.below(4) }, () =>
       random.chance(0.75) ? this.device(dev) : this.cpu(),
     );
@@ -194,7 +223,7 @@ export class Generator {
   private listCpuChoices(): Choice[] {
     const { random } = this;
     const access = (name: CpuOpName) => (): Op[] => [
-      makeOp(name, CPU, ...this.spans.access(), name === 'write' ? this.value() : name === 'add' ? 1 : 0),
+      makeOp(name, CPU, ...this.spans.touch(), name === 'write' ? this.value() : name === 'add' ? 1 : 0),
     ];
     const map = (): Op[] => {
       const area = this.spans.area();
@@ -204,25 +233,25 @@ export class Generator {
     // A touch invalidates only where a page has to be copied or taken from a device.
     const touches = !this.mix.focus || this.has('migrate') || this.has('exclusive') ? 1 : 0.3;
     return [
-      [5 * touches, null, access('read')],
-      [8 * touches, null, access('write')],
-      [4, null, map],
-      [this.mix.focus ? 3 : 1.5, null, () => [makeOp('munmap', CPU, ...this.spans.layout())]],
-      [this.mix.focus ? 5 : 4, null, () => this.protect()],
-      [4, null, () => [this.advise('dontneed', this.spans.layout())]],
-      [this.mix.focus ? 0.3 : 1.5, 'uffd', () => [makeOp('uffd', CPU, ...this.spans.layout())]],
-      [0.3, 'uffd', () => [makeOp('uffd-fill', CPU, 0, 0, 0, random.chance(0.3) ? 1 : 0)]],
-      [2, 'mremap', () => this.remap()],
-      [2, 'fork', () => this.fork()],
-      [6, 'processes', () => this.child(this.random.chance(0.75) ? 0 : this.anyDevice())],
-      [this.mix.focus ? 5 : 0.3, 'remove', () => this.unbind(this.random.chance(0.75) ? 0 : this.anyDevice())],
-      [5, 'swap', () => [this.advise('pageout', this.spans.access(0.02))]],
-      [1.5, 'swap', () => [this.advise('free', this.spans.access(0.02))]],
-      [thp ? 1 : 0, 'thp', () => [this.advise('collapse', [thp.first, thp.pages])]],
-      [2, 'exclusive', access('add')],
-      [1.5, 'pin', access('pin')],
-      [2, 'pin', () => [makeOp('unpin')]],
-      [1.5, 'signals', () => [makeOp('kill')]],
+      ['read', 5 * touches, null, access('read')],
+      ['write', 8 * touches, null, access('write')],
+      ['mmap', 4, null, map],
+      ['munmap', this.mix.focus ? 3 : 1.5, null, () => [makeOp('munmap', CPU, ...this.spans.layout())]],
+      ['mprotect', this.mix.focus ? 5 : 4, null, () => this.protect()],
+      ['dontneed', 4, null, () => [this.advise('dontneed', this.spans.layout())]],
+      ['uffd', this.mix.focus ? 0.3 : 1.5, 'uffd', () => [makeOp('uffd', CPU, ...this.spans.layout())]],
+      ['uffd-fill', 0.3, 'uffd', () => [makeOp('uffd-fill', CPU, 0, 0, 0, random.chance(0.3) ? 1 : 0)]],
+      ['mremap', 2, 'mremap', () => this.remap()],
+      ['fork', 2, 'fork', () => this.fork()],
+      ['child', 6, 'processes', () => this.child(this.usualDevice())],
+      ['remove', this.mix.focus ? 5 : 0.3, 'remove', () => this.unbind(this.usualDevice())],
+      ['pageout', 5, 'swap', () => [this.advise('pageout', this.spans.access(0.02))]],
+      ['free', 1.5, 'swap', () => [this.advise('free', this.spans.access(0.02))]],
+      ['collapse', thp ? 1 : 0, 'thp', () => [this.advise('collapse', [thp.first, thp.pages])]],
+      ['add', 2, 'exclusive', access('add')],
+      ['pin', 1.5, 'pin', access('pin')],
+      ['unpin', 2, 'pin', () => [makeOp('unpin')]],
+      ['kill', 1.5, 'signals', () => [makeOp('kill')]],
     ];
   }
 
@@ -234,14 +263,19 @@ export class Generator {
       name: DeviceOpName,
       span = (): Span => this.spans.access(),
     ): Choice => [
-      isOffered(name) ? weight : 0,
+      `dev ${name}`,
+      this.offers(name) ? weight : 0,
       feature,
       (dev) => [makeOp(name, dev, ...span(), name.includes('write') ? this.value() : name === 'add' ? 1 : 0)],
     ];
     const nothing = (): Span => [0, 0];
     const thp = this.mix.areas.find(({ kind }) => kind === 'thp');
-    const ioctl = (dev: number): Op[] => [
-      { ...makeOp('ioctl', dev, ...this.spans.access()), ioctl: random.pick(ioctlNames()) },
+    const { ioctls } = this.mix.rig;
+    const ioctl = (name: string): Choice => [
+      `ioctl ${name}`,
+      7 / ioctls.length,
+      'ioctl',
+      (dev) => [{ ...makeOp('ioctl', dev, ...this.spans.access()), ioctl: name }],
     ];
     // The plain fault only fails on a page that userfaultfd has yet to supply.
     const plain = this.has('uffd') ? 1 : 2;
@@ -260,11 +294,11 @@ export class Generator {
       on(3, 'exclusive', 'add'),
       on(0.3, 'exclusive', 'check-exclusive'),
       on(0.7, 'close', 'close', nothing),
-      [7, 'ioctl', ioctl],
+      ...ioctls.map(ioctl),
       // Buffers stay and jobs run on, so these make most of the races that such a device has.
       on(14, null, 'submit-write', () => this.spans.buffer()),
       on(10, null, 'submit-read', () => this.spans.buffer()),
-      [isOffered('bind') ? 1.5 : 0, null, bind],
+      ['dev bind', this.offers('bind') ? 1.5 : 0, null, bind],
       on(this.mix.focus ? 3 : 10, null, 'unbind', () => this.spans.layout()),
       on(2, null, 'wait', nothing),
     ];

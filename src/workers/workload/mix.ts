@@ -1,9 +1,8 @@
 // A mix says which features are on and where in the address space the action is.
 import { HPAGE_PAGES } from '../../shared/base/page.js';
 import type { Random } from '../../shared/base/random.js';
-import { driverTypes } from '../../shared/framework/types.js';
-import { isOffered } from '../operations/device-ops.js';
 import { type Feature, FEATURES } from '../program/features.js';
+import type { Rig } from './rig.js';
 
 export interface Area {
   kind: 'small' | 'thp' | 'hugetlb';
@@ -20,35 +19,36 @@ export interface Focus {
 
 export interface Mix {
   features: Feature[];
-  gpus: number;
+  rig: Rig;
   areas: Area[];
   /** A long run needs none: its operations meet by chance. */
   focus?: Focus;
 }
 
-const LIFETIMES: Feature[] = ['remove', 'processes'];
+const LARGE_PAGES = 100;
 
-/** Whether the driver can tell one process from another, or shares anything between them. */
-function knowsProcesses(): boolean {
-  return isOffered('inherit') || isOffered('probe') || Boolean(driverTypes.module ?? driverTypes.process);
+/** Whether each visit to all of its focus is slow enough to be spent with care. */
+export function isLarge({ focus }: Mix): boolean {
+  return focus !== undefined && focus.pages > LARGE_PAGES;
 }
 
-function isPossible(feature: Feature): boolean {
-  if (feature === 'remove') return isOffered('remove');
-  if (feature === 'processes') return knowsProcesses();
-  if (feature === 'migrate') return isOffered('migrate');
-  if (feature === 'exclusive') return isOffered('exclusive') || isOffered('add');
-  return feature !== 'ioctl' || isOffered('ioctl');
+const LIFETIMES: Feature[] = ['remove', 'processes'];
+
+export function isPossible(feature: Feature, { offers, knowsProcesses }: Rig): boolean {
+  if (feature === 'processes') return knowsProcesses;
+  if (feature === 'exclusive') return offers.includes('exclusive') || offers.includes('add');
+  return (feature !== 'remove' && feature !== 'migrate' && feature !== 'ioctl') || offers.includes(feature);
 }
 
 /** The features that the driver can take part in, each with the given chance. */
-export function drawFeatures(random: Random, chanceOf: (feature: Feature) => number): Feature[] {
+export function drawFeatures(random: Random, rig: Rig, chanceOf: (feature: Feature) => number): Feature[] {
   // The later ones cost a driver that cannot take part in them no draw, so its seeds mean what they did.
-  const known = FEATURES.filter((feature) => !LIFETIMES.includes(feature) || isPossible(feature));
-  return known.filter((feature) => random.chance(chanceOf(feature)) && isPossible(feature));
+  const known = FEATURES.filter((feature) => !LIFETIMES.includes(feature) || isPossible(feature, rig));
+  return known.filter((feature) => random.chance(chanceOf(feature)) && isPossible(feature, rig));
 }
 
-export function makeMix(random: Random, features: Feature[], gpus: number, pages: number): Mix {
+/** For a long run. */
+export function makeMix(random: Random, features: Feature[], rig: Rig, pages: number): Mix {
   // Now and then the small area lies across two page tables.
   const first = pages < HPAGE_PAGES && random.chance(0.2) ? HPAGE_PAGES - Math.ceil(pages / 2) : 0;
   const areas: Area[] = [{ kind: 'small', first, pages }];
@@ -58,5 +58,5 @@ export function makeMix(random: Random, features: Feature[], gpus: number, pages
     areas.push({ kind, first: next, pages: HPAGE_PAGES });
     next += HPAGE_PAGES;
   }
-  return { features, gpus, areas };
+  return { features, rig, areas };
 }

@@ -1,7 +1,7 @@
 // Which pages an operation is about. Where the mix has a focus, most spans are that, a part of it or its neighbours.
 import { HPAGE_PAGES } from '../../shared/base/page.js';
 import type { Random } from '../../shared/base/random.js';
-import type { Area, Focus, Mix } from './mix.js';
+import { type Area, type Focus, isLarge, type Mix } from './mix.js';
 
 export type Span = [page: number, count: number];
 
@@ -25,6 +25,16 @@ export class Spans {
     return this.random.chance(0.75) ? [focus.first, focus.pages] : this.partOf(focus);
   }
 
+  /** For the CPU, to which many pages are no different from a few. */
+  touch(): Span {
+    return isLarge(this.mix) ? this.random.pick(this.ends()) : this.access();
+  }
+
+  /** Enough of the likely pages to show that something went wrong with them. */
+  telling(): Span[] {
+    return isLarge(this.mix) ? this.ends() : this.likely();
+  }
+
   /** For a job. It can reach buffers that it does not list, so it is often about other pages than the rest. */
   buffer(): Span {
     const { focus } = this.mix;
@@ -38,7 +48,7 @@ export class Spans {
     if (area.kind === 'hugetlb') return [area.first, area.pages];
     if (focus?.area.first !== area.first || random.chance(0.05)) return this.anywhere(area, 0.6);
     if (random.chance(0.3)) return [area.first, area.pages];
-    if (random.chance(0.25)) return this.beside(focus);
+    if (random.chance(0.33)) return this.beside(focus);
     return random.chance(0.5) ? [focus.first, focus.pages] : this.partOf(focus);
   }
 
@@ -49,6 +59,11 @@ export class Spans {
       if (kind === 'small') return [first, pages];
       return focus?.area.first === first ? [focus.first, focus.pages] : [first, 3];
     });
+  }
+
+  private ends(): Span[] {
+    const { first, pages } = this.mix.focus as Focus;
+    return [first, first + (pages >> 1) - 2, first + pages - 4].map((page) => [page, 4]);
   }
 
   private anywhere({ kind, first, pages }: Area, wholeChance: number): Span {
