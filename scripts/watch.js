@@ -26,11 +26,17 @@ const FOREIGN = /^c(Words|Bytes|Doubles)$/;
 const isTarget = (node, { type, left, argument }) =>
   (type === 'AssignmentExpression' && left === node) || (type === 'UpdateExpression' && argument === node);
 
-/** A load `i32[x]` becomes `i32[readWord(x)]`, and a target `new WatchedWord(x).value`. */
+/** A load `i32[x]` becomes `i32[readWord(x)]`, and the target of an update `new WatchedWord(x).value`. */
 function watchElement(text, { object, end }, isStore, isUnseen) {
   const [read, cell] = CELLS[object.name];
-  text.overwrite(object.start, object.end + 1, isStore ? `new ${cell}(` : `${object.name}[${read}(`);
-  text.overwrite(end - 1, end, isStore ? `).${isUnseen ? 'unseen' : 'value'}` : ')]');
+  text.update(object.start, object.end + 1, isStore ? `new ${cell}(` : `${object.name}[${read}(`);
+  text.update(end - 1, end, isStore ? `).${isUnseen ? 'unseen' : 'value'}` : ')]');
+}
+
+/** `i32[x] = y` becomes `writeWord(x, y)`. */
+function watchAssignment(text, { left, end }) {
+  text.update(left.object.start, left.object.end + 1, 'writeWord(');
+  text.update(left.end - 1, text.original.indexOf('=', left.end) + 1, ',').appendLeft(end, ')');
 }
 
 /** Returns false for a use of the arena that it does not know. */
@@ -39,12 +45,13 @@ function watchUse(text, [node, parent, around, statement]) {
     return node.name === 'bytes' || parent.type === 'ImportSpecifier' || parent.callee?.object?.name === 'Atomics';
   if (parent.computed) {
     const isUnseen = statement.type === 'ExpressionStatement' && !/^(\|\||&&|\?\?)=$/.test(around.operator);
-    if (node.name in CELLS) watchElement(text, parent, isTarget(parent, around), isUnseen);
+    if (node.name === 'i32' && around.operator === '=' && around.left === parent) watchAssignment(text, around);
+    else if (node.name in CELLS) watchElement(text, parent, isTarget(parent, around), isUnseen);
     return node.name in CELLS;
   }
   if (node.name === 'Atomics' && FOREIGN.test(around.arguments?.[0].name)) return true;
   const [standIn, methods] = STAND_INS[node.name] ?? [];
-  if (methods?.includes(parent.property.name)) text.overwrite(node.start, node.end, standIn);
+  if (methods?.includes(parent.property.name)) text.update(node.start, node.end, standIn);
   return methods?.includes(parent.property.name);
 }
 
@@ -59,10 +66,10 @@ function watch(code, fileAt) {
   fullAncestor(program, (node, _, trail) => {
     if (/^(FunctionDeclaration|MethodDefinition)$/.test(node.type) && opaque.delete(node.start)) {
       const { start, end } = (node.value ?? node).body;
-      text.appendLeft(start, '{ return opaquely(() => ').appendRight(end, '); }');
+      text.appendLeft(start, '{ return leaveOpaque(mindWord(0), mindWord(1), (() => ').appendRight(end, ')()); }');
     }
     if (FOREIGN.test(node.name) && trail.some(({ type }) => /Function/.test(type)))
-      text.overwrite(node.start, node.end, `(touchForeignMemory(), ${node.name})`);
+      text.update(node.start, node.end, `(touchForeignMemory(), ${node.name})`);
     if (node.type !== 'Identifier' || !/^(i32|f64|bytes|Atomics)$/.test(node.name)) return;
     const file = fileAt(node.start);
     if (UNWATCHED.some((pattern) => pattern.test(file)) || trail.some(({ start }) => unwatched.has(start))) return;
@@ -77,7 +84,7 @@ function watch(code, fileAt) {
 function buildWatchedBridge(dist) {
   const hooks = [
     "import { readWord, touchForeignMemory } from '../../shared/watch/state.js';",
-    "import { readPair, WatchedPair, WatchedWord, watchedAtomics, watchedI32 } from '../../shared/watch/accessors.js';",
+    "import { readPair, WatchedPair, WatchedWord, watchedAtomics, watchedI32, writeWord } from '../../shared/watch/accessors.js';",
   ].join(' ');
   mkdirSync(join(dist, 'workers/c-watched'));
   for (const file of readdirSync(join(dist, 'workers/c')).filter((name) => name.endsWith('.js'))) {
@@ -92,7 +99,13 @@ function buildWatchedBridge(dist) {
 /** Writes watched.js beside machine.js. package.json chooses between them by the condition `mirrorlab-watched`. */
 export function buildWatchedMachine(dist) {
   const code = readFileSync(join(dist, 'shared/bundle/machine.js'), 'utf8');
-  const hooks = ['opaquely', ...Object.values(CELLS).flat(), ...Object.values(STAND_INS).map(([name]) => name)];
+  const hooks = [
+    'leaveOpaque',
+    'mindWord',
+    'writeWord',
+    ...Object.values(CELLS).flat(),
+    ...Object.values(STAND_INS).map(([name]) => name),
+  ];
   const renamed = hooks.find((name) => code.includes(`${name}$`));
   if (renamed) throw new Error(`the machine has two things called ${renamed}`);
   const regions = [...code.matchAll(/^\/\/(?:#region)? \.build\/(.*)$/gm)];

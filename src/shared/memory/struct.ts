@@ -9,8 +9,8 @@ import { type Citation, citeAll, recall, Topic } from '../log/marks.js';
 import { report } from '../log/report.js';
 import { onNewRun } from '../sched/actors.js';
 import { point } from '../sched/point.js';
-import { watchedAtomics, WatchedPair, WatchedWord } from '../watch/accessors.js';
-import { WATCHED } from '../watch/state.js';
+import { WatchedPair, writeWord } from '../watch/accessors.js';
+import { readWord, WATCHED } from '../watch/state.js';
 import type { Carries, Visible } from './visibility.js';
 
 export const GENERATION_BITS = 9;
@@ -218,13 +218,16 @@ function accessorSource([key, { offset, label, field }]: [string, Member], watch
   const tell = (event: Ev): string =>
     `if (settings.tracing) accessWatch.field(this, ${JSON.stringify(key)}${event === Ev.write ? ', value' : ''});`;
   const [plain, pair] = WATCHED
-    ? [`new WatchedWord(${word}).value`, `new WatchedPair((${word}) >> 1).value`]
+    ? [`i32[readWord(${word})]`, `new WatchedPair((${word}) >> 1).value`]
     : [`i32[${word}]`, `f64[(${word}) >> 1]`];
-  const tag = WATCHED ? 'new WatchedWord(this.$at).value' : 'i32[this.$at]';
+  const tag = WATCHED ? 'i32[readWord(this.$at)]' : 'i32[this.$at]';
   const enter = (event: Ev): string =>
     `${watched ? `point(${event}, ${label}, 0); ${tell(event)}` : ''} if (${tag} !== this.$ref) usedAfterFree(this);`;
-  const load = watched ? `Atomics.load(i32, ${word})` : plain;
-  const store = (value: string): string => (watched ? `Atomics.store(i32, ${word}, ${value})` : `${plain} = ${value}`);
+  const load = watched && !WATCHED ? `Atomics.load(i32, ${word})` : plain;
+  const store = (value: string): string => {
+    if (WATCHED) return `writeWord(${word}, ${value})`;
+    return watched ? `Atomics.store(i32, ${word}, ${value})` : `${plain} = ${value}`;
+  };
   const [get, set] = {
     int: [load, store(watched ? 'checkedInt(value)' : 'value')],
     bool: [`${load} !== 0`, store('value ? 1 : 0')],
@@ -242,8 +245,8 @@ function defineAccessors(prototype: object, members: [string, Member][], watched
   const scope = {
     i32,
     f64,
-    Atomics: WATCHED ? watchedAtomics : Atomics,
-    WatchedWord,
+    readWord,
+    writeWord,
     WatchedPair,
     settings,
     accessWatch,

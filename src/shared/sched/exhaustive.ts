@@ -1,7 +1,8 @@
 // One run of an exhaustive search. It follows its script, then pre-empts nobody, and notes each fork from the script's
-// last on, until it comes to a state that the search has been through.
+// last on. It ends where it comes to a state that the search has been through.
 import { CLOCK } from '../actor/clock.js';
 import { cpu } from '../actor/cpu.js';
+import { abandonRun } from '../actor/halt.js';
 import { Held } from '../actor/holds.js';
 import { f64, i32, ledgerWords } from '../arena/arena.js';
 import { type Budget, MAX_RETRIES } from '../base/budget.js';
@@ -162,6 +163,7 @@ function observe(step: number, chosen: number, count: number, current: number): 
   if (note < 0) return noteFork(step, chosen, count, current);
   i32[journal + Journal.note] = note;
   endJournal(Ending.known);
+  abandonRun();
 }
 
 /** One that waits only for time comes last, so that a loop which sleeps and polls lets the others run. */

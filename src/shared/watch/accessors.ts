@@ -1,6 +1,6 @@
 // What the watched build has in place of the machine's plain accesses. scripts/watch.js puts them there.
 import { bytes, f64, i32 } from '../arena/arena.js';
-import { readWord, touched, wrote } from './state.js';
+import { readWord, touched, touchedAll, wrote } from './state.js';
 
 /** Returns `index`. */
 export function readPair(index: number): number {
@@ -9,7 +9,14 @@ export function readPair(index: number): number {
   return index;
 }
 
-/** The target of an assignment. `unseen` is for an update such as `x += 1` whose value is not used. */
+export function writeWord(word: number, value: number): number {
+  const old = i32[word];
+  i32[word] = value;
+  wrote(word, old);
+  return value;
+}
+
+/** The target of an update. `unseen` is for an update such as `x += 1` whose value is not used. */
 export class WatchedWord {
   constructor(private readonly at: number) {}
 
@@ -18,9 +25,7 @@ export class WatchedWord {
   }
 
   set value(value: number) {
-    const old = i32[this.at];
-    i32[this.at] = value;
-    wrote(this.at, old);
+    writeWord(this.at, value);
   }
 
   get unseen(): number {
@@ -94,7 +99,10 @@ function changeAll(start: number, end: number, change: () => unknown): void {
 
 /** A subarray counts as read when it is made: nothing may store through one, or keep it over a scheduling point unlocked. */
 export const watchedI32 = {
-  fill: (value: number, start: number, end: number): void => changeAll(start, end, () => i32.fill(value, start, end)),
+  fill(value: number, start: number, end: number): void {
+    touchedAll(start, end);
+    for (let word = start; word < end; word++) if (i32[word] !== value) writeWord(word, value);
+  },
   set: (values: ArrayLike<number>, at: number): void => changeAll(at, at + values.length, () => i32.set(values, at)),
   slice: (start: number, end: number): Int32Array => (readAll(start, end), i32.slice(start, end)),
   subarray: (start: number, end: number): Int32Array => (readAll(start, end), i32.subarray(start, end)),

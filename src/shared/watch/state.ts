@@ -80,6 +80,12 @@ export function touched(word: number): void {
   if (i32[watching] === (Watch.listing as number) && isState(word)) list(cellOf(word));
 }
 
+export function touchedAll(start: number, end: number): void {
+  if (i32[watching] !== (Watch.listing as number)) return;
+  for (let word = start; word < end; word = word < (Region.tables as number) ? word + 1 : (word | 15) + 1)
+    touched(word);
+}
+
 /** Returns `word`. */
 export function readWord(word: number): number {
   const watch: Watch = i32[watching];
@@ -159,17 +165,17 @@ function learnResult(result: unknown): void {
   throw new Error('an opaque function may return only a primitive or a struct');
 }
 
+export const mindWord = (half: number): number => i32[mindOf(cpu.id) + half];
+
 /**
- * The body of each function tagged opaque: one that leaves its caller nothing but its result, having changed no JavaScript
+ * Ends each function tagged opaque: one that leaves its caller nothing but its result, having changed no JavaScript
  * object that outlives it. Its caller then knows no more than that, so runs that differed only inside it meet again.
+ * `low` and `high` are the actor's mind as it came in.
  */
-export function opaquely<T>(body: () => T): T {
-  if (i32[watching] === (Watch.off as number)) return body();
-  const mind = mindOf(cpu.id);
-  const [low, high] = [i32[mind], i32[mind + 1]];
-  const result = body();
-  i32[mind] = low;
-  i32[mind + 1] = high;
+export function leaveOpaque<T>(low: number, high: number, result: T): T {
+  if (i32[watching] === (Watch.off as number)) return result;
+  i32[mindOf(cpu.id)] = low;
+  i32[mindOf(cpu.id) + 1] = high;
   learnResult(result);
   return result;
 }

@@ -14,7 +14,8 @@ export const ANYTHING: Footprint = { touched: -1n, written: -1n };
 
 /** Past this, words share bits, and so at worst too much conflicts. */
 const MAX_BITS = 4096;
-const BITS = Array.from({ length: MAX_BITS }, (_, i) => 1n << BigInt(i));
+const WORDS = MAX_BITS / 32;
+const MOST_KNOWN = 1 << 16;
 
 export function conflict(a: Footprint, b: Footprint): boolean {
   return (a.written & b.touched) !== 0n || (a.touched & b.written) !== 0n;
@@ -24,38 +25,71 @@ export function conflict(a: Footprint, b: Footprint): boolean {
 export function union(a: Footprint, b: Footprint): Footprint {
   if (a === b || b === NOTHING) return a;
   if (a === NOTHING) return b;
-  const [touched, written] = [a.touched | b.touched, a.written | b.written];
-  return [a, b].find((one) => one.touched === touched && one.written === written) ?? { touched, written };
+  const touched = a.touched | b.touched;
+  const written = a.written | b.written;
+  if (a.touched === touched && a.written === written) return a;
+  return b.touched === touched && b.written === written ? b : { touched, written };
 }
 
-/** Numbers the words of one program in the order in which they turn up. */
+/** Two sets of bits in the making, and how they become numbers. */
+const halves = new Int32Array(2 * WORDS);
+const quads = new BigUint64Array(halves.buffer);
+
+function toBigInt(first: number, bits: number): bigint {
+  let value = 0n;
+  for (let i = first / 2 + (bits >> 6); i >= first / 2; i--) value = (value << 64n) | quads[i];
+  return value;
+}
+
+const SLOTS = 1 << 16;
+/** Pairs of a word and its bit. */
+const numbers = new Int32Array(2 * SLOTS);
+
+/** Numbers the words of one program in the order in which they turn up. Only the latest reader may be used. */
 export class FootprintReader {
-  private readonly bits = new Map<number, bigint>();
-  /** Most steps come again and again. */
-  private readonly known = new Map<number, Footprint>();
+  private count = 0;
+  /** Most steps come again and again. By one half of a hash, with the other half to check. */
+  private readonly known = new Map<number, [check: number, Footprint]>();
+
+  constructor() {
+    numbers.fill(0);
+  }
 
   /** Of a stretch of the last run's list of accesses. */
   read(start: number, end: number): Footprint {
-    let [low, high] = [0, 0];
+    let low = 0;
+    let high = 0;
     for (let at = Region.accesses + start; at < Region.accesses + end; at++) {
       low = Math.imul(low ^ (low >>> 15) ^ i32[at], 0x9e3779b1);
       high = Math.imul(high + (high >>> 13) + i32[at] + 1, 0x85ebca6b);
     }
-    const key = low * 2 ** 21 + (high >>> 11);
-    let footprint = this.known.get(key);
-    if (!footprint) this.known.set(key, (footprint = this.build(start, end)));
+    const entry = this.known.get(low >> 2);
+    if (entry?.[0] === high) return entry[1];
+    const footprint = this.build(start, end);
+    if (this.known.size === MOST_KNOWN) this.known.clear();
+    this.known.set(low >> 2, [high, footprint]);
     return footprint;
   }
 
+  private bitOf(word: number): number {
+    let slot = Math.imul(word, 0x9e3779b1) >>> 16;
+    while (numbers[2 * slot] !== word && numbers[2 * slot] !== 0) slot = (slot + 1) % SLOTS;
+    if (numbers[2 * slot] === word) return numbers[2 * slot + 1];
+    if (this.count === SLOTS / 2) return word % MAX_BITS;
+    numbers[2 * slot] = word;
+    return (numbers[2 * slot + 1] = this.count++ % MAX_BITS);
+  }
+
   private build(start: number, end: number): Footprint {
-    let [touched, written] = [0n, 0n];
-    for (const access of new Set(i32.subarray(Region.accesses + start, Region.accesses + end))) {
-      if (access === 0) continue;
-      const word = Math.abs(access);
-      if (!this.bits.has(word)) this.bits.set(word, BITS[this.bits.size % MAX_BITS]);
-      touched |= this.bits.get(word) as bigint;
-      if (access < 0) written |= this.bits.get(word) as bigint;
+    let highest = 0;
+    halves.fill(0);
+    for (let at = Region.accesses + start; at < Region.accesses + end; at++) {
+      if (i32[at] === 0) continue;
+      const bit = this.bitOf(Math.abs(i32[at]));
+      highest = Math.max(highest, bit);
+      halves[bit >> 5] |= 1 << bit;
+      if (i32[at] < 0) halves[WORDS + (bit >> 5)] |= 1 << bit;
     }
-    return { touched, written };
+    return { touched: toBigInt(0, highest), written: toBigInt(WORDS, highest) };
   }
 }

@@ -1,5 +1,6 @@
 // One pass of an exhaustive search: every schedule of one program within one budget.
 import { stepCount } from '../../shared/actor/clock.js';
+import { isHalted } from '../../shared/actor/halt.js';
 import { type Budget, Cut } from '../../shared/base/budget.js';
 import type { MachineSettings } from '../../shared/base/settings.js';
 import { runMachine } from '../../shared/machine.js';
@@ -97,8 +98,8 @@ export function exhaust(job: ExhaustJob): Pass {
       keep(sieve.catchOf(toFinding(verdict), lastRun()));
       continue;
     }
-    pass.wasTested = true;
-    const outcome = results && outcomeOf(program, results);
+    pass.wasTested ||= !isHalted();
+    const outcome = results && !isHalted() && outcomeOf(program, results);
     if (outcome) pass.outcomes.add(outcome);
     for (const cycle of history.absorb(lastRun)) if (sieve.admitsCycle(cycle)) keep(catchOfCycle(cycle));
   }
