@@ -52,6 +52,12 @@ export function instrumentDrivers(dist, files) {
   });
   if (next > FIRST_USER_PROBE) throw new Error(`the built-in drivers have ${next} probes; raise FIRST_USER_PROBE`);
 
+  // The texts that the probes' lines are of, whatever becomes of src/ after the build.
+  const sources = files
+    .map((file) => `src/${file.replace(/js$/, 'ts')}`)
+    .map((file) => [file, readFileSync(new URL(`../${file}`, import.meta.url), 'utf8').replaceAll('\r\n', '\n')]);
+  writeFileSync(join(dist, 'driver/sources.json'), JSON.stringify(Object.fromEntries(sources)));
+
   const reach = reachIn(new Map(modules.map(({ file, program }) => [file, program])));
   for (const file of files.filter((name) => !name.startsWith('driver/lib/'))) {
     const exported = ['default', 'fixed'].flatMap((name) => {

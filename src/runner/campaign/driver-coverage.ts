@@ -1,9 +1,7 @@
 // What a campaign has run of its drivers' code. Counts are pooled only if they are of the very same text.
-import { readFileSync } from 'node:fs';
 import { basename } from 'node:path';
 import { type CountedSource, poolCounts } from '../coverage/counts.js';
-import { PACKAGE_ROOT } from '../io/files.js';
-import { attempt } from '../io/private-cache.js';
+import { builtInSource } from '../coverage/files.js';
 import { compareText, hashOf, type Shard, type State, type StoredCounts } from './format.js';
 
 const add = (a: number, b: number): number => a + b;
@@ -21,8 +19,7 @@ export function joinCounts(all: StoredCounts[], join: (a: number, b: number) => 
 
 /** This mirrorlab's text of a built-in driver's file, if that is what was counted. */
 function presentText({ file, builtIn, hash }: StoredCounts): string | undefined {
-  if (!builtIn || !/^src\/driver\/[\w/-]+\.ts$/.test(file)) return undefined;
-  const text = attempt(() => readFileSync(new URL(file, PACKAGE_ROOT), 'utf8').replaceAll('\r\n', '\n'));
+  const text = builtIn ? builtInSource(file) : undefined;
   return text !== undefined && hashOf(text) === hash ? text : undefined;
 }
 

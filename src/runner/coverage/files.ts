@@ -21,12 +21,20 @@ function counted({ lines, branches }: ProbeMap, first: number): ProbeMap {
   return { lines: lines.map(moved), branches: branches.map(moved) };
 }
 
+let builtSources: Map<string, string> | undefined;
+
+/** The text that a file of src/driver was built from. */
+export function builtInSource(file: string): string | undefined {
+  const read = (): string => readFileSync(new URL('../../driver/sources.json', import.meta.url), 'utf8');
+  return (builtSources ??= new Map(Object.entries(JSON.parse(read()) as Record<string, string>))).get(file);
+}
+
 /** The build has worked out what each export reaches. */
 export function builtInFiles({ url, exportName }: DriverSource): OwnFile[] {
   const built = JSON.parse(readFileSync(new URL(url.replace(/js$/, 'probes.json')), 'utf8')) as BuiltProbes;
   return (built[exportName] ?? []).map(({ file, first, ...map }) => {
     const path = fileURLToPath(new URL(file, PACKAGE_ROOT));
-    return { path, builtIn: file, source: readFileSync(path, 'utf8').replaceAll('\r\n', '\n'), ...counted(map, first) };
+    return { path, builtIn: file, source: builtInSource(file) ?? '', ...counted(map, first) };
   });
 }
 
