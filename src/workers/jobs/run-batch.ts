@@ -67,7 +67,8 @@ export function runBatch({ trials, tries }: Batch, bench: Bench): BatchResult {
     const all = parts ?? [{ end: program.ops.length, failures: true, aims: [] }];
     const { verdict, seen } = runParts(program, all, { ...plan, failureRate: FAILURE_RATES[plan.seed % 2] });
     // Varying a scene that ends in a finding would mostly find that again.
-    if (!verdict) seen.forEach((one, part) => learnt.reports.push({ trial, part, ...one }));
+    const clean = verdict ? seen.slice(0, -1) : seen;
+    clean.forEach((one, part) => learnt.reports.push({ trial, part, ...one }));
     return [verdict, verdict && seen.map(({ aims }, part) => ({ ...all[part], aims }))];
   }
 
