@@ -3,7 +3,7 @@ import { Cut } from '../../shared/base/budget.js';
 import type { Finding } from '../../shared/base/finding.js';
 import { hangFinding, type Lab } from '../lab/lab.js';
 import { Meter, watching } from '../lab/meter.js';
-import { noneServed, programsLeft, unlessUntested } from '../lab/untested.js';
+import { ALL_SKIPPED, noneServed, programsLeft, unlessUntested } from '../lab/untested.js';
 import { bare, parsePrograms } from '../program/parse.js';
 import { saveCatch } from '../replay/save.js';
 import { Exhaustion, type ExhaustionPlan } from './exhaustion.js';
@@ -11,8 +11,6 @@ import type { HuntOptions, HuntReport } from './hunt.js';
 
 type Plan = Partial<Pick<ExhaustionPlan, 'programs'>> &
   Pick<ExhaustionPlan, 'machine' | 'preemptions' | 'milliseconds' | 'schedules'> & { seed: number; skip: string[] };
-
-const ALL_SKIPPED = 'every schedule ended in a finding that --skip passes over';
 
 export async function huntExhaustively(
   lab: Lab,

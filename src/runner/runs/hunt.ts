@@ -8,7 +8,7 @@ import { checkInteger, LIMITS } from '../io/limits.js';
 import { withCoveredLab } from '../lab/covered.js';
 import { hangFinding, type Lab } from '../lab/lab.js';
 import { Meter, type Report, type Stats, watching } from '../lab/meter.js';
-import { noAccess, noneServed, programsLeft, unlessUntested } from '../lab/untested.js';
+import { ALL_SKIPPED, noAccess, noneServed, programsLeft, unlessUntested } from '../lab/untested.js';
 import { boundOf, isExhaustive } from '../options/exhaustive.js';
 import { featuresOf } from '../options/features.js';
 import { type CommonOptions, CONTROLLED_LATENCIES, durationOf, seedOf, strategyOf } from '../options/options.js';
@@ -51,7 +51,6 @@ export interface HuntReport extends Report, Partial<Reach> {
 
 /** Generated programs have up to three threads. */
 const USUAL_THREADS = 3;
-const ALL_SKIPPED = 'every schedule that used the driver ended in a finding that --skip passes over';
 
 export async function huntIn(lab: Lab, options: HuntOptions = {}): Promise<HuntReport> {
   const features = featuresOf(options.features);

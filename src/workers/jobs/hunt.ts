@@ -3,15 +3,15 @@ import type { Finding } from '../../shared/base/finding.js';
 import type { MachineSettings } from '../../shared/base/settings.js';
 import type { StrategyName } from '../../shared/base/strategy-names.js';
 import type { Feature } from '../program/features.js';
-import { findingOfCycle, type Lesson } from '../program/lessons.js';
+import type { Lesson } from '../program/lessons.js';
 import type { Program } from '../program/vocabulary.js';
 import type { Batch } from '../search/batch.js';
 import { createPlanner, handIn, planBatch, type Planner } from '../search/planner.js';
 import { timer } from './common.js';
 import { type Catch, catchOfCycle, History } from './history.js';
-import { isWorthALook, originOf } from './origins.js';
 import { rigWith } from './rig.js';
 import { runBatch, type Sighting } from './run-batch.js';
+import { Sieve, type Sifting } from './sieve.js';
 
 /** A hunt that stopped at a finding runs that batch again, so the planner learns the same as if it had not stopped. */
 export interface HuntProgress {
@@ -21,7 +21,7 @@ export interface HuntProgress {
   judged: number;
 }
 
-export interface HuntJob {
+export interface HuntJob extends Sifting {
   machine: MachineSettings;
   strategy: StrategyName;
   seed: number;
@@ -33,14 +33,6 @@ export interface HuntJob {
   features?: Feature[];
   /** Where an earlier job with this seed stopped. */
   resume?: HuntProgress;
-  /** Titles to pass over. */
-  known?: string[];
-  /** If given, a known title still counts where neither its origin nor the title itself is among these. */
-  origins?: string[];
-  /** Titles to pass over whatever their origin, and to count. */
-  skip?: string[];
-  /** Stop for this title alone. */
-  wanted?: string;
   /** What lockdep has learnt so far in this command. */
   lessons?: Lesson[];
   /** With `wanted`, for a cycle between runs: its classes. */
@@ -65,58 +57,31 @@ export interface HuntOutcome {
 
 type Quarry = Pick<HuntOutcome, 'caught' | 'cycle'>;
 
-/** Says which sightings end the job. It must be shown them in the order of their schedules. */
-class Judge {
-  readonly history: History;
-  readonly skipped: number[];
-  private readonly looks = new Map<string, number>();
-
-  constructor(private readonly job: HuntJob) {
-    this.history = new History(job.lessons, job.classes);
-    this.skipped = job.skip?.map(() => 0) ?? [];
+/** Whether a sighting ends the job. They must come in the order of their schedules. */
+function judge({ finding, run, parts, orders }: Sighting, history: History, sieve: Sieve): Quarry | undefined {
+  for (const order of orders) {
+    const cycle = history.learn(order);
+    if (!cycle || !sieve.admitsCycle(cycle)) continue;
+    const caught = catchOfCycle(cycle);
+    return caught ? { caught } : { cycle };
   }
-
-  isNew(title: string): boolean {
-    const { known, skip, wanted } = this.job;
-    return !known?.includes(title) && !skip?.includes(title) && (!wanted || wanted === title);
-  }
-
-  judge({ finding, run, parts, orders }: Sighting, isRepeat: boolean): Quarry | undefined {
-    for (const order of orders) {
-      const cycle = this.history.learn(order);
-      if (!cycle || !this.counts(findingOfCycle(cycle)) || !this.isNew(findingOfCycle(cycle).title)) continue;
-      const caught = catchOfCycle(cycle);
-      return caught ? { caught } : { cycle };
-    }
-    if (!finding || isRepeat || !this.counts(finding)) return undefined;
-    const { origins } = this.job;
-    const isNew = this.isNew(finding.title);
-    const looksInto = origins && !origins.includes(finding.title) && (isWorthALook(this.looks, finding) || isNew);
-    const origin = looksInto ? originOf(finding, run) : undefined;
-    if (!isNew && (!origin || origin === finding.title || origins?.includes(origin))) return undefined;
-    return { caught: { finding, program: run.program, schedule: run.schedule, origin, parts } };
-  }
-
-  private counts({ title }: Finding): boolean {
-    const index = this.job.skip?.indexOf(title) ?? -1;
-    if (index >= 0) this.skipped[index]++;
-    return index < 0;
-  }
+  const caught = finding && sieve.catchOf(finding, run);
+  return caught && { caught: { ...caught, parts } };
 }
 
 export function hunt(job: HuntJob): HuntOutcome {
   const { seed, strategy, programs, features, machine, resume } = job;
   const timeIsUp = timer(job.milliseconds);
   const planner = resume?.planner ?? createPlanner({ seed, strategy, programs, features, rig: rigWith(machine.gpus) });
-  const judge = new Judge(job);
-  const { history, skipped } = judge;
+  const [history, sieve] = [new History(job.lessons, job.classes), new Sieve(job)];
+  const { skipped } = sieve;
   const needsDevice = programs?.some(({ ops }) => ops.some(({ dev }) => dev >= 0)) ?? true;
   const sofar = { schedules: 0, batchesBegun: planner.planned, skipped, wasTested: false };
   for (let again = resume; sofar.schedules < job.schedules && !timeIsUp(); again = undefined) {
     const { batch, judged } = again ?? { batch: planBatch(planner), judged: 0 };
     const stops = (schedules: number, finding?: Finding): boolean =>
       sofar.schedules + schedules - judged >= job.schedules ||
-      (finding !== undefined && schedules > judged && judge.isNew(finding.title)) ||
+      (finding !== undefined && schedules > judged && sieve.isNew(finding.title)) ||
       timeIsUp();
     const { schedules, isWhole, wasTested, sightings, learnt } = runBatch(batch, {
       machine,
@@ -126,7 +91,7 @@ export function hunt(job: HuntJob): HuntOutcome {
     if (schedules > 0) sofar.batchesBegun = planner.planned;
     sofar.wasTested ||= wasTested || (!needsDevice && schedules > sightings.filter(({ finding }) => finding).length);
     for (const sighting of sightings) {
-      const quarry = judge.judge(sighting, sighting.at < judged);
+      const quarry = judge(sighting.at < judged ? { ...sighting, finding: undefined } : sighting, history, sieve);
       if (!quarry) continue;
       sofar.schedules += Math.max(0, sighting.at + 1 - judged);
       const progress = { planner, batch, judged: Math.max(judged, sighting.at + 1) };

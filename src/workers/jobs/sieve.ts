@@ -28,7 +28,7 @@ export class Sieve {
   catchOf(finding: Finding, run: Run): Catch | undefined {
     const { origins } = this.terms;
     if (this.isSkipped(finding.title)) return undefined;
-    const isNew = this.matters(finding.title);
+    const isNew = this.isNew(finding.title);
     const looksInto = origins && !origins.includes(finding.title) && (isWorthALook(this.looks, finding) || isNew);
     const origin = looksInto ? originOf(finding, run) : undefined;
     if (!isNew && (!origin || origin === finding.title || origins?.includes(origin))) return undefined;
@@ -37,7 +37,7 @@ export class Sieve {
 
   admitsCycle(cycle: Lesson[]): boolean {
     const { title } = findingOfCycle(cycle);
-    return !this.isSkipped(title) && this.matters(title);
+    return !this.isSkipped(title) && this.isNew(title);
   }
 
   /** From now on it is passed over too. */
@@ -46,9 +46,9 @@ export class Sieve {
     this.terms.origins?.push(origin ?? finding.title);
   }
 
-  private matters(title: string): boolean {
-    const { known, wanted } = this.terms;
-    return !known?.includes(title) && (!wanted || wanted === title);
+  isNew(title: string): boolean {
+    const { known, skip, wanted } = this.terms;
+    return !known?.includes(title) && !skip?.includes(title) && (!wanted || wanted === title);
   }
 
   private isSkipped(title: string): boolean {
