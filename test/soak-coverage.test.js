@@ -115,7 +115,8 @@ describe('--skip', () => {
     await merge([dir], all);
     const skip = ['t', 'absent'];
     await call([{ skipped: ['t'], allSkipped: true }], { dir, skip });
-    expect(readSoak(dir)).toMatchObject({ ok: false, findings: [], untested: [expect.stringMatching(/--skip/)] });
+    for (const report of [readSoak(dir), await merge([dir], all)])
+      expect(report).toMatchObject({ ok: false, findings: [], untested: [expect.stringMatching(/--skip/)] });
     await call([{ skipped: ['t'], allSkipped: false }], { dir, skip });
     for (const report of [readSoak(dir), await merge([dir], all)]) {
       expect(report.ok).toBe(true);

@@ -47,10 +47,19 @@ test('a clean stress run closes with the share reached and the lines never run',
 test('the summary joins runs of lines, never rounds up to 100%, and counts what it leaves out', () => {
   const missedLines = [1, 2, 3, ...Array.from({ length: 12 }, (_, i) => 5 + 2 * i)];
   const [lines, branches] = [99_985, 100_000].map((reached) => ({ reached, total: 100_000 }));
-  expect(coverageLines({ lines, branches, files: [{ file: 'a.c', missedLines }] })).toEqual([
+  expect(coverageLines({ lines, branches, files: [{ file: 'a.c', missedLines, missedBranches: [2] }] })).toEqual([
     "Reached 99.9% (99,985 of 100,000) of the driver's lines and 100% (100,000 of 100,000) of its branches. Never run:",
     '  a.c: 1-3, 5, 7, 9, 11, 13, 15, 17, 19, 21',
     '  and 3 more lines; --coverage FILE writes them all.',
+  ]);
+});
+
+test('the summary names an error path that shares a line with its test', () => {
+  const [lines, branches] = [4, 3].map((reached) => ({ reached, total: 4 }));
+  expect(coverageLines({ lines, branches, files: [{ file: 'a.ts', missedLines: [], missedBranches: [7] }] })).toEqual([
+    "Reached 100% (4 of 4) of the driver's lines and 75.0% (3 of 4) of its branches.",
+    'With a branch never taken:',
+    '  a.ts: 7',
   ]);
 });
 

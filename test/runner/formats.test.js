@@ -2,7 +2,7 @@
 import { cpSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { readSoak, readState } from '../../dist/runner/campaign/folder.js';
+import { readSoak, readSoakWithSources, readState } from '../../dist/runner/campaign/folder.js';
 import { checkStudy } from '../../dist/runner/html/study-file.js';
 import { readReplay } from '../../dist/runner/replay/file.js';
 import { replay } from '../../dist/runner/replay/replay.js';
@@ -48,7 +48,23 @@ test.each([
   expect(contentsOf(dir)).toEqual(contentsOf(fixture(name)));
 });
 
-test.each(['soak-v1', 'soak-v2'])('%s merges whole into a folder of version 2', async (name) => {
+test("a folder keeps its driver's text and coverage, its origins and what it passed over", () => {
+  const { report, files } = readSoakWithSources(fixture('soak-v2-coverage'));
+  expect(files).toMatchObject([{ source: expect.stringContaining('missed()') }]);
+  expect(report).toMatchObject({
+    coverage: { files: [{ file: 'd.ts', missedLines: [3], missedBranches: [2] }] },
+    findings: [{ origin: 'd.ts:1' }, { origin: 'd.ts:2' }],
+    skipped: [{ title: 'known', times: 1 }],
+  });
+});
+
+test("an exhaustive search's replay file keeps its clock", async () => {
+  const path = fixture('replay-v2-exhaustive.replay.json');
+  expect(readReplay(path).settings.instantSteps).toBe(true);
+  expect(await replay(path)).toMatchObject({ findings: [{ kind: 'stale-mapping' }] });
+});
+
+test.each(['soak-v1', 'soak-v2', 'soak-v2-coverage'])('%s merges whole into a folder of version 2', async (name) => {
   const dir = copyOf(name);
   const before = readSoak(dir);
   expect(await merge([fixture(name)], dir)).toEqual(before);

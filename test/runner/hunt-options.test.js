@@ -2,7 +2,10 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, expect, test } from 'vitest';
 import { Lab, withLab } from '../../dist/runner/lab/lab.js';
+import { featuresOf } from '../../dist/runner/options/features.js';
+import { formatFinding } from '../../dist/runner/output/finding.js';
 import { huntIn } from '../../dist/runner/runs/hunt.js';
+import { FEATURES } from '../../dist/workers/program/features.js';
 import { ROOT, scratch } from '../helpers.js';
 
 const SLEEPS = 'a call that may sleep in an RCU read section';
@@ -37,6 +40,13 @@ test('skipped titles are counted, and one that never came is named', async () =>
   ]);
 });
 
+test('a finding is passed over by its first line, as it was printed', async () => {
+  const file = programs('dev0 read 0 1', 'dev0 snapshot 0 1');
+  const [printed] = formatFinding((await hunt({ file })).findings[0]);
+  expect(printed).not.toBe(SLEEPS);
+  expect(await hunt({ file, skip: [printed] })).toMatchObject({ ok: true, skipped: [{ title: SLEEPS }] });
+});
+
 test('a hunt whose every use of the driver was passed over is no pass', async () => {
   const report = await hunt({ skip: [SLEEPS], file: programs('dev0 read 0 1', 'read 0 1') });
   expect(report).toMatchObject({ ok: false, findings: [], untested: [expect.stringMatching(/--skip/)] });
@@ -51,8 +61,11 @@ test('features are the same in every program', () =>
     expect(paths.uffdFault).toBeGreaterThan(0);
   }));
 
+test.each([['all'], [['all', '']]])('%j is every feature', (all) => expect(featuresOf(all)).toEqual(FEATURES));
+
 test.each([
   [{ features: ['ufd'] }, /no feature "ufd"/],
+  [{ features: 'uffd' }, /`features` is a list/],
   [{ features: ['uffd'], file: 'p.hmm' }, /cannot be given with a file/],
   [{ skip: 'a title' }, /--skip needs the title/],
   [{ skip: [''] }, /--skip needs the title/],

@@ -1,7 +1,7 @@
 // One shard of a campaign: which batches are still to run, and the counting of those that have.
 import { PATH_NAMES } from '../../shared/base/path-names.js';
 import type { CountedSource } from '../coverage/counts.js';
-import { driversTested } from './coverage.js';
+import { driversTested, testedUnder } from './coverage.js';
 import { countCoverage } from './driver-coverage.js';
 import { toExample } from './example.js';
 import {
@@ -39,11 +39,8 @@ export class Campaign {
 
   /** Until the next call. A driver whose findings this hides must earn its pass anew. */
   passOver(titles: string[]): void {
-    const { shard } = this;
-    const hidden = shard.findings.filter(({ title }) => titles.includes(title) && !shard.skip.includes(title));
-    if (hidden.length > 0)
-      shard.tested = driversTested(shard).filter((name) => !hidden.some(({ driver }) => driver === name));
-    shard.skip = titles;
+    this.shard.tested = testedUnder(this.shard, titles);
+    this.shard.skip = titles;
   }
 
   /** The batches that are not counted yet, lowest first. */

@@ -19,6 +19,12 @@ export function driversTested(shard: Shard): string[] {
   return shard.tested ?? driversRun(shard);
 }
 
+/** Those that stay tested if `skip` takes the place of the shard's own: a finding that is hidden is no verdict. */
+export function testedUnder(shard: Shard, skip: string[]): string[] {
+  const hidden = shard.findings.filter(({ title }) => skip.includes(title) && !shard.skip.includes(title));
+  return driversTested(shard).filter((name) => !hidden.some(({ driver }) => driver === name));
+}
+
 export function driversIn(shards: Shard[]): string[] {
   return [...new Set(shards.flatMap(({ plan }) => plan.drivers.map(({ name }) => name)))];
 }

@@ -2,7 +2,7 @@
 // count and never the sum. That makes the result the same in any order, and however often a folder is merged.
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { driversTested, versionsOf } from '../campaign/coverage.js';
+import { testedUnder, versionsOf } from '../campaign/coverage.js';
 import { campaignCoverage, joinCounts } from '../campaign/driver-coverage.js';
 import { toExample } from '../campaign/example.js';
 import { readState, readStateIfAny } from '../campaign/folder.js';
@@ -59,6 +59,7 @@ function joinSkips(a: Shard, b: Shard): string[] {
 }
 
 function joinShards(a: Shard, b: Shard): Shard {
+  const skip = joinSkips(a, b);
   let next = Math.max(a.next, b.next);
   const ahead = new Set([...a.ahead, ...b.ahead].filter((index) => index >= next));
   while (ahead.delete(next)) next++;
@@ -78,8 +79,8 @@ function joinShards(a: Shard, b: Shard): Shard {
     errors: joinTallies([...a.errors, ...b.errors]),
     unlisted: Math.max(a.unlisted, b.unlisted),
     loaded: [a.loaded, b.loaded].sort()[0],
-    tested: [...new Set([...driversTested(a), ...driversTested(b)])].sort(),
-    skip: joinSkips(a, b),
+    tested: [...new Set([...testedUnder(a, skip), ...testedUnder(b, skip)])].sort(),
+    skip,
     skipped: joinBy(
       [...a.skipped, ...b.skipped],
       ({ driver, title }) => JSON.stringify([driver, title]),

@@ -31,7 +31,7 @@ const ACTOR_STATE = new Uint8Array(Actor.WORDS)
   .fill(0, Actor.vmaCache, Actor.vmaCacheStamp + 1);
 for (const field of [Actor.rcuEpoch, Actor.busy, Actor.folioLocks]) ACTOR_STATE[field] = 1;
 
-export function isState(word: number): boolean {
+function isState(word: number): boolean {
   if (word >= (Region.heap as number)) return word < (Region.probeRuns as number);
   if (word >= (Region.statics as number)) return word < (Region.ledger as number);
   if (word >= (Region.actors as number)) return ACTOR_STATE[word & (Actor.WORDS - 1)] !== 0;

@@ -34,7 +34,7 @@ export function isLarge({ focus }: Mix): boolean {
 
 const LIFETIMES: Feature[] = ['remove', 'processes'];
 
-export function isPossible(feature: Feature, { offers, knowsProcesses }: Rig): boolean {
+function isPossible(feature: Feature, { offers, knowsProcesses }: Rig): boolean {
   if (feature === 'processes') return knowsProcesses;
   if (feature === 'exclusive') return offers.includes('exclusive') || offers.includes('add');
   return (feature !== 'remove' && feature !== 'migrate' && feature !== 'ioctl') || offers.includes(feature);
