@@ -63,6 +63,13 @@ describe('a device page table', () => {
       expect(pageTable.count(0, TASK_SIZE)).toBe(4);
     }),
   );
+
+  test('has no entries past the end of the address space', () => {
+    const finding = withMirror(({ pageTable }) =>
+      pageTable.mapPages(TASK_SIZE - PAGE_SIZE, pageTable.lookup(page(0)).page, 3, 0),
+    );
+    expect(finding).toMatchObject({ kind: 'stale-mapping', rule: expect.stringContaining('last 2 of the 3 pages') });
+  });
 });
 
 describe('the TLB', () => {

@@ -12,6 +12,7 @@ import { Ev } from '../log/events.js';
 import { remember, Topic } from '../log/marks.js';
 import { hit, Path } from '../log/paths.js';
 import { answer, remark } from '../log/remarks.js';
+import { report } from '../log/report.js';
 import { note, retell } from '../log/trace.js';
 import { coreStruct, ref, type Struct, useAsView } from '../memory/struct.js';
 import type { Mm } from '../mm/types.js';
@@ -66,6 +67,13 @@ function passDirtyBit(page: number): void {
 
 /** Stores the entry that `entryFor` gives for each page, skipping those where it gives 0. */
 function install(context: Context, start: number, end: number, entryFor: (index: number) => number): number {
+  if (start < TASK_SIZE && end > TASK_SIZE) {
+    report(
+      'stale-mapping',
+      "a device's entries run past the end of the address space",
+      `The last ${pagesIn(TASK_SIZE, end)} of the ${pagesIn(start, end)} pages from ${describePage(start)} lie beyond TASK_SIZE, where the CPU has none.`,
+    );
+  }
   assertPageRange(start, end);
   note(Ev.deviceMap, 0, start, end, (context.device as Hardware).id);
   const hardware = hardwareOf(context);

@@ -33,7 +33,8 @@ export interface HmmRange {
 export type HmmRangeInit = Pick<HmmRange, 'start' | 'end'> & Partial<HmmRange>;
 
 export function assertPageRange(start: number, end: number): void {
-  if (!(start >= 0 && start < end && end <= TASK_SIZE && isAligned(start, PAGE_SIZE) && isAligned(end, PAGE_SIZE))) {
+  if (end > TASK_SIZE) throw new RangeError(`${start}..${end} ends beyond TASK_SIZE`);
+  if (!(start >= 0 && start < end && isAligned(start, PAGE_SIZE) && isAligned(end, PAGE_SIZE))) {
     throw new RangeError(
       `${start}..${end} is not a range of whole pages; note that bit operators cut addresses to 32 bits`,
     );
