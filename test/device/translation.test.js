@@ -68,7 +68,7 @@ describe('a device page table', () => {
     const finding = withMirror(({ pageTable }) =>
       pageTable.mapPages(TASK_SIZE - PAGE_SIZE, pageTable.lookup(page(0)).page, 3, 0),
     );
-    expect(finding).toMatchObject({ kind: 'stale-mapping', rule: expect.stringContaining('last 2 of the 3 pages') });
+    expect(finding).toEqual({ kind: 'stale-mapping', title: expect.stringContaining('past the end') });
   });
 });
 
