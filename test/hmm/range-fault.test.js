@@ -141,5 +141,7 @@ test('a range fault needs mmap_lock, a live address space and whole pages', () =
   });
   expect(afterExit).toEqual({ kind: 'use-after-free', title: 'an address space was used after its last mmput' });
   onMachine((_, mm) => expect(() => hmmRange({ mm, start: page(0), end: page(0) + 1 })).toThrow('whole pages'));
-  onMachine((_, mm) => expect(() => hmmRange({ mm, start: 2 ** 47 - 8192, end: 2 ** 47 })).toThrow('beyond TASK_SIZE'));
+  onMachine((_, mm) =>
+    expect(() => hmmRange({ mm, start: 2 ** 47 - 8192, end: 2 ** 47 + 8192 })).toThrow('beyond TASK_SIZE'),
+  );
 });
