@@ -110,10 +110,23 @@ test('it goes on past a finding if told to, and one that it must pass over is no
   const report = await exhaust(waiter, text, { keepGoing: true });
   expect(report).toMatchObject({ complete: true, findings: [{}, {}] });
   const skip = report.findings.map(({ title }) => title);
-  expect(await exhaust(waiter, 'dev0 ioctl patient 0 1', { skip })).toMatchObject({
+  expect(
+    await exhaust(
+      waiter,
+      'program a; mmap 0 1 rw private; dev0 read 0 1; dev0 ioctl patient 0 1; program b; read 0 1',
+      { skip },
+    ),
+  ).toMatchObject({
     ok: false,
     untested: [expect.stringMatching(/--skip/)],
   });
+});
+
+test('a driver that does not repeat itself is refused, since its schedules cannot be listed', async () => {
+  const driver = join(ROOT, 'test/fixtures/drivers/fickle.js');
+  await expect(hunt(optionsFor(WRITE_AGAINST_DONTNEED, { driver }))).rejects.toThrow(
+    /another way.*outside the machine/,
+  );
 });
 
 test('a pass that is on course to be too large is given up early', async () => {

@@ -12,6 +12,13 @@ import { describeTurns, formatReplay, type Replay } from './file.js';
 export const DEFAULT_OUT = 'mirrorlab-out';
 const SHRINK_MS = 4000;
 
+export function notRepeatable({ driver }: Lab, symptom: string): InputError {
+  return new InputError(
+    `${driver}: ${symptom}. The driver depends on something outside the machine, such as a module variable, ` +
+      'Math.random or Date; keep its state in fields',
+  );
+}
+
 /** Shrinks a catch and runs it once more with tracing, which gives the finding its source lines. */
 export async function polishCatch(
   lab: Lab,
@@ -27,12 +34,8 @@ export async function polishCatch(
     schedule: small.schedule,
     across,
   });
-  if (finding?.title !== raw.finding.title) {
-    throw new InputError(
-      `${lab.driver}: "${raw.finding.title}" did not come again under the same schedule. The driver depends on something ` +
-        'outside the machine, such as a module variable, Math.random or Date; keep its state in fields',
-    );
-  }
+  if (finding?.title !== raw.finding.title)
+    throw notRepeatable(lab, `"${raw.finding.title}" did not come again under the same schedule`);
   const turns = describeTurns(schedule, events);
   const { kind, title } = finding;
   return {

@@ -1,12 +1,13 @@
 // Exhaustive search of some programs. It goes in rounds with a growing budget, so that simple bugs come first, and so
 // that whenever it stops, each program has a budget within which nothing was left out.
-import { type Budget, Cut, CUT_NAMES, type CutName, UNBOUNDED } from '../../shared/base/budget.js';
+import { type Budget, Cut, CUT_NAMES, type CutName } from '../../shared/base/budget.js';
 import { Limit } from '../../shared/base/layout.js';
 import type { MachineSettings } from '../../shared/base/settings.js';
 import type { ExhaustJob, Pass } from '../../workers/jobs/exhaust.js';
 import type { Lesson } from '../../workers/program/lessons.js';
 import type { Program } from '../../workers/program/vocabulary.js';
 import type { Lab } from '../lab/lab.js';
+import { notRepeatable } from '../replay/save.js';
 
 /** What an exhaustive search covered of one program. */
 export interface ProgramReach {
@@ -104,6 +105,8 @@ export class Exhaustion {
           steps: this.steps,
           lessons: this.lessons,
         });
+        if (pass.hasDiverged)
+          throw notRepeatable(this.lab, `a schedule of ${one.reach.name} went another way when run again`);
         const isSpent = pass.cuts === Cut.time && pass.schedules === left;
         this.absorb(one, isSpent ? { ...pass, cuts: Cut.size } : pass, round);
         yield [index, pass];

@@ -62,7 +62,7 @@ export async function huntExhaustively(
       skipped: skip.length > 0 ? skipped : undefined,
     },
     programsLeft(search.begun, programs.length),
-    !wasTested && ALL_SKIPPED,
+    !wasTested && skipped.some(({ times }) => times > 0) && ALL_SKIPPED,
     noneServed(meter),
   );
 }

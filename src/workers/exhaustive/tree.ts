@@ -98,6 +98,17 @@ export class Tree {
     return (1 + this.firstForks - this.firstForksLeft) / (1 + this.firstForks);
   }
 
+  /** Before `absorb`: whether the run did not come to the fork that its script led to before. */
+  get hasDiverged(): boolean {
+    const [node, at] = [this.path.at(-1), forkAt(0)];
+    if (!node) return false;
+    return (
+      i32[journal + Journal.forks] === 0 ||
+      i32[at + Fork.ready] !== node.ready ||
+      i32[at + Fork.current] !== node.current
+    );
+  }
+
   /** The runs to make, one at a time. After each, call `absorb` before asking for the next. */
   *walk(): Generator<{ script: Schedule; exhaustive: ExhaustivePlan }> {
     yield { script: { turns: [], failures: [] }, exhaustive: { from: 0, budget: this.budget } };

@@ -9,7 +9,7 @@ import { WATCHED } from '../../shared/watch/state.js';
 import { Tree } from '../exhaustive/tree.js';
 import type { Lesson, Run } from '../program/lessons.js';
 import type { Program } from '../program/vocabulary.js';
-import { controlledSettings, runSubject, timer } from './common.js';
+import { controlledSettings, runSubject, served, timer } from './common.js';
 import { toFinding } from './describe.js';
 import { outcomeOf } from './explore.js';
 import { type Catch, catchOfCycle, History } from './history.js';
@@ -38,8 +38,10 @@ export interface Pass {
   cuts: Cut;
   caught: Catch[];
   skipped: number[];
-  /** Whether a schedule ran to its end. */
+  /** Whether a schedule in which the driver served an operation ran to its end. */
   wasTested: boolean;
+  /** A schedule went another way when it was run again, so nothing is known of what was covered. */
+  hasDiverged?: boolean;
   lessons: Lesson[];
   /** As an exploration has them, with the results of the first run. */
   outcomes: Set<string>;
@@ -87,18 +89,20 @@ export function exhaust(job: ExhaustJob): Pass {
     if (pass.schedules >= schedules || timeIsUp()) return end(Cut.time);
     if (isTooLarge(tree, pass, job.steps)) return end(Cut.size);
     const results = job.wantsOutcomes ? program.ops.map(() => '') : undefined;
+    const servedBefore = pass.wasTested ? 0 : served();
     const verdict = runMachine({ settings, seed: 0, familiar: history.familiar, ...plan }, () =>
       runSubject(program, results),
     );
     pass.schedules++;
     pass.steps += stepCount();
+    if (!verdict && tree.hasDiverged) return { ...end(Cut.time), hasDiverged: true };
     tree.absorb(verdict !== undefined);
     pass.results ??= results;
     if (verdict) {
       keep(sieve.catchOf(toFinding(verdict), lastRun()));
       continue;
     }
-    pass.wasTested ||= !isHalted();
+    pass.wasTested ||= !isHalted() && served() > servedBefore;
     const outcome = results && !isHalted() && outcomeOf(program, results);
     if (outcome) pass.outcomes.add(outcome);
     for (const cycle of history.absorb(lastRun)) if (sieve.admitsCycle(cycle)) keep(catchOfCycle(cycle));

@@ -1,8 +1,5 @@
 // Runs one planned batch. What comes of it depends on the batch alone, not on what this machine ran before.
-import { f64, i32 } from '../../shared/arena/arena.js';
-import { sumCounters } from '../../shared/base/counters.js';
 import type { Finding } from '../../shared/base/finding.js';
-import { Path } from '../../shared/base/path-names.js';
 import { deriveSeed } from '../../shared/base/random.js';
 import type { MachineSettings } from '../../shared/base/settings.js';
 import { takenOrders } from '../../shared/lockdep/graph.js';
@@ -13,7 +10,7 @@ import { AMBUSH, strategyIndex } from '../../shared/strategy/index.js';
 import { forgetProfile } from '../../shared/strategy/profile.js';
 import type { Lesson, Run } from '../program/lessons.js';
 import type { Batch, Learnt, Part, Trial } from '../search/batch.js';
-import { controlledSettings } from './common.js';
+import { controlledSettings, served } from './common.js';
 import { toFinding } from './describe.js';
 import { runSchedule } from './explore.js';
 import { runParts } from './parts.js';
@@ -49,8 +46,6 @@ export interface BatchResult {
   sightings: Sighting[];
   learnt: Learnt;
 }
-
-const served = (): number => sumCounters(i32, f64)[Path.deviceOpsServed];
 
 export function runBatch({ trials, tries }: Batch, bench: Bench): BatchResult {
   const { machine, familiar } = bench;
