@@ -1,7 +1,9 @@
+import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { Random } from '../../dist/shared/base/random.js';
 import { withLab } from '../../dist/runner/lab/lab.js';
-import { expectSameReach } from './kit.js';
+import { ROOT } from '../helpers.js';
+import { expectSameReach, pass } from './kit.js';
 
 test.each([
   ['dmirror', 1],
@@ -13,3 +15,11 @@ test.each([
     expect(saved).toBeGreaterThan(0);
   }),
 );
+
+// The runs differ only in a local variable, and only a load conflicts with the other thread.
+test('a store can come before, between or after two loads', () =>
+  withLab({ driver: join(ROOT, 'test/fixtures/drivers/waiter.js'), watched: true }, async (lab) => {
+    const [glance, signal] = ['glance', 'signal'].map((name) => `dev0 ioctl ${name} 0 1`);
+    const { reached } = await pass(lab, [glance, 'thread', glance, 'thread', signal, 'join'].join('\n'));
+    expect(reached).toEqual(['EAGAIN | ok', 'EBUSY | ok', 'ok | ok']);
+  }));
