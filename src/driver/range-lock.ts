@@ -47,7 +47,7 @@ const RangeLock = struct('range_lock', {
   end: long,
   invalidation: bool,
   held: bool,
-  /** A snapshot that an invalidation could not wait for. Its results must not be mapped. */
+  /** A snapshot that an invalidation could not queue behind. Its results must not be mapped. */
   broken: bool,
   /** The start callback is done with it, so the end of any invalidation of the same range may take it. */
   started: bool,
@@ -140,7 +140,7 @@ export default defineDriver({
   /** For an invalidation that can neither wait nor, having an end callback, refuse. */
   seize(mirror: RangeLockMirror, lock: RangeLock): void {
     mirror.queueLock.lock();
-    for (const other of queued(mirror)) if (other.held && conflicts(lock, other)) other.broken = true;
+    for (const other of queued(mirror)) if (conflicts(lock, other)) other.broken = true;
     lock.held = true;
     mirror.queueLock.unlock();
   },
