@@ -3,7 +3,7 @@ import { expect, test } from 'vitest';
 import { Random } from '../../dist/shared/base/random.js';
 import { withLab } from '../../dist/runner/lab/lab.js';
 import { ROOT } from '../helpers.js';
-import { expectSameReach, pass } from './kit.js';
+import { expectSameReach, pass, WRITE_AGAINST_DONTNEED } from './kit.js';
 
 test.each([
   ['dmirror', 1],
@@ -22,4 +22,12 @@ test('a store can come before, between or after two loads', () =>
     const [glance, signal] = ['glance', 'signal'].map((name) => `dev0 ioctl ${name} 0 1`);
     const { reached } = await pass(lab, [glance, 'thread', glance, 'thread', signal, 'join'].join('\n'));
     expect(reached).toEqual(['EAGAIN | ok', 'EBUSY | ok', 'ok | ok']);
+  }));
+
+test('a search that must forget its states takes longer, and reaches the same', () =>
+  withLab({ driver: 'bug:retry-outside-lock', watched: true }, async (lab) => {
+    const roomy = await pass(lab, WRITE_AGAINST_DONTNEED, { preemptions: 2 });
+    const cramped = await pass(lab, WRITE_AGAINST_DONTNEED, { preemptions: 2, room: 64 });
+    expect(cramped.schedules).toBeGreaterThan(roomy.schedules);
+    expect({ ...cramped, schedules: 0, steps: 0 }).toEqual({ ...roomy, schedules: 0, steps: 0 });
   }));

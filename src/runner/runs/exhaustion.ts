@@ -44,9 +44,9 @@ export interface ExhaustionPlan {
 }
 
 /** A pass may take this many steps, which a small program does in about so many schedules and so much time. */
-const USUAL = { steps: 15_000_000, schedules: 100_000, milliseconds: 100_000 };
+const USUAL = { steps: 30_000_000, schedules: 100_000, milliseconds: 100_000 };
 /** After a pass that took less than this share of them, the next may be the last. */
-const SMALL_PASS = 0.02;
+const SMALL_PASS = 0.01;
 const FIRST_ROUNDS = 3;
 /** A program whose first pass takes more steps than this has its first pre-emption without failures. */
 const SMALL_START = 2000;

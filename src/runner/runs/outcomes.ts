@@ -88,7 +88,7 @@ export async function outcomesIn(
   let finished = 0;
 
   async function save(program: SourceProgram, caught: Catch): Promise<void> {
-    const saved = await saveCatch(lab, caught, machine, { seed, out: options.out });
+    const saved = await saveCatch(lab, caught, machine, { seed, out: options.out, beside: findings });
     findings.push({ ...findingIn(program, caught.across ? saved : caught.finding), replay: saved.replay });
   }
 

@@ -1,6 +1,6 @@
 // What the watched build has in place of the machine's plain accesses. scripts/watch.js puts them there.
 import { bytes, f64, i32 } from '../arena/arena.js';
-import { readWord, touched, touchedAll, wrote } from './state.js';
+import { readWord, touched, touchedAll, Watch, watching, wrote } from './state.js';
 
 /** Returns `index`. */
 export function readPair(index: number): number {
@@ -100,6 +100,7 @@ function changeAll(start: number, end: number, change: () => unknown): void {
 /** A subarray counts as read when it is made: nothing may store through one, or keep it over a scheduling point unlocked. */
 export const watchedI32 = {
   fill(value: number, start: number, end: number): void {
+    if (value === 0 && i32[watching] === (Watch.off as number)) return void i32.fill(0, start, end);
     touchedAll(start, end);
     for (let word = start; word < end; word++) if (i32[word] !== value) writeWord(word, value);
   },

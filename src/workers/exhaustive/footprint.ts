@@ -6,16 +6,34 @@ export interface Footprint {
   /** Bit sets. What is written is among what is touched. */
   readonly touched: bigint;
   readonly written: bigint;
+  /** Equal footprints mostly are one object, with one number. */
+  readonly id: number;
 }
 
-export const NOTHING: Footprint = { touched: 0n, written: 0n };
+export const NOTHING: Footprint = { touched: 0n, written: 0n, id: 0 };
 /** For the part of a run that was not seen. */
-export const ANYTHING: Footprint = { touched: -1n, written: -1n };
+export const ANYTHING: Footprint = { touched: -1n, written: -1n, id: 1 };
 
 /** Past this, words share bits, and so at worst too much conflicts. */
 const MAX_BITS = 4096;
 const WORDS = MAX_BITS / 32;
 const MOST_KNOWN = 1 << 16;
+
+const HASH_PRIME = 1073741789n;
+
+/** By a hash. A program has millions of states, but few footprints. */
+const shared = new Map<number, Footprint>();
+let lastId = ANYTHING.id;
+
+function footprintOf(touched: bigint, written: bigint): Footprint {
+  const hash = (Number(touched % HASH_PRIME) ^ Math.imul(Number(written % HASH_PRIME), 0x9e3779b1)) >> 1;
+  const old = shared.get(hash);
+  if (old?.touched === touched && old.written === written) return old;
+  if (shared.size === MOST_KNOWN) shared.clear();
+  const footprint = { touched, written, id: ++lastId };
+  shared.set(hash, footprint);
+  return footprint;
+}
 
 export function conflict(a: Footprint, b: Footprint): boolean {
   return (a.written & b.touched) !== 0n || (a.touched & b.written) !== 0n;
@@ -28,7 +46,7 @@ export function union(a: Footprint, b: Footprint): Footprint {
   const touched = a.touched | b.touched;
   const written = a.written | b.written;
   if (a.touched === touched && a.written === written) return a;
-  return b.touched === touched && b.written === written ? b : { touched, written };
+  return b.touched === touched && b.written === written ? b : footprintOf(touched, written);
 }
 
 /** Two sets of bits in the making, and how they become numbers. */
@@ -53,6 +71,7 @@ export class FootprintReader {
 
   constructor() {
     numbers.fill(0);
+    shared.clear();
   }
 
   /** Of a stretch of the last run's list of accesses. */
@@ -90,6 +109,6 @@ export class FootprintReader {
       halves[bit >> 5] |= 1 << bit;
       if (i32[at] < 0) halves[WORDS + (bit >> 5)] |= 1 << bit;
     }
-    return { touched: toBigInt(0, highest), written: toBigInt(WORDS, highest) };
+    return footprintOf(toBigInt(0, highest), toBigInt(WORDS, highest));
   }
 }

@@ -30,6 +30,9 @@ interface Future {
 }
 
 const END: Future = { others: [], cuts: 0 };
+const MOST_FUTURES = 1 << 15;
+
+const keyOf = ({ others, cuts }: Future): string => `${cuts} ${others?.map(({ id }) => id).join()}`;
 
 /** A way to go at a fork. */
 interface Move {
@@ -70,7 +73,10 @@ const budgetAfter = ({ budget, move }: Node): Budget => ({
 export class Tree {
   private readonly footprints = new FootprintReader();
   /** By a stored state's note. */
-  private readonly futures: Future[] = [];
+  private futures: Future[] = [];
+  /** Most futures come many times. By `keyOf`. */
+  private readonly notes = new Map<string, number>();
+  private lastNote = 0;
   private path: Node[] = [];
   private actors = 1;
   /** The forks of the first run, and how many of them still have something to try. */
@@ -81,16 +87,13 @@ export class Tree {
   /** A run was too long to note. */
   hasOverflowed = false;
 
-  /** `reduces` is false only to test the reductions. */
+  /** `reduces` is false, or `room` for fewer states, only to test the reductions. */
   constructor(
     private readonly budget: Budget,
     private readonly reduces: boolean = true,
+    private readonly room: number = Limit.states,
   ) {
     forgetStates();
-  }
-
-  get isFull(): boolean {
-    return stateCount() >= (Limit.states as number);
   }
 
   /** Of the first run's forks, which the walk goes through from the last to the first. */
@@ -236,15 +239,29 @@ export class Tree {
     this.path.pop();
     const { cuts, budget, needed } = node;
     const future = { others: node.others?.map((footprint, id) => (needed & (1 << id) ? NOTHING : footprint)), cuts };
-    if (!this.reduces || node.spins || node.step === 0 || this.isFull) return future;
-    const last = this.futures.at(-1);
-    const isSame = last?.cuts === cuts && last.others?.length === future.others?.length;
-    if (!isSame || !future.others?.every((footprint, id) => footprint === last.others?.[id])) this.futures.push(future);
+    if (!this.reduces || node.spins || node.step === 0) return future;
+    // The walk mostly meets the states that it stored last, so little is lost.
+    if (stateCount() >= this.room || this.futures.length >= MOST_FUTURES) this.forget();
     const covered = {
       preemptions: cuts & Cut.preemptions ? budget.preemptions : UNBOUNDED,
       failures: cuts & Cut.failures ? budget.failures : Limit.injections,
     };
-    storeState(...node.state, node.current, covered, this.futures.length - 1);
+    storeState(...node.state, node.current, covered, this.noteOf(future));
     return future;
+  }
+
+  private noteOf(future: Future): number {
+    const last = this.futures[this.lastNote] as Future | undefined;
+    const isSame = last?.cuts === future.cuts && last.others?.length === future.others?.length;
+    if (isSame && future.others?.every((footprint, id) => footprint === last.others?.[id])) return this.lastNote;
+    const key = keyOf(future);
+    if (!this.notes.has(key)) this.notes.set(key, this.futures.push(future) - 1);
+    return (this.lastNote = this.notes.get(key) as number);
+  }
+
+  private forget(): void {
+    forgetStates();
+    this.futures = [];
+    this.notes.clear();
   }
 }

@@ -28,8 +28,9 @@ export interface ExhaustJob extends Sifting {
   wantsOutcomes?: boolean;
   /** What lockdep has learnt so far in this command. */
   lessons?: Lesson[];
-  /** False only to test the reductions. */
+  /** Only to test the reductions: whether they are on, and how many states may be stored. */
   reduces?: boolean;
+  room?: number;
 }
 
 export interface Pass {
@@ -54,7 +55,7 @@ const HOPELESS = 10;
 const MOST_OUTCOMES = 100_000;
 
 function isTooLarge(tree: Tree, { steps, outcomes }: Pass, most: number = Infinity): boolean {
-  if (tree.isFull || tree.hasOverflowed || outcomes.size >= MOST_OUTCOMES || steps >= most) return true;
+  if (tree.hasOverflowed || outcomes.size >= MOST_OUTCOMES || steps >= most) return true;
   // Each fork has more beyond it than the one after.
   return steps >= TRIAL_SHARE * most && steps / tree.shareDone ** 2 > HOPELESS * most;
 }
@@ -63,7 +64,11 @@ export function exhaust(job: ExhaustJob): Pass {
   if (!WATCHED) throw new Error('exhaustive search needs a lab with the watched build');
   const { program, machine, schedules = Infinity } = job;
   const settings = controlledSettings(machine);
-  const [history, sieve, tree] = [new History(job.lessons), new Sieve(job), new Tree(job.budget, job.reduces)];
+  const [history, sieve, tree] = [
+    new History(job.lessons),
+    new Sieve(job),
+    new Tree(job.budget, job.reduces, job.room),
+  ];
   const timeIsUp = timer(job.milliseconds);
   const { skipped } = sieve;
   const pass: Pass = {
