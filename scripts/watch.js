@@ -9,8 +9,8 @@ import MagicString from 'magic-string';
 /** These only keep books, or run between runs. What they read has no bearing on what an actor does next. */
 const UNWATCHED = [
   /^shared\/(arena|base|log|watch|strategy|lockdep)\//,
-  /^shared\/actor\/(gate|holds|naming|raw-lock|waits)/,
-  /^shared\/sched\/(exhaustive|free|progress|schedule|wait-graph)/,
+  /^shared\/actor\/(gate|holds|naming|raw-lock|virtual-clock|waits)/,
+  /^shared\/sched\/(exhaustive|free|progress|schedule|virtual|wait-graph)/,
   /^shared\/memory\/names/,
   /^workers\/(jobs|workload|exhaustive|search)\//,
 ];

@@ -1,5 +1,6 @@
 // Bringing a fresh machine up for one run, and taking it down. Only the leading thread does this.
 import { settings } from './actor/cpu.js';
+import { VIRTUAL } from './actor/virtual-clock.js';
 import { clearStatics, i32 } from './arena/arena.js';
 import { Actor, actorAt, ActorState, Control } from './base/layout.js';
 import type { Settings } from './base/settings.js';
@@ -29,6 +30,7 @@ import { beginControlledRun, switchCount } from './sched/controlled.js';
 import { beginExhaustiveRun, endJournal, type ExhaustivePlan } from './sched/exhaustive.js';
 import { setControlledFailureRate } from './sched/inject.js';
 import { loadScript, type Schedule } from './sched/schedule.js';
+import { beginVirtualRun } from './sched/virtual.js';
 import { IN_ORDER } from './strategy/index.js';
 import { rotateProfile } from './strategy/profile.js';
 import { drainWork, stopKworkers } from './sync/kworkers.js';
@@ -101,6 +103,7 @@ function boot({ settings, seed, strategy = IN_ORDER, failureRate = 0, script, ex
     if (script) loadScript(script);
     beginControlledRun(strategy, seed);
   }
+  if (VIRTUAL) beginVirtualRun(seed, settings.costs);
   setUpZones();
   setUpSwap();
   setUpUserfaults();

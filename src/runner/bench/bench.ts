@@ -20,15 +20,21 @@ import {
   type Case,
   type Contender,
   DEFAULT_REPEATS,
+  DEFAULT_SECONDS,
   type Experiment,
   type Latencies,
   LATENCIES,
   type Latency,
   MOST_LATENCY,
   type Study,
+  VIRTUAL_SEED,
 } from '../studies/study.js';
+import { assertComparable, type Baseline, withBaseline } from './baseline.js';
+import { costsOf } from './costs.js';
 import { crowdingWarning, describeHost, watchOtherWork } from './host.js';
-import { measure, type Measurements, type Plan } from './measure.js';
+import { measure } from './measure.js';
+import type { Measurements, Plan } from './session.js';
+import { simulate, simulatedTime } from './simulate.js';
 
 export interface BenchOptions
   extends
@@ -36,6 +42,10 @@ export interface BenchOptions
     Pick<Plan, 'onProgress'> {
   duration?: string | number;
   repeats?: number;
+  virtual?: boolean;
+  /** By name; a bare number is in nanoseconds. */
+  costs?: Record<string, string | number>;
+  baseline?: Baseline;
 }
 
 const MOST_REPEATS = 100;
@@ -76,7 +86,7 @@ function spreadOf(figures: number[]): Spread {
   return { median, min, max };
 }
 
-function tableOf(experiment: Experiment, { rounds, dropped }: Measurements): StudyTable {
+export function tableOf(experiment: Experiment, { rounds, dropped }: Measurements, plan: Plan): StudyTable {
   const { name, title, variable, cases, measures, references = [] } = experiment;
   const rowOf = (one: Case): StudyRow => {
     const first = cases.find(({ x }) => x === one.x) as Case;
@@ -97,22 +107,28 @@ function tableOf(experiment: Experiment, { rounds, dropped }: Measurements): Stu
     reference: true,
   }));
   const metrics = measures.map(({ key, label, unit, chart }) => ({ key, label, unit, chart }));
-  return { name, title, variable, metrics, rows: [...measured.map(rowOf), ...stated] };
+  const simulated = plan.costs && simulatedTime(experiment, plan);
+  return { name, title, variable, simulated, metrics, rows: [...measured.map(rowOf), ...stated] };
 }
 
 export async function bench(name: string, options: BenchOptions = {}): Promise<StudyResult> {
   const study = studyNamed(name);
   const assumed = latenciesOf(study, options);
+  const { virtual = false, baseline } = options;
+  const mode = virtual ? 'virtual' : 'real';
+  if (options.costs && !virtual) throw new InputError('--cost is for virtual time; add --virtual');
+  if (baseline) assertComparable(baseline, study.name, mode);
   // Refuses a driver that is not there, even in a study that will not use it.
   resolveDriver(options.driver);
   assertCOptionsUsed(options, options.driver === undefined ? [] : [options.driver]);
   const cPlan = planDriver(options.driver, options);
   const plan: Plan = {
-    milliseconds: durationOf(options.duration ?? 10),
+    milliseconds: durationOf(options.duration ?? DEFAULT_SECONDS),
     repeats: checkInteger('--repeats', options.repeats ?? DEFAULT_REPEATS, 1, MOST_REPEATS),
-    seed: seedOf(options.seed),
+    seed: seedOf(options.seed ?? (virtual ? VIRTUAL_SEED : undefined)),
     latencies: { tlbLatency: 0, ioLatency: 0, ...assumed },
     linux: linuxOf(options.linux ?? cPlan?.linux),
+    costs: virtual ? costsOf(options.costs) : undefined,
     c: cInputsOf(options),
     signal: options.signal,
     onProgress: options.onProgress,
@@ -121,10 +137,10 @@ export async function bench(name: string, options: BenchOptions = {}): Promise<S
   // The compiler's time is not the study's.
   if (cPlan) await buildDriver(yours[0].driver, cPlan);
   const start = performance.now();
-  const experiments = study.plan(plan.latencies, yours);
+  const experiments = study.plan(plan.latencies, yours, virtual);
   const cases = experiments.flatMap((experiment) => experiment.cases);
   const otherWorkWarning = watchOtherWork();
-  const measurements = await measure(study, cases, plan);
+  const measurements = await (virtual ? simulate(study, experiments, plan) : measure(study, cases, plan));
   const unused = yours.filter(({ series }) => !cases.some((one) => one.series.startsWith(series)));
   const result: StudyResult = {
     format: STUDY_FORMAT,
@@ -132,25 +148,26 @@ export async function bench(name: string, options: BenchOptions = {}): Promise<S
     ok: measurements.findings.length === 0,
     study: study.name,
     question: study.question,
+    mode,
     seed: plan.seed,
     repeats: measurements.rounds.length,
     seconds: Math.round(performance.now() - start) / 1000,
     host: describeHost(),
     linux: plan.linux,
     latencies: assumed,
+    costs: plan.costs,
     warnings: [
-      ...crowdingWarning(measurements.threads),
-      ...otherWorkWarning(),
+      ...(virtual ? [] : [...crowdingWarning(measurements.threads), ...otherWorkWarning()]),
       ...unused.map(({ series }) => `Left out ${series}: this study runs no driver code.`),
       ...[...measurements.dropped].map(([series, reason]) => `Left out ${series}: ${reason}.`),
     ],
-    tables: experiments.map((experiment) => tableOf(experiment, measurements)),
+    tables: experiments.map((experiment) => tableOf(experiment, measurements, plan)),
     findings: measurements.findings,
   };
   const measured = result.tables.flatMap(({ rows }) => rows).filter(({ reference }) => !reference);
   const lost = yours.find((one) => !unused.includes(one) && !measured.some((row) => row.series.startsWith(one.series)));
   return unlessUntested(
-    result,
+    baseline ? withBaseline(result, baseline) : result,
     measured.length === 0 && 'nothing was measured',
     lost !== undefined && `no case could be measured on ${lost.driver}`,
   );

@@ -147,7 +147,7 @@ function drawTable(svg: Element, top: number, table: StudyTable): number {
 }
 
 /** A whole `<svg>` element with no script, style sheet or ids, so it can be a file or sit inside a page. */
-export function studyChart({ study, question, tables, repeats, host }: StudyResult): string {
+export function studyChart({ study, question, tables, repeats, host, mode }: StudyResult): string {
   const svg = create().ele('http://www.w3.org/2000/svg', 'svg', {
     role: 'img',
     'font-family': 'system-ui, sans-serif',
@@ -156,7 +156,8 @@ export function studyChart({ study, question, tables, repeats, host }: StudyResu
   svg.ele('rect', { width: '100%', height: '100%', fill: '#ffffff' });
   text(svg, MARGIN, 28, `${study}: ${question}`, { 'font-size': 17, 'font-weight': 'bold' });
   const end = tables.reduce((top, table) => drawTable(svg, top, table), 38);
-  const method = `Medians of ${repeats}, with whiskers from least to greatest. ${host.cpu}, cores: ${host.cores}.`;
+  const clock = mode === 'virtual' ? 'In virtual time' : `${host.cpu}, cores: ${host.cores}`;
+  const method = `Medians of ${repeats}, with whiskers from least to greatest. ${clock}.`;
   text(svg, MARGIN, end + 14, `${method} This compares protocols; it does not predict hardware.`, { fill: FAINT });
   const height = end + 14 + MARGIN;
   svg.att({ width: WIDTH, height, viewBox: `0 0 ${WIDTH} ${height}` });

@@ -2,16 +2,20 @@
 import { z } from 'zod';
 import { describeMismatch, findingSchema } from '../campaign/format.js';
 import { InputError } from '../io/errors.js';
+import { parseJson } from '../io/json.js';
+import { readText } from '../io/read-text.js';
 import { STUDY_FORMAT, STUDY_VERSION, type StudyResult } from '../studies/result.js';
 
 const MAX = { tables: 100, metrics: 100, rows: 2000 };
 
 const [text, figure] = [z.string(), z.number()];
+const spread = z.object({ median: figure, min: figure, max: figure });
 
 const tableSchema = z.object({
   name: text,
   title: text,
   variable: text,
+  simulated: figure.optional(),
   metrics: z
     .array(z.object({ key: text, label: text, unit: text, chart: z.enum(['linear', 'log']).optional() }))
     .max(MAX.metrics),
@@ -20,8 +24,9 @@ const tableSchema = z.object({
       z.object({
         series: text,
         x: figure,
-        values: z.record(text, z.object({ median: figure, min: figure, max: figure })),
+        values: z.record(text, spread),
         reference: z.boolean().optional(),
+        baseline: z.record(text, spread.extend({ change: figure.nullable(), withinSpread: z.boolean() })).optional(),
       }),
     )
     .max(MAX.rows),
@@ -34,12 +39,15 @@ const studySchema = z.object({
   untested: z.array(text).optional(),
   study: text,
   question: text,
+  mode: z.enum(['real', 'virtual']).default('real'),
   seed: figure,
   repeats: figure,
   seconds: figure,
   host: z.object({ cpu: text, cores: figure, os: text, node: text, mirrorlab: text }),
   linux: text.default('latest'),
   latencies: z.record(text, figure),
+  costs: z.record(text, figure).optional(),
+  baseline: z.object({ file: text }).optional(),
   warnings: z.array(text),
   tables: z.array(tableSchema).max(MAX.tables),
   findings: z.array(findingSchema),
@@ -54,4 +62,13 @@ export function checkStudy(stored: { version?: unknown }, path: string): StudyRe
   const { data, error } = studySchema.safeParse(stored);
   if (error) throw new InputError(`${path}: the study is damaged (${describeMismatch(error)}); run it again`);
   return data;
+}
+
+export function readStudy(path: string): StudyResult {
+  const contents = readText(path).trim();
+  const stored = parseJson(contents) as { format?: unknown; version?: unknown } | null | undefined;
+  if (stored?.format === STUDY_FORMAT) return checkStudy(stored, path);
+  let problem = contents === '' ? 'the file is empty' : 'this is not the JSON of a study';
+  if (stored === undefined && contents.startsWith('{')) problem = 'the JSON is cut short or damaged';
+  throw new InputError(`${path}: ${problem}; give what "mirrorlab bench STUDY --json" printed`);
 }

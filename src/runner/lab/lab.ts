@@ -36,6 +36,8 @@ export interface LabOptions extends Pick<CommonOptions, 'driver' | 'driverOption
   quiet?: boolean;
   /** Loads the build of the machine that exhaustive search needs. */
   watched?: boolean;
+  /** Runs its scenarios in virtual time. */
+  virtual?: boolean;
 }
 
 /** Short-lived garbage is all that actors make, and a small nursery keeps many threads cheap. */
@@ -170,6 +172,7 @@ export class Lab {
       modules,
       c: c?.shared,
       scenarios: this.options.scenarios,
+      virtual: this.options.virtual,
     };
     const pool = new Piscina({
       filename: new URL('../../workers/entry.js', import.meta.url).href,

@@ -37,6 +37,7 @@ export const intervals: Study = {
         name: 'vmas',
         title: `A device faults in each VMA, while a CPU unmaps other memory ${RATE} times a millisecond`,
         variable: 'VMAs',
+        simulated: 10,
         cases: grid(contenders, [2, 16, 128, 1024], (vmas) => ({
           trial: 'unrelatedUnmaps',
           params: { vmas, rate: RATE },
@@ -60,6 +61,7 @@ export const intervals: Study = {
         name: 'unmapping',
         title: `The same on ${VMAS} VMAs, as the CPU unmaps more often`,
         variable: 'unmaps asked per ms',
+        simulated: 10,
         cases: grid(contenders, [1, 4, 16, 64], (rate) => ({
           trial: 'unrelatedUnmaps',
           params: { vmas: VMAS, rate },

@@ -20,6 +20,7 @@ export const lockDrop: Study = {
         name: 'range',
         title: 'A device faults on a slow file while a writer wants mmap_lock',
         variable: 'pages per fault',
+        simulated: 100,
         cases: grid(contenders, [1, 4, 16, 64], (pages, { unlockable }) => ({
           trial: 'slowFaults',
           params: { pages, unlockable },

@@ -2,6 +2,8 @@ import { grid, percentile, type Study } from './study.js';
 
 /** A pool needs some driver, though none of its code runs here. */
 const driver = 'dmirror';
+const realOnly = 'virtual time sees only the locks of the machine';
+const FREE_CHECKERS = 'checkers take no virtual time';
 
 /** Jain's index: 1 when all threads got the same share, and 1/N when one got everything. */
 function fairness(shares: number[]): number {
@@ -15,22 +17,23 @@ export const locks: Study = {
   workloads: 'locks',
   latencies: {},
 
-  plan: () => [
+  plan: (_latencies, _yours, virtual) => [
     {
       name: 'exclusive',
       title: 'Every thread takes one lock as fast as it can',
       variable: 'threads',
+      simulated: 0.5,
       cases: grid(
         [
           { series: 'spinlock', driver, lock: 'spinlock' as const },
           { series: 'mutex', driver, lock: 'mutex' as const },
-          { series: 'mutex, checkers off', driver, lock: 'mutex' as const, checks: false },
+          { series: 'mutex, checkers off', driver, lock: 'mutex' as const, checks: false, realOnly: FREE_CHECKERS },
           { series: 'rwsem, for write', driver, lock: 'rwsem' as const },
-          { series: 'bare Atomics, spinning', driver, lock: 'atomics' as const },
-          { series: 'minimal futex mutex', driver, lock: 'futex' as const },
-          { series: 'multithreading Mutex', driver, lock: 'peer' as const },
+          { series: 'bare Atomics, spinning', driver, lock: 'atomics' as const, realOnly },
+          { series: 'minimal futex mutex', driver, lock: 'futex' as const, realOnly },
+          { series: 'multithreading Mutex', driver, lock: 'peer' as const, realOnly },
         ],
-        [1, 2, 4, 8],
+        virtual ? [1, 2, 4, 8, 16, 64] : [1, 2, 4, 8],
         (threads, { lock, checks = true }) => ({
           trial: 'exclusiveLock',
           params: { lock, threads },
@@ -60,13 +63,14 @@ export const locks: Study = {
       name: 'readers',
       title: 'One thread writes ten times a millisecond, and the others read as fast as they can',
       variable: 'threads',
+      simulated: 0.5,
       cases: grid(
         [
           { series: 'rwsem', driver, lock: 'rwsem' as const },
           { series: 'seqcount', driver, lock: 'seqcount' as const },
-          { series: 'multithreading RwLock', driver, lock: 'peer' as const },
+          { series: 'multithreading RwLock', driver, lock: 'peer' as const, realOnly },
         ],
-        [2, 4, 8],
+        virtual ? [2, 4, 8, 16, 64] : [2, 4, 8],
         (threads, { lock }) => ({ trial: 'sharedLock', params: { lock, threads }, threads }),
       ),
       measures: [

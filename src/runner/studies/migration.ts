@@ -33,6 +33,7 @@ export const migration: Study = {
         name: 'timeslice',
         title: 'A device and a CPU keep adding atomically to the same pages',
         variable: 'pages',
+        simulated: 20,
         cases: grid([...timeslices, ...yours], [1, 4, 16], (pages) => ({
           trial: 'sharedCounters',
           params: { pages },
@@ -55,6 +56,7 @@ export const migration: Study = {
         name: 'page-size',
         title: '2 MiB go to a device, which writes them all; then a CPU writes some of them',
         variable: 'CPU pages',
+        simulated: 5,
         cases: grid(sizes, [1, 8, 64, 512], (touched, { huge }) => ({
           trial: 'roundTrips',
           params: { huge, touched },

@@ -11,6 +11,14 @@ export interface Spread {
   max: number;
 }
 
+/** The baseline's figure, and how the new one stands to it. */
+export interface Comparison extends Spread {
+  /** Of the median, as a share of the baseline's; null if that was zero and the new one is not. */
+  change: number | null;
+  /** The two ranges of repeats meet, so the change may be chance. */
+  withinSpread: boolean;
+}
+
 export interface Metric {
   key: string;
   label: string;
@@ -28,6 +36,8 @@ export interface StudyRow {
   values: Record<string, Spread>;
   /** Worked out from the settings, and not measured. */
   reference?: boolean;
+  /** By metric key, for the figures that the baseline has too. */
+  baseline?: Record<string, Comparison>;
 }
 
 /** One experiment: each series at each value of one variable. */
@@ -36,6 +46,8 @@ export interface StudyTable {
   title: string;
   /** What `x` counts. */
   variable: string;
+  /** Virtual time: the milliseconds that each row ran in each repeat. */
+  simulated?: number;
   metrics: Metric[];
   rows: StudyRow[];
 }
@@ -47,6 +59,8 @@ export interface StudyResult {
   untested?: string[];
   study: string;
   question: string;
+  /** Whose time the figures are in: the host's, or that of `costs`. */
+  mode: 'real' | 'virtual';
   seed: number;
   repeats: number;
   seconds: number;
@@ -55,6 +69,10 @@ export interface StudyResult {
   linux: string;
   /** The assumed latencies in microseconds, by option name: `tlbLatency` is `--tlb-latency`. */
   latencies: Record<string, number>;
+  /** Virtual time: nanoseconds, by the names that `--cost` takes. */
+  costs?: Record<string, number>;
+  /** The earlier result that rows are compared with. */
+  baseline?: { file: string };
   /** What a reader must know to judge the figures, such as more threads than cores. */
   warnings: string[];
   tables: StudyTable[];

@@ -7,6 +7,9 @@ import type { Metric } from './result.js';
 import type { Tally } from './tally.js';
 
 export const DEFAULT_REPEATS = 5;
+export const DEFAULT_SECONDS = 10;
+/** For virtual time, where the same command should give the same figures. */
+export const VIRTUAL_SEED = 1;
 /** Microseconds. A trial may wait hundreds of times, so with more a study would take many minutes. */
 export const MOST_LATENCY = 10_000;
 
@@ -21,6 +24,8 @@ export interface Contender {
   series: string;
   driver: string;
   driverOptions?: Record<string, string>;
+  /** Why virtual time cannot measure it. */
+  realOnly?: string;
 }
 
 type Trials = typeof Protocols & typeof Locks;
@@ -42,6 +47,8 @@ export interface Experiment {
   name: string;
   title: string;
   variable: string;
+  /** Virtual time: the milliseconds that a row runs in each repeat, at the default duration. */
+  simulated: number;
   cases: Case[];
   measures: Measure[];
   /** Rows that follow from the settings. */
@@ -55,8 +62,8 @@ export interface Study {
   workloads: 'protocols' | 'locks';
   /** The latencies that matter to it, with their defaults in microseconds. All others are zero. */
   latencies: Partial<Latencies>;
-  /** `yours` holds the user's driver, or nothing. */
-  plan(latencies: Latencies, yours: Contender[]): Experiment[];
+  /** `yours` holds the user's driver, or nothing. In virtual time a study may ask for many more threads. */
+  plan(latencies: Latencies, yours: Contender[], virtual: boolean): Experiment[];
 }
 
 /** Each contender at each step. */

@@ -1,6 +1,5 @@
 import { grid, type Measure, percentile, type Study } from './study.js';
 
-const GPUS = [1, 2, 4, 8];
 const BUSY_GPUS = 4;
 
 /** A preemption takes as long as the TLB flush of its context switch. */
@@ -33,7 +32,8 @@ export const twoPass: Study = {
   workloads: 'protocols',
   latencies: { tlbLatency: 1000 },
 
-  plan({ tlbLatency }, yours) {
+  plan({ tlbLatency }, yours, virtual) {
+    const gpuCounts = virtual ? [1, 2, 4, 8, 16] : [1, 2, 4, 8];
     const contenders = [
       { series: 'one pass (dmirror)', driver: 'dmirror' },
       { series: 'two passes (two-pass)', driver: 'two-pass' },
@@ -45,7 +45,8 @@ export const twoPass: Study = {
         name: 'gpus',
         title: 'One thread invalidates a page that every GPU has mapped',
         variable: 'GPUs',
-        cases: grid(contenders, GPUS, (gpus) => ({
+        simulated: 100,
+        cases: grid(contenders, gpuCounts, (gpus) => ({
           trial: 'invalidations',
           params: { threads: 1, rest: 0 },
           threads: 1,
@@ -53,15 +54,16 @@ export const twoPass: Study = {
         })),
         measures: [...latency, speedUp],
         references: [
-          ...GPUS.map((x) => ({ series: 'sum of the waits', x, values: { invalidationP50: x * tlbLatency } })),
-          ...GPUS.map((x) => ({ series: 'maximum of the waits', x, values: { invalidationP50: tlbLatency } })),
+          ...gpuCounts.map((x) => ({ series: 'sum of the waits', x, values: { invalidationP50: x * tlbLatency } })),
+          ...gpuCounts.map((x) => ({ series: 'maximum of the waits', x, values: { invalidationP50: tlbLatency } })),
         ],
       },
       {
         name: 'overlap',
         title: `Several threads invalidate at random moments, on ${BUSY_GPUS} GPUs`,
         variable: 'threads',
-        cases: grid(contenders, [1, 2, 4], (threads) => ({
+        simulated: 200,
+        cases: grid(contenders, virtual ? [1, 2, 4, 16, 64] : [1, 2, 4], (threads) => ({
           trial: 'invalidations',
           params: { threads, rest: BUSY_GPUS * tlbLatency },
           threads,
@@ -73,7 +75,8 @@ export const twoPass: Study = {
         name: 'fences',
         title: 'One thread invalidates a page that every GPU has bound, and waits for their preemption fences',
         variable: 'GPUs',
-        cases: grid([...PREEMPTING, ...yours], GPUS, (gpus) => ({
+        simulated: 100,
+        cases: grid([...PREEMPTING, ...yours], gpuCounts, (gpus) => ({
           trial: 'boundPage',
           params: {},
           threads: 1,

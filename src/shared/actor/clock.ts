@@ -1,5 +1,6 @@
 import { f64, i32, ledgerWords, staticWords } from '../arena/arena.js';
-import { settings } from './cpu.js';
+import { cpu, settings } from './cpu.js';
+import { clockOf, VIRTUAL } from './virtual-clock.js';
 
 export const CLOCK = staticWords(2);
 const virtualTime = CLOCK >> 1;
@@ -9,8 +10,9 @@ const origin = Math.max(
   ...Array.from({ length: 20 }, () => Number(process.hrtime.bigint()) / 1000 - performance.now() * 1000),
 );
 
-/** Microseconds; virtual in controlled mode. */
+/** Microseconds; one clock for all in controlled mode, and the actor's own in virtual mode. */
 export function now(): number {
+  if (VIRTUAL) return clockOf(cpu.id);
   return settings.controlled ? f64[virtualTime] : realNow();
 }
 

@@ -1,3 +1,4 @@
+import type { Costs } from './costs.js';
 import type { LinuxVersion } from './linux.js';
 
 /** What a machine is built with. Sizes are in pages and latencies in microseconds. */
@@ -30,6 +31,8 @@ export interface Settings extends MachineSettings {
   jitter: number;
   /** Free mode: how often a step that may fail does. */
   failureRate: number;
+  /** Virtual mode: what steps take, if not the defaults. */
+  costs?: Costs;
 }
 
 export const DEFAULT_SETTINGS: Readonly<Settings> = {

@@ -2,6 +2,7 @@
 import * as atomic from '../actor/atomic.js';
 import { settings } from '../actor/cpu.js';
 import { rawLock, rawUnlock } from '../actor/raw-lock.js';
+import { charge, Price, VIRTUAL } from '../actor/virtual-clock.js';
 import { staticWords } from '../arena/arena.js';
 import { label } from '../arena/labels.js';
 import { describeFrames, HPAGE_PAGES } from '../base/page.js';
@@ -48,6 +49,7 @@ function copyPage(to: number, from: number): void {
   // By address, so that two engines which copy in opposite directions cannot deadlock.
   const locks = [...new Set([to, from || to])].sort((a, b) => a - b).map((page) => frameAt(page) + Frame.dataLock);
   locks.forEach(rawLock);
+  if (VIRTUAL && from === 0) charge(Price.clear);
   if (from === 0) fillPage(to, 0);
   else if (from !== to) copyContents(to, from);
   locks.forEach(rawUnlock);

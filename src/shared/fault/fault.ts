@@ -1,6 +1,7 @@
 // Sends a page fault to its handler. A handler that finds the entry changed returns 0, and the access tries again.
 import { cpu } from '../actor/cpu.js';
 import { excuse } from '../actor/excuses.js';
+import { charge, Price, VIRTUAL } from '../actor/virtual-clock.js';
 import { i32 } from '../arena/arena.js';
 import { markEntryDirty } from '../frames/folio.js';
 import { Pfn } from '../frames/frame.js';
@@ -96,6 +97,7 @@ function dispatch(fault: Fault): number {
  * @opaque
  */
 export function handleFault(vma: Vma, address: number, flags: number): number {
+  if (VIRTUAL) charge(Price.fault);
   const mm = mmOf(vma);
   const leaf = ensureLeaf(mm.root, address, mm.$ref);
   if (leaf !== 0) return dispatch({ vma, address, flags, leaf, entry: entryAt(leaf, address), pte: 0 });

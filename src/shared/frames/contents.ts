@@ -1,5 +1,6 @@
 // The bytes of pages. Every function here needs the frame's dataLock, or a page that nobody else can reach.
 import { rawLock, rawUnlock } from '../actor/raw-lock.js';
+import { charge, Price, VIRTUAL } from '../actor/virtual-clock.js';
 import { bytes, i32, staticWords } from '../arena/arena.js';
 import { Limit, Region } from '../base/layout.js';
 import { PAGE_SIZE } from '../base/page.js';
@@ -55,6 +56,7 @@ export function isZeroFilled(page: number): boolean {
 }
 
 export function copyContents(to: number, from: number): void {
+  if (VIRTUAL) charge(Price.copy);
   fillPage(to, valueOf(from));
   remember(Topic.page, to, 'copied', from);
   const extent = i32[frameAt(from) + Frame.extent];

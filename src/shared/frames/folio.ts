@@ -2,6 +2,7 @@
 import * as atomic from '../actor/atomic.js';
 import { cpu, settings } from '../actor/cpu.js';
 import { Hold } from '../actor/holds.js';
+import { takeLine, VIRTUAL } from '../actor/virtual-clock.js';
 import { waitingFor, WaitMode } from '../actor/waits.js';
 import { i32 } from '../arena/arena.js';
 import { lockLabel } from '../arena/labels.js';
@@ -206,6 +207,7 @@ export function dropFolioLock(page: number): void {
   i32[at + Frame.lockOwner] = 0;
   // Its locker may have returned since, and left it to a kworker.
   if (atomic.add(count, -1) <= 0) atomic.add(count, 1);
+  if (VIRTUAL) takeLine(at + Frame.lock);
   // All wake, because some only wait for the unlock and would not pass a single wake-up on.
   if (atomic.exchange(at + Frame.lock, LockWord.free) === (LockWord.contended as number)) wakeAll(at + Frame.lock);
 }

@@ -3,6 +3,7 @@
 import { cpu, settings } from '../actor/cpu.js';
 import { isHalted } from '../actor/halt.js';
 import { rawLock, rawUnlock } from '../actor/raw-lock.js';
+import { charge, Price, VIRTUAL } from '../actor/virtual-clock.js';
 import { i32, staticWords } from '../arena/arena.js';
 import { Actor } from '../base/layout.js';
 import { HPAGE_PAGES } from '../base/page.js';
@@ -157,6 +158,7 @@ export function allocateFrames(zone: number, pages: number, value: number, fromR
     rawUnlock(at + Z.lock);
   }
   if (head === 0) return 0;
+  if (VIRTUAL && value !== POISON) charge(Price.clear, pages);
   for (let frame = frameAt(head), end = frameAt(head + pages); frame < end; frame += Frame.WORDS) {
     i32[frame + Frame.value] = value;
     i32[frame + Frame.head] = head;

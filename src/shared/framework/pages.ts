@@ -1,6 +1,7 @@
 // Pages and folios as drivers see them. A page is its frame number. Touching one that is free is a finding.
 import { settings } from '../actor/cpu.js';
 import { rawLock, rawUnlock } from '../actor/raw-lock.js';
+import { charge, Price, VIRTUAL } from '../actor/virtual-clock.js';
 import { i32 } from '../arena/arena.js';
 import { label } from '../arena/labels.js';
 import { describeFrames, HPAGE_ORDER } from '../base/page.js';
@@ -117,6 +118,7 @@ export function copyPages(to: number, from: number, count: number = 1): void {
 export function clearPages(page: number, count: number = 1): void {
   if (settings.tracing) remark('page', `clear ${describeFrames(page, count)}`);
   assertWritable(page, count);
+  if (VIRTUAL) charge(Price.clear, count);
   for (let i = 0; i < count; i++) fillPage(page + i, 0);
   rememberRange(Topic.page, page, page + count, PageDeed.cleared);
 }

@@ -4,6 +4,7 @@ import { awaitGate, openGate } from '../actor/gate.js';
 import { actorCount, isHalted } from '../actor/halt.js';
 import { rawLock, rawUnlock } from '../actor/raw-lock.js';
 import { roles } from '../actor/roles.js';
+import { VIRTUAL } from '../actor/virtual-clock.js';
 import { waitingFor, WaitMode } from '../actor/waits.js';
 import { i32, staticWords } from '../arena/arena.js';
 import { assertLoading, label } from '../arena/labels.js';
@@ -18,6 +19,7 @@ import { admit, controlledExit, holdsTurn } from './controlled.js';
 import { noteJoin, noteSpawn } from './exhaustive.js';
 import { forgetStall } from './free.js';
 import { madeProgress } from './progress.js';
+import { virtualAdmit, virtualExit } from './virtual.js';
 import { waitOn, wakeAll } from './wait.js';
 
 export const settingsBoard = new Board<Settings>(1 << 16);
@@ -55,6 +57,7 @@ export function spawn(role: number, ordinal: number, argument: number, group: nu
   rawUnlock(slotLock);
   if (WATCHED) noteSpawn(id);
   if (settings.controlled) admit(id);
+  else if (VIRTUAL) virtualAdmit(id);
   else openGate(id);
 }
 
@@ -125,6 +128,7 @@ function act(): void {
       const group = i32[at + Actor.group];
       if (Atomics.sub(i32, group, 1) === 1) wakeAll(group);
       if (settings.controlled) return controlledExit();
+      if (VIRTUAL) return virtualExit();
     }
   } catch (thrown) {
     recordThrow(thrown);

@@ -1,7 +1,9 @@
 import { cpu, settings } from '../actor/cpu.js';
+import { VIRTUAL } from '../actor/virtual-clock.js';
 import type { Ev } from '../log/events.js';
 import { controlledStep } from './controlled.js';
 import { freeStep } from './free.js';
+import { virtualStep } from './virtual.js';
 
 /**
  * A place where another actor may get in: called just before a shared access.
@@ -10,5 +12,6 @@ import { freeStep } from './free.js';
 export function point(event: Ev, label: number, detail: number): void {
   if (--cpu.fuel >= 0) return;
   if (settings.controlled) controlledStep(event, label, detail);
+  else if (VIRTUAL) virtualStep(event);
   else freeStep();
 }

@@ -4,6 +4,7 @@ import { cpu, settings } from '../actor/cpu.js';
 import { excuse } from '../actor/excuses.js';
 import { openGate } from '../actor/gate.js';
 import { actorCount } from '../actor/halt.js';
+import { VIRTUAL } from '../actor/virtual-clock.js';
 import { waitingFor, WaitMode } from '../actor/waits.js';
 import { i32 } from '../arena/arena.js';
 import { label } from '../arena/labels.js';
@@ -14,6 +15,7 @@ import { record } from '../log/trace.js';
 import { controlledPark } from './controlled.js';
 import { freePark, freeSleepUntil } from './free.js';
 import { inject, Mishap } from './inject.js';
+import { virtualSleepUntil, virtualWaitOn, virtualWake } from './virtual.js';
 
 const TIME = label('time to pass');
 
@@ -28,6 +30,7 @@ export function waitOn(
   const { at } = cpu;
   i32[at + Actor.waitWord] = word;
   i32[at + Actor.killable] = killable ? 1 : 0;
+  if (VIRTUAL) return virtualWaitOn(word, expected, deadline);
   if (!settings.controlled) return freePark(word, expected, deadline);
   if (i32[word] !== expected || (killable && i32[at + Actor.signal] !== 0)) return;
   let state = ActorState.parked;
@@ -45,7 +48,8 @@ function wakeIf(id: number, field: Actor, value: number): boolean {
     if (state <= ActorState.runnable || i32[at + field] !== value) return false;
     if (Atomics.compareExchange(i32, at + Actor.state, state, ActorState.runnable) === (state as number)) break;
   }
-  if (!settings.controlled) openGate(id);
+  if (VIRTUAL) virtualWake(id);
+  else if (!settings.controlled) openGate(id);
   return true;
 }
 
@@ -70,6 +74,7 @@ export function wakeOne(word: number): void {
  */
 export function delayUntil(time: number): void {
   if (time <= now()) return;
+  if (VIRTUAL) return virtualSleepUntil(time);
   if (!settings.controlled) return freeSleepUntil(time);
   i32[cpu.at + Actor.waitWord] = i32[cpu.at + Actor.killable] = 0;
   waitingFor(TIME, 0, WaitMode.event);

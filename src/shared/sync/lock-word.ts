@@ -3,6 +3,7 @@ import * as atomic from '../actor/atomic.js';
 import { now } from '../actor/clock.js';
 import { settings } from '../actor/cpu.js';
 import { MULTICORE } from '../actor/gate.js';
+import { takeLine, VIRTUAL } from '../actor/virtual-clock.js';
 import { waitingFor, WaitMode } from '../actor/waits.js';
 import { countWait } from '../lockdep/lock-stats.js';
 import { fatalSignalPending, waitOn, wakeOne } from '../sched/wait.js';
@@ -16,6 +17,7 @@ export const enum LockWord {
 const SPINS = MULTICORE ? 100 : 0;
 
 export function tryTake(word: number): boolean {
+  if (VIRTUAL) takeLine(word);
   return atomic.compareExchange(word, LockWord.free, LockWord.held) === (LockWord.free as number);
 }
 
@@ -30,11 +32,13 @@ export function takeSlowly(word: number, label: number, object: number, killable
     if (killable && fatalSignalPending()) return false;
     waitingFor(label, object, WaitMode.exclusive, owner);
     waitOn(word, LockWord.contended, killable);
+    if (VIRTUAL) takeLine(word);
   }
   if (settings.checks) countWait(label, since);
   return true;
 }
 
 export function give(word: number): void {
+  if (VIRTUAL) takeLine(word);
   if (atomic.exchange(word, LockWord.free) === (LockWord.contended as number)) wakeOne(word);
 }

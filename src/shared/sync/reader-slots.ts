@@ -3,6 +3,7 @@
 // slots to empty (BRAVO: Dice and Kogan, ATC 2019). Controlled mode has no use for it.
 import { cpu } from '../actor/cpu.js';
 import { actorCount } from '../actor/halt.js';
+import { takeLine, VIRTUAL } from '../actor/virtual-clock.js';
 import { waitingFor, WaitMode } from '../actor/waits.js';
 import { i32 } from '../arena/arena.js';
 import { Actor, actorAt } from '../base/layout.js';
@@ -14,6 +15,7 @@ export function slotHolds(rwsem: number): boolean {
 
 /** Publish first, then look for writers: a writer takes the rwsem first, then looks at the slots. */
 export function fillSlot(rwsem: number): void {
+  if (VIRTUAL) takeLine(cpu.at + Actor.readerSlot);
   Atomics.store(i32, cpu.at + Actor.readerSlot, rwsem);
 }
 
@@ -33,6 +35,7 @@ export function anySlotHolds(rwsem: number): boolean {
 export function drainSlots(rwsem: number, label: number, killable: boolean): boolean {
   for (let id = actorCount() - 1; id >= 0; id--) {
     const slot = actorAt(id) + Actor.readerSlot;
+    if (VIRTUAL) takeLine(slot);
     while (Atomics.load(i32, slot) === rwsem) {
       if (killable && fatalSignalPending()) return false;
       Atomics.add(i32, actorAt(id) + Actor.slotWatchers, 1);

@@ -4,6 +4,7 @@ import { now } from '../actor/clock.js';
 import { cpu, settings } from '../actor/cpu.js';
 import { Hold } from '../actor/holds.js';
 import { rawLock, rawUnlock } from '../actor/raw-lock.js';
+import { takeLine, VIRTUAL } from '../actor/virtual-clock.js';
 import { waitingFor, WaitMode } from '../actor/waits.js';
 import { i32 } from '../arena/arena.js';
 import { EINTR } from '../base/errno.js';
@@ -41,6 +42,7 @@ const admits = (state: number, write: boolean): boolean =>
 const share = (write: boolean): number => (write ? State.writer : State.reader);
 
 function tryAcquire(at: number, write: boolean): boolean {
+  if (VIRTUAL) takeLine(at);
   for (let state = 0; (state & State.queued) === 0 && admits(state, write);) {
     const seen = atomic.compareExchange(at + Lock.state, state, state + share(write));
     if (seen !== state) {
@@ -143,6 +145,7 @@ function acquire(rwsem: Rwsem, write: boolean, subclass: number, killable: boole
     mightSleep();
     mightLock(label);
   }
+  if (VIRTUAL && i32[at + Queue.spread] === 0) takeLine(at);
   const quick = i32[at + Queue.spread] === 0 && atomic.compareExchange(at + Lock.state, 0, share(write)) === 0;
   // A reader may have come, set the flag and gone between those two steps.
   if (!(quick && (!write || i32[at + Queue.spread] === 0)) && !contend(at, label, write, killable, quick)) return false;
@@ -180,6 +183,7 @@ function release(rwsem: Rwsem, write: boolean): void {
   point(write ? Ev.unlock : Ev.unlockShared, label, 0);
   const at = live(rwsem);
   if (settings.checks) popHeld(at, label, write ? Hold.exclusive : Hold.shared);
+  if (VIRTUAL && (write || !slotHolds(at))) takeLine(at);
   if (!write && slotHolds(at)) emptySlot();
   else if (atomic.compareExchange(at + Lock.state, share(write), 0) !== share(write))
     reduce(at, share(write), i32[at + Lock.state]);

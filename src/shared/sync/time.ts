@@ -1,6 +1,7 @@
 // Time as drivers see it.
 import { advanceClock, now } from '../actor/clock.js';
 import { settings } from '../actor/cpu.js';
+import { VIRTUAL } from '../actor/virtual-clock.js';
 import { label } from '../arena/labels.js';
 import { mightSleep } from '../lockdep/held.js';
 import { Ev } from '../log/events.js';
@@ -16,6 +17,7 @@ const LONG_STALL_MICROSECONDS = 5e6;
 /** Milliseconds since some fixed moment, with a fraction. */
 export function jiffies(): number {
   if (settings.controlled) advanceClock(inject(Mishap.timeout) ? LONG_STALL_MICROSECONDS : READING_MICROSECONDS);
+  else if (VIRTUAL) cpuRelax();
   return now() / 1000;
 }
 

@@ -65,6 +65,8 @@ export interface PoolData {
   };
   /** The URL of a module of scenarios. */
   scenarios?: string;
+  /** Every run of the pool is in virtual time. */
+  virtual?: boolean;
 }
 
 export type Task = { slot: number } | { job: string; argument: unknown };

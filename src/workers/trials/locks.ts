@@ -1,9 +1,12 @@
 // The workloads of the locks study. Every lock guards the same two words, and each trial checks that it did.
-import { realNow } from '../../shared/actor/clock.js';
+import { now } from '../../shared/actor/clock.js';
+import { charge, Price, VIRTUAL } from '../../shared/actor/virtual-clock.js';
 import { Mutex, Rwsem, Seqcount, Spinlock } from '../../shared/api.js';
 import { i32, staticWords } from '../../shared/arena/arena.js';
+import { Ev } from '../../shared/log/events.js';
 import { allocate, release } from '../../shared/memory/slab.js';
 import { coreStruct, deref } from '../../shared/memory/struct.js';
+import { point } from '../../shared/sched/point.js';
 import { madeProgress } from '../../shared/sched/progress.js';
 import { peer } from './peer.js';
 import { atRate, defineTrial, type Notes, timeLeft } from './trial.js';
@@ -16,12 +19,14 @@ const word = staticWords(1);
 const guarded = staticWords(2);
 const updates = staticWords(1);
 
-/** Between two looks at the clock. */
-const BATCH = 32;
+/** Between two looks at the clock, which cost nothing in virtual time. */
+const BATCH = VIRTUAL ? 1 : 32;
 const WRITES_A_MILLISECOND = 10;
+const READ_PAIRS = 16;
 
 function update(): void {
   i32[guarded]++;
+  if (VIRTUAL) point(Ev.write, 0, 0);
   i32[guarded + 1]++;
 }
 
@@ -91,7 +96,8 @@ interface SharedLock {
 /** A reader stays about as long as a VMA lookup takes, so that readers overlap. */
 function readSlowly(): boolean {
   let whole = true;
-  for (let i = 0; i < 16; i++) whole &&= Atomics.load(i32, guarded) === Atomics.load(i32, guarded + 1);
+  if (VIRTUAL) charge(Price.access, 2 * READ_PAIRS);
+  for (let i = 0; i < READ_PAIRS; i++) whole &&= Atomics.load(i32, guarded) === Atomics.load(i32, guarded + 1);
   return whole;
 }
 
@@ -182,9 +188,9 @@ export const sharedLock = defineTrial<{ lock: keyof typeof SHARED; threads: numb
     if (index === 0) {
       const writer: number[] = [];
       atRate(WRITES_A_MILLISECOND, () => {
-        const asked = realNow();
+        const asked = now();
         write(own, () => {
-          writer.push(realNow() - asked);
+          writer.push(now() - asked);
           update();
         });
         madeProgress();

@@ -1,5 +1,6 @@
 // The locks of the `multithreading` package, if it is there: mirrorlab does not depend on it.
 import { getEnvironmentData } from 'node:worker_threads';
+import { VIRTUAL } from '../../shared/actor/virtual-clock.js';
 import { Refusal } from './trial.js';
 
 interface Guard {
@@ -25,7 +26,7 @@ async function load(): Promise<Peer | undefined> {
   return exported && { mutex: new exported.Mutex(undefined, mutex), rwlock: new exported.RwLock(undefined, rwlock) };
 }
 
-const loaded = await load();
+const loaded = VIRTUAL ? undefined : await load();
 
 export function peer(): Peer {
   if (!loaded) throw new Refusal(`the package ${PACKAGE} cannot be imported; install it beside mirrorlab`);

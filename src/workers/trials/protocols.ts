@@ -97,15 +97,17 @@ export const slowFaults = defineTrial<{ pages: number; unlockable: boolean }>({
   },
 });
 
-/** A device writes one buffer over and over, while a CPU discards it `rate` times a millisecond. */
-export const contestedBuffer = defineTrial<{ pages: number; rate: number }>({
-  threads: () => 2,
+/** A device writes one buffer over and over, while each CPU discards it `rate` times a millisecond. */
+export const contestedBuffer = defineTrial<{ pages: number; rate: number; cpus: number }>({
+  threads: ({ cpus }) => 1 + cpus,
   before: ({ pages }, process) => populate(process, 0, pages),
 
   thread(index, { pages, rate }, process): Notes {
     const [write, discard] = [makeOp('write', 0, 0, pages, 1), madviseOp(0, pages, 'dontneed')];
     if (index === 0) return { times: { pass: timeRepeatedly(() => perform(process, write)) } };
     const invalidation: number[] = [];
+    // Or all CPUs would come at the same moments.
+    if (index > 1) pause((1000 / rate) * cpu.random.next());
     atRate(rate, () => invalidation.push(timed(() => perform(process, discard))));
     return { times: { invalidation } };
   },

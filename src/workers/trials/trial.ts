@@ -1,13 +1,15 @@
 // A trial is one short timed run of a study's workload on a fresh machine. This is what all of them share.
-import { realNow } from '../../shared/actor/clock.js';
+import { now } from '../../shared/actor/clock.js';
+import { VIRTUAL } from '../../shared/actor/virtual-clock.js';
 import { waitingFor, WaitMode } from '../../shared/actor/waits.js';
 import { f64, i32, staticWords } from '../../shared/arena/arena.js';
 import { label } from '../../shared/arena/labels.js';
 import { getText, putText } from '../../shared/arena/text.js';
+import { MOST_COST } from '../../shared/base/costs.js';
 import { sumCounters } from '../../shared/base/counters.js';
 import { Limit } from '../../shared/base/layout.js';
 import { COUNTER_NAMES } from '../../shared/base/path-names.js';
-import { waitOn, wakeAll } from '../../shared/sched/wait.js';
+import { delayUntil, waitOn, wakeAll } from '../../shared/sched/wait.js';
 import { usleep } from '../../shared/sync/time.js';
 import { execute } from '../operations/execute.js';
 import type { Process } from '../operations/process.js';
@@ -61,7 +63,7 @@ const notesOf = staticWords(Limit.actors);
 let countersBefore: number[] = [];
 
 export function timeLeft(): boolean {
-  return realNow() < f64[deadline];
+  return now() < f64[deadline];
 }
 
 /** For a thread that has run out of work, so that the others do not go on unopposed. */
@@ -71,7 +73,7 @@ export function endTrial(): void {
 
 /** Sleeps, though not past the end of the trial. Returns whether there is time left. */
 export function pause(microseconds: number): boolean {
-  usleep(Math.max(0, Math.min(microseconds, f64[deadline] - realNow())));
+  usleep(Math.max(0, Math.min(microseconds, f64[deadline] - now())));
   return timeLeft();
 }
 
@@ -79,16 +81,16 @@ export function pause(microseconds: number): boolean {
 export function atRate(perMillisecond: number, step: () => void): void {
   let next: number;
   do {
-    next = realNow() + 1000 / perMillisecond;
+    next = now() + 1000 / perMillisecond;
     step();
-  } while (pause(next - realNow()));
+  } while (pause(next - now()));
 }
 
 /** Microseconds, to the nanosecond. */
 export function timed(work: () => unknown): number {
-  const start = realNow();
+  const start = now();
   work();
-  return Math.round((realNow() - start) * 1000) / 1000;
+  return Math.round((now() - start) * 1000) / 1000;
 }
 
 /** Keeps a thread's notes small, however fast the host. */
@@ -141,15 +143,26 @@ function unlessRefused(work: () => Notes | void): Notes {
   }
 }
 
+function setStart(time: number, milliseconds: number): void {
+  f64[startTime] = time;
+  f64[deadline] = time + 1000 * milliseconds;
+}
+
+/** In virtual time, longer than any waking takes. */
+const LEAD_MICROSECONDS = (4 * MOST_COST) / 1000;
+
 /** Starting a thread can take longer than a trial, and a sleeper wakes late; so all meet asleep, and again awake. */
 function startTogether(threads: number, milliseconds: number): void {
-  if (Atomics.add(i32, arrivals, 1) === threads - 1) wakeAll(arrivals);
+  if (Atomics.add(i32, arrivals, 1) === threads - 1) {
+    if (VIRTUAL) setStart(now() + LEAD_MICROSECONDS, milliseconds);
+    wakeAll(arrivals);
+  }
   waitingFor(START, 0, WaitMode.idle);
   for (let seen: number; (seen = Atomics.load(i32, arrivals)) < threads;) waitOn(arrivals, seen);
+  if (VIRTUAL) return delayUntil(f64[startTime]);
 
   if (Atomics.add(i32, awake, 1) === threads - 1) {
-    f64[startTime] = realNow();
-    f64[deadline] = f64[startTime] + 1000 * milliseconds;
+    setStart(now(), milliseconds);
     Atomics.store(i32, started, 1);
   }
   while (Atomics.load(i32, started) === 0);
@@ -170,7 +183,7 @@ export function defineTrial<Params>(trial: Trial<Params>): TrialScenario<Params>
       if (index >= trial.threads(params)) return;
       startTogether(trial.threads(params), params.milliseconds);
       const notes = unlessRefused(() => trial.thread(index, params, process));
-      const ended = realNow();
+      const ended = now();
       i32[notesOf + index] = putText(JSON.stringify({ notes, ended }));
       if (i32[notesOf + index] === 0) throw new Error("a trial's notes are too large to pass back");
     },
