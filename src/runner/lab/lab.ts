@@ -42,6 +42,8 @@ export interface LabOptions extends Pick<CommonOptions, 'driver' | 'driverOption
 
 /** Short-lived garbage is all that actors make, and a small nursery keeps many threads cheap. */
 const YOUNG_GENERATION_MB = 16;
+/** A virtual study has dozens of threads. */
+const VIRTUAL_YOUNG_GENERATION_MB = 3;
 /** By default V8 reserves hundreds of megabytes for each thread's code, which `ulimit -v` counts. */
 const CODE_RANGE_MB = 32;
 
@@ -183,7 +185,10 @@ export class Lab {
       idleTimeout: Infinity,
       recordTiming: false,
       execArgv: this.options.watched ? ['--conditions=mirrorlab-watched'] : [],
-      resourceLimits: { maxYoungGenerationSizeMb: YOUNG_GENERATION_MB, codeRangeSizeMb: CODE_RANGE_MB },
+      resourceLimits: {
+        maxYoungGenerationSizeMb: this.options.virtual ? VIRTUAL_YOUNG_GENERATION_MB : YOUNG_GENERATION_MB,
+        codeRangeSizeMb: CODE_RANGE_MB,
+      },
     });
     pool.on('message', (message: Printed) => this.printer.receive(message));
     pool.on('error', (error) => this.fail(error));

@@ -63,7 +63,7 @@ export const locks: Study = {
       name: 'readers',
       title: 'One thread writes ten times a millisecond, and the others read as fast as they can',
       variable: 'threads',
-      simulated: 0.5,
+      simulated: 0.3,
       cases: grid(
         [
           { series: 'rwsem', driver, lock: 'rwsem' as const },

@@ -40,6 +40,11 @@ export function resetClocks(costs: Costs, seed: number): void {
 export const clockOf = (id: number): number => f64[clocks + id];
 export const isContending = (): boolean => clockOf(cpu.id) < f64[contentions + cpu.id];
 
+/** For a while, the actor gets no slack at its locks. */
+export function expectContention(id: number): void {
+  f64[contentions + id] = clockOf(cpu.id) + f64[Price.slack];
+}
+
 /** A clock never goes back. */
 export function moveClockTo(id: number, time: number): void {
   if (time > f64[clocks + id]) f64[clocks + id] = time;
@@ -69,7 +74,8 @@ export function takeLine(word: number): void {
   if (i32[line + Line.word] === word && owner !== cpu.id) {
     moveClockTo(cpu.id, f64[arrival]);
     charge(Price.transfer);
-    f64[contentions + cpu.id] = f64[contentions + owner] = clockOf(cpu.id) + f64[Price.slack];
+    expectContention(cpu.id);
+    expectContention(owner);
   }
   i32[line + Line.word] = word;
   i32[line + Line.owner] = cpu.id;

@@ -23,7 +23,7 @@ export const COSTS = {
   slack: {
     nanoseconds: 1000,
     least: 0,
-    of: 'how far an actor that contends for no lock may run ahead of the earliest',
+    of: 'how far an actor may run ahead of the earliest, except at a contended lock',
   },
 } satisfies Record<string, CostFacts>;
 

@@ -1,5 +1,5 @@
 // Virtual mode: the threads of free mode, one at a time, and the earliest clock runs next. A hand-over costs the host
-// as much as a hundred steps, so an actor keeps the turn until it is `slack` ahead, unless it contends for a lock.
+// as much as a hundred steps, so an actor keeps the turn until it is `slack` ahead; but contended locks go by the clock.
 import { cpu } from '../actor/cpu.js';
 import { awaitGate, openGate } from '../actor/gate.js';
 import { throwIfHalted } from '../actor/halt.js';
@@ -107,10 +107,12 @@ function handOver(next: number): void {
 function yieldTurn(): void {
   const next = chooseNext();
   if (next === cpu.id) return;
+  // The host's core is worth spinning on only for the actor that is next but one.
+  const spins = dueTimeOf(cpu.id) <= f64[run + Run.rival] ? undefined : 0;
   handOver(next);
   do {
     throwIfHalted();
-    awaitGate(Infinity);
+    awaitGate(Infinity, spins);
   } while (Atomics.load(i32, Control.turnHolder) !== cpu.id);
   throwIfHalted();
 }
@@ -139,9 +141,11 @@ function countVirtualStep(): void {
 export function virtualStep(event: Ev): void {
   cpu.fuel = 0;
   countVirtualStep();
-  charge(priceOf(event));
+  const price = priceOf(event);
+  charge(price);
   i32[spinning + cpu.id] = event === Ev.spinLock ? 1 : 0;
-  if (clockOf(cpu.id) > f64[run + Run.rival] + (isContending() ? 0 : f64[Price.slack])) yieldTurn();
+  const slack = price === Price.lock && isContending() ? 0 : f64[Price.slack];
+  if (clockOf(cpu.id) > f64[run + Run.rival] + slack) yieldTurn();
 }
 
 /** Until it is woken or its deadline comes. Meanwhile its clock shows when it began to wait. */

@@ -95,8 +95,11 @@ interface SharedLock {
 
 /** A reader stays about as long as a VMA lookup takes, so that readers overlap. */
 function readSlowly(): boolean {
+  if (VIRTUAL) {
+    charge(Price.access, 2 * READ_PAIRS);
+    return isWhole();
+  }
   let whole = true;
-  if (VIRTUAL) charge(Price.access, 2 * READ_PAIRS);
   for (let i = 0; i < READ_PAIRS; i++) whole &&= Atomics.load(i32, guarded) === Atomics.load(i32, guarded + 1);
   return whole;
 }

@@ -1,6 +1,7 @@
 // A trial is one short timed run of a study's workload on a fresh machine. This is what all of them share.
 import { now } from '../../shared/actor/clock.js';
-import { VIRTUAL } from '../../shared/actor/virtual-clock.js';
+import { cpu } from '../../shared/actor/cpu.js';
+import { expectContention, VIRTUAL } from '../../shared/actor/virtual-clock.js';
 import { waitingFor, WaitMode } from '../../shared/actor/waits.js';
 import { f64, i32, staticWords } from '../../shared/arena/arena.js';
 import { label } from '../../shared/arena/labels.js';
@@ -159,7 +160,11 @@ function startTogether(threads: number, milliseconds: number): void {
   }
   waitingFor(START, 0, WaitMode.idle);
   for (let seen: number; (seen = Atomics.load(i32, arrivals)) < threads;) waitOn(arrivals, seen);
-  if (VIRTUAL) return delayUntil(f64[startTime]);
+  if (VIRTUAL) {
+    delayUntil(f64[startTime]);
+    // Or the first to run would have the locks to itself for a while.
+    return expectContention(cpu.id);
+  }
 
   if (Atomics.add(i32, awake, 1) === threads - 1) {
     setStart(now(), milliseconds);
