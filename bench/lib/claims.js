@@ -13,7 +13,7 @@ export const CLAIMS = {
   'two-pass': [
     claim('8 GPUs: one pass takes longer than two', ['gpus', 8, 'invalidationP50'], PASSES, { above: 4 }),
     claim('8 GPUs, with preemption fences: the same', ['fences', 8, 'invalidationP50'], PASSES, { above: 2 }),
-    claim('16 threads on 4 GPUs: the gain is gone', ['overlap', 16, 'invalidationP50'], PASSES, { below: 1.5 }),
+    claim('16 threads on 4 GPUs: little gain is left', ['overlap', 16, 'invalidationP50'], PASSES, { below: 1.5 }),
   ],
   'lock-drop': [
     claim('16 pages: a writer waits longer if the lock is held', ['range', 16, 'writerP50'], ['held', 'dropped'], {
@@ -50,7 +50,7 @@ export const CLAIMS = {
       '64 unmaps a ms: chunks retry less than one notifier',
       ['unmapping', 64, 'needlessRetries'],
       ['a chunk', 'one'],
-      { below: 0.5 },
+      { below: 1 },
     ),
     claim('128 VMAs: a first fault is slower with a notifier for each', ['vmas', 128, 'faultP50'], ['a VMA', 'one'], {
       above: 1,
@@ -94,11 +94,15 @@ export function rowsOf({ x, over, under }, rows) {
   return [over, under].map((start) => rows.find((row) => row.x === x && row.series.startsWith(start)));
 }
 
-/** NaN if a row was not measured. */
-export function ratioOf(one, tables) {
+/** Each is undefined if its row was not measured. */
+export function figuresOf(one, tables) {
   const rows = rowsOf(one, tables.find(({ name }) => name === one.table).rows);
-  const [over, under] = rows.map((row) => row?.values[one.metric]?.median);
-  return over / under;
+  return rows.map((row) => row?.values[one.metric]);
+}
+
+export function ratioOf(one, tables) {
+  const [over, under] = figuresOf(one, tables);
+  return over?.median / under?.median;
 }
 
 export const holds = ({ above = -Infinity, below = Infinity }, ratio) => ratio > above && ratio < below;

@@ -52,16 +52,20 @@ describe('a comparison', () => {
 
   test('is in the table, the CSV and the page', () => {
     expect(studyLines(compared).join('\n')).toMatch(
-      /since <old>\.json.*held +1 +-50% from 10\n.*dropped +1 +\(\+10%\)\n.*Your driver: 1 of 2 .*built-in rows: 0 of 1 /s,
+      /since <old>\.json.*held +1 +-50%, from 10\n.*dropped +1 +\(\+10%\)\n.*Your driver: 1 of 2 .*built-in rows: 0 of 1 /s,
     );
     expect(studyCsv(compared)).toMatch(/,max,baseline_median,.*,within_spread\n.*\n.*,5,4,6,10,9,11,-0.5,false\n/);
     const page = studyPage(checkStudy(JSON.parse(JSON.stringify(compared)), 'new.json'));
-    expect(page).toMatch(/Changes since &#60;old&#62;\.json.*<td>-50% from 10<\/td>/s);
+    expect(page).toMatch(/Changes since &#60;old&#62;\.json.*<td>-50%, from 10<\/td>/s);
   });
 
-  test('has no share for a rise from zero', () => {
-    const { tables } = changesOf(compare(study([ROW]), study([['held', 0, 0, 0]])));
-    expect(tables[0].cells[1]).toEqual(['held', '1', 'up from 0']);
+  test.each([
+    [0, 'up, from 0'],
+    [2, '5 times, from 2'],
+    [10, 'same'],
+  ])('from %d to 10 reads "%s"', (before, text) => {
+    const { tables } = changesOf(compare(study([ROW]), study([['held', before, before, before]])));
+    expect(tables[0].cells[1]).toEqual(['held', '1', text]);
   });
 
   test.each(['study-v1.json', 'study-v2.json'])('finds every figure of %s again', (name) => {

@@ -104,10 +104,16 @@ export function withBaseline(result: StudyResult, { file, result: before }: Base
   return { ...compared, warnings: [...result.warnings, ...caveats(compared, before)] };
 }
 
+function amountOf(change: number | null): string {
+  if (change === null) return 'up';
+  if (change >= 1) return `${formatFigure(1 + change)} times`;
+  return `${change > 0 ? '+' : '-'}${formatFigure(Math.abs(100 * change))}%`;
+}
+
 function formatChange({ median, change, withinSpread }: Comparison): string {
   if (change === 0) return 'same';
-  const amount = change === null ? 'up' : `${change > 0 ? '+' : '-'}${formatFigure(Math.abs(100 * change))}%`;
-  return withinSpread ? `(${amount})` : `${amount} from ${formatFigure(median)}`;
+  const amount = amountOf(change);
+  return withinSpread ? `(${amount})` : `${amount}, from ${formatFigure(median)}`;
 }
 
 function tallyOf(whose: string, rows: StudyRow[]): string[] {

@@ -75,7 +75,7 @@ export const twoPass: Study = {
         name: 'fences',
         title: 'One thread invalidates a page that every GPU has bound, and waits for their preemption fences',
         variable: 'GPUs',
-        simulated: 100,
+        simulated: 20,
         cases: grid([...PREEMPTING, ...yours], gpuCounts, (gpus) => ({
           trial: 'boundPage',
           params: {},

@@ -27,26 +27,28 @@ import {
 } from './trial.js';
 
 const PAGES_A_THREAD = 32;
+/** Many threads wait so long for one another that each gets through few pages, and setting more up is slow. */
+const pagesEach = (threads: number): number => Math.min(PAGES_A_THREAD, Math.ceil(512 / threads));
 /** So far apart that no driver has two of them in one range, which the first invalidation would empty. */
-const lonePage = (thread: number, i: number): number => (thread * PAGES_A_THREAD + i) * HPAGE_PAGES;
+const lonePage = (i: number): number => i * HPAGE_PAGES;
 
 /** Each thread discards pages that every device has mapped, one at a time, at random intervals of `rest` µs on average. */
 export const invalidations = defineTrial<{ threads: number; rest: number }>({
   threads: ({ threads }) => threads,
 
   before({ threads }, process) {
-    for (let i = 0; i < threads * PAGES_A_THREAD; i++) populate(process, lonePage(0, i), 1);
-    for (let i = 0; i < threads * PAGES_A_THREAD; i++)
-      for (let dev = 0; dev < settings.gpus; dev++) perform(process, makeOp('read', dev, lonePage(0, i), 1));
+    for (let i = 0; i < threads * pagesEach(threads); i++) populate(process, lonePage(i), 1);
+    for (let i = 0; i < threads * pagesEach(threads); i++)
+      for (let dev = 0; dev < settings.gpus; dev++) perform(process, makeOp('read', dev, lonePage(i), 1));
   },
 
-  thread(index, { rest }, process) {
+  thread(index, { threads, rest }, process) {
     const invalidation: number[] = [];
     do {
       pause(2 * rest * cpu.random.next());
-      const discard = madviseOp(lonePage(index, invalidation.length), 1, 'dontneed');
+      const discard = madviseOp(lonePage(index * pagesEach(threads) + invalidation.length), 1, 'dontneed');
       invalidation.push(timed(() => perform(process, discard)));
-    } while (invalidation.length < PAGES_A_THREAD && timeLeft());
+    } while (invalidation.length < pagesEach(threads) && timeLeft());
     return { times: { invalidation } };
   },
 });
