@@ -12,6 +12,7 @@ import { readReplay } from '../dist/runner/replay/file.js';
 import { replayIn } from '../dist/runner/replay/replay.js';
 import { saveCatch } from '../dist/runner/replay/save.js';
 import { stressIn } from '../dist/runner/runs/stress.js';
+import { firstCatch } from '../dist/runner/search/search.js';
 
 const SCHEDULES = 2000;
 const STRESS_DURATION = '1s';
@@ -48,7 +49,7 @@ const figure = (value) => (Number.isFinite(value) ? String(value) : 'none');
 async function huntOnce(lab, kinds, seed) {
   const before = lab.counters()[Path.ops];
   const job = { machine, strategy: 'portfolio', seed, schedules: SCHEDULES, milliseconds: Infinity };
-  const { caught, schedules } = await lab.run('hunt', job);
+  const { caught, schedules } = await firstCatch(lab, job);
   if (!kinds.includes(caught?.finding.kind)) return { schedules: Infinity, ops: Infinity };
   return { caught, seed, schedules, ops: lab.counters()[Path.ops] - before };
 }

@@ -9,7 +9,7 @@ const root = fileURLToPath(new URL('..', import.meta.url));
 const [compiled, dist] = [join(root, '.build'), join(root, 'dist')];
 
 /** These have no state, and the main thread wants them without the machine, so they also stay as they are. */
-const STATELESS = /^(shared\/base|workers\/program)\//;
+const STATELESS = /^(shared\/base|workers\/(program|workload|search))\//;
 /** These run on top of the machine, and need their own places in the tree. */
 const OUTSIDE = /^workers\/(entry\.js|loader\/|trials\/|c\/)/;
 

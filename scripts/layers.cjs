@@ -47,6 +47,7 @@ module.exports = {
     'user-driver',
     'coverage',
     'lab',
+    'search',
     'replay',
     'runs',
     'output',

@@ -4,6 +4,7 @@ import { expect, test } from 'vitest';
 import { listBugs } from '../dist/runner/options/drivers.js';
 import { withLab } from '../dist/runner/lab/lab.js';
 import { CONTROLLED_LATENCIES, machineSettings } from '../dist/runner/options/options.js';
+import { firstCatch } from '../dist/runner/search/search.js';
 import { ROOT } from './helpers.js';
 
 /** A hunt stops at its finding, so only a miss costs this many. */
@@ -17,7 +18,7 @@ const machine = machineSettings({}, CONTROLLED_LATENCIES);
 test.each(bugs)('a hunt finds $name, and its schedule reproduces it', ({ name, kinds }) =>
   withLab({ driver: `bug:${name}`, threads: 2 }, async (lab) => {
     const search = { machine, strategy: 'portfolio', seed: 1, schedules: SCHEDULES, milliseconds: Infinity };
-    const { caught } = await lab.run('hunt', search);
+    const { caught } = await firstCatch(lab, search);
     expect(kinds).toContain(caught?.finding.kind);
     const { finding } = await lab.run('replay', { machine, ...caught });
     expect(finding?.title).toBe(caught.finding.title);

@@ -8,6 +8,7 @@ import { machineFor } from '../dist/runner/program/machine.js';
 import { bare, parsePrograms } from '../dist/runner/program/parse.js';
 import { describeTurns, formatReplay } from '../dist/runner/replay/file.js';
 import { replayIn } from '../dist/runner/replay/replay.js';
+import { firstCatch } from '../dist/runner/search/search.js';
 import { ROOT } from './helpers.js';
 
 /** Would end a script, a comment, an attribute, a C string or a replacement pattern, if it were not kept as text. */
@@ -28,7 +29,7 @@ export function record(path, driver, text, options = {}) {
   const machine = machineFor([program], options);
   return withLab({ driver }, async (lab) => {
     const search = { machine, strategy: 'portfolio', seed: 1, milliseconds: 100_000, schedules: 5000 };
-    const { schedule } = (await lab.run('hunt', { ...search, programs: [program] })).caught;
+    const { schedule } = (await firstCatch(lab, { ...search, programs: [program] })).caught;
     const { finding, events, digest } = await lab.run('replay', { program, machine, schedule });
     const recorded = {
       driver,

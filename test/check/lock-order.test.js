@@ -17,6 +17,8 @@ import { replay, replayIn } from '../../dist/runner/replay/replay.js';
 import { huntIn } from '../../dist/runner/runs/hunt.js';
 import { outcomesIn } from '../../dist/runner/runs/outcomes.js';
 import { merge } from '../../dist/runner/soak/merge.js';
+import { Crew } from '../../dist/runner/lab/crew.js';
+import { Search } from '../../dist/runner/search/search.js';
 import { ROOT, runText, scratch } from '../helpers.js';
 import { stateOf } from '../soak-helpers.js';
 import { result } from '../soak-writer.js';
@@ -100,7 +102,9 @@ describe('a soak', () => {
   async function lessonsOf(call) {
     const given = parsePrograms(programs(call), 'p.hmm').map(bare);
     const job = { machine, strategy: 'portfolio', seed: 1, schedules: 1, milliseconds: Infinity, programs: given };
-    return storeLessons((await lab.run('hunt', job)).lessons, []);
+    const search = new Search(new Crew(lab), job);
+    expect(await search.quarries().next()).toMatchObject({ done: true });
+    return storeLessons(search.book.lessons, []);
   }
 
   /** One call of a soak, which counts a batch that ran `call`. Returns the batch after it. */

@@ -3,6 +3,7 @@ import { expect, test } from 'vitest';
 import { stress } from '../../dist/index.js';
 import { withLab } from '../../dist/runner/lab/lab.js';
 import { CONTROLLED_LATENCIES, machineSettings } from '../../dist/runner/options/options.js';
+import { firstCatch } from '../../dist/runner/search/search.js';
 import { ROOT, scratch } from '../helpers.js';
 
 const driver = join(ROOT, 'test/verdicts/unplug-driver.ts');
@@ -18,7 +19,7 @@ test.each([
   withLab({ driver, threads: 2 }, async (lab) => {
     const machine = machineSettings({ driverOptions: { bug } }, CONTROLLED_LATENCIES);
     const search = { machine, strategy: 'portfolio', seed: 1, schedules, milliseconds: Infinity };
-    const finding = (await lab.run('hunt', search)).caught?.finding;
+    const finding = (await firstCatch(lab, search)).caught?.finding;
     if (expected) expect(`${finding?.kind}: ${finding?.title}`).toMatch(expected);
     else expect(finding).toBeUndefined();
   }),

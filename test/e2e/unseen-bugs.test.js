@@ -7,6 +7,7 @@ import { saveCatch } from '../../dist/runner/replay/save.js';
 import { readReplay } from '../../dist/runner/replay/file.js';
 import { replayIn } from '../../dist/runner/replay/replay.js';
 import { countOps } from '../../dist/workers/program/vocabulary.js';
+import { firstCatch } from '../../dist/runner/search/search.js';
 import { ROOT, scratch } from '../helpers.js';
 
 const lab = new Lab({ driver: join(ROOT, 'test/search/unseen-bugs.ts'), threads: 3 });
@@ -16,7 +17,7 @@ const machineWith = (bug) => machineSettings({ driverOptions: { bug } }, CONTROL
 
 async function hunt(bug, seed, schedules) {
   const job = { machine: machineWith(bug), strategy: 'portfolio', seed, schedules, milliseconds: Infinity };
-  return (await lab.run('hunt', job)).caught;
+  return (await firstCatch(lab, job)).caught;
 }
 
 test('with no bug planted, it is clean', async () => expect(await hunt('none', 1, 500)).toBeUndefined());
@@ -39,7 +40,10 @@ test.each([
 
 test('a race in a long program is cut down to a few operations, and replays exactly', async () => {
   const caught = await hunt('flush-after-unlock', 1, 2000);
-  const { replay, title } = await saveCatch(lab, caught, machineWith('flush-after-unlock'), { seed: 1, out: scratch() });
+  const { replay, title } = await saveCatch(lab, caught, machineWith('flush-after-unlock'), {
+    seed: 1,
+    out: scratch(),
+  });
   const file = readReplay(replay);
   expect(countOps(caught.program)).toBeGreaterThan(30);
   expect(countOps(file.program)).toBeLessThan(10);

@@ -5,6 +5,7 @@ import { InputError } from '../../dist/runner/io/errors.js';
 import { withLab } from '../../dist/runner/lab/lab.js';
 import { CONTROLLED_LATENCIES, machineSettings } from '../../dist/runner/options/options.js';
 import { bare, parsePrograms } from '../../dist/runner/program/parse.js';
+import { firstCatch } from '../../dist/runner/search/search.js';
 import { project, starterWith, tryDriver } from '../api/kit.js';
 import { ROOT } from '../helpers.js';
 import wrongCalls from '../verdicts/wrong-calls-driver.js';
@@ -29,7 +30,7 @@ test('each argument wrong, each call twice, and each method on a freed and on a 
       for (let argument = 1; argument <= (/twice|freed|zeroed/.test(name) ? 1 : 5); argument++, made++) {
         const programs = parsePrograms(`mmap 0 1 rw private\ndev0 ioctl ${name} 0 ${argument}`, 'case.hmm').map(bare);
         const job = { machine, programs, schedules: 1, strategy: 'portfolio', seed: 1, milliseconds: Infinity };
-        const { title } = (await lab.run('hunt', job)).caught.finding;
+        const { title } = (await firstCatch(lab, job)).caught.finding;
         if (title.endsWith('no such case')) break;
         const call = `${name} ${argument}`;
         const isLegal = LEGAL.some((pattern) => pattern.test(call));

@@ -4,6 +4,7 @@ import { expect, test } from 'vitest';
 import { withLab } from '../../dist/runner/lab/lab.js';
 import { CONTROLLED_LATENCIES, machineSettings } from '../../dist/runner/options/options.js';
 import { bare, parsePrograms } from '../../dist/runner/program/parse.js';
+import { firstCatch } from '../../dist/runner/search/search.js';
 import { project } from '../api/kit.js';
 import { ROOT, runText } from '../helpers.js';
 
@@ -53,7 +54,7 @@ test.each(Object.entries(CASES))('%s', (name, cases) =>
         const machine = machineSettings({ driverOptions: { mistake } }, CONTROLLED_LATENCIES);
         const schedules = text.includes('thread') ? 80 : 6;
         const job = { machine, programs, schedules, strategy: 'portfolio', seed: 1, milliseconds: Infinity };
-        return (await lab.run('hunt', job)).caught?.finding.kind ?? null;
+        return (await firstCatch(lab, job)).caught?.finding.kind ?? null;
       };
       expect.soft([await verdict('no'), await verdict('yes')], text).toEqual([null, kind]);
     }

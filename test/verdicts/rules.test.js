@@ -4,6 +4,7 @@ import { afterAll, describe, expect, test } from 'vitest';
 import { Lab, withLab } from '../../dist/runner/lab/lab.js';
 import { CONTROLLED_LATENCIES, machineSettings } from '../../dist/runner/options/options.js';
 import { bare, parsePrograms } from '../../dist/runner/program/parse.js';
+import { firstCatch } from '../../dist/runner/search/search.js';
 import { project } from '../api/kit.js';
 import { ROOT, runText } from '../helpers.js';
 
@@ -20,7 +21,7 @@ async function hunted(lab, text, mistake) {
   const programs = parsePrograms(lines(text), 'case.hmm').map(bare);
   const machine = machineSettings({ driverOptions: { mistake } }, CONTROLLED_LATENCIES);
   const job = { machine, programs, schedules: 60, strategy: 'portfolio', seed: 1, milliseconds: Infinity };
-  return told((await lab.run('hunt', job)).caught?.finding);
+  return told((await firstCatch(lab, job)).caught?.finding);
 }
 
 function withPart(name, use) {

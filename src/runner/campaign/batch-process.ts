@@ -7,7 +7,8 @@ import { runBatch } from './batch.js';
 import type { Batch } from './plan.js';
 import type { BatchResult } from './result.js';
 
-export type Request = { driver: string; c?: CInputs; driverOptions?: Record<string, string>; batch?: Batch } | 'hurry';
+export type Request =
+  { driver: string; c?: CInputs; driverOptions?: Record<string, string>; batch?: Batch; isCrowded: boolean } | 'hurry';
 
 export interface Reply {
   /** Absent if only the driver was to be loaded, or if that failed. */
@@ -31,11 +32,12 @@ function mark(fact: keyof typeof state): void {
   if (state.hurried && state.found) interruption.abort();
 }
 
-async function answer({ driver, c, driverOptions, batch }: Exclude<Request, 'hurry'>): Promise<Reply> {
+async function answer({ driver, c, driverOptions, batch, isCrowded }: Exclude<Request, 'hurry'>): Promise<Reply> {
   try {
     if (!lab) {
       const threads = batch ? USUAL_THREADS : 1;
       lab = new Lab({ driver, ...c, driverOptions, signal: interruption.signal, threads, quiet: true });
+      if (isCrowded) lab.stopSpinning();
       await lab.run('driverFacts');
     }
     state.found = false;

@@ -1,8 +1,7 @@
 // Runs one batch in a lab.
 import type { Finding } from '../../shared/base/finding.js';
 import { Path } from '../../shared/base/path-names.js';
-import type { Catch } from '../../workers/jobs/history.js';
-import type { HuntOutcome, HuntProgress } from '../../workers/jobs/hunt.js';
+import type { Catch } from '../../workers/search/catch.js';
 import { FEATURES } from '../../workers/program/features.js';
 import { formatOps } from '../../workers/program/format.js';
 import { classesOf, findingOfCycle, type Lesson } from '../../workers/program/lessons.js';
@@ -10,11 +9,13 @@ import { needsTrace } from '../../workers/program/origin.js';
 import { DriverRefused, InputError } from '../io/errors.js';
 import { checkInteger, LIMITS } from '../io/limits.js';
 import { readableFinding } from '../io/sites.js';
+import { Crew } from '../lab/crew.js';
 import { Hang, type Lab } from '../lab/lab.js';
 import { Meter } from '../lab/meter.js';
 import { CONTROLLED_LATENCIES, givenSettings, machineSettings } from '../options/options.js';
 import { polishCatch } from '../replay/save.js';
 import { storeRun } from '../replay/stored-run.js';
+import { firstCatch, Search } from '../search/search.js';
 import { hashOf, SOAK_LIMITS } from './format.js';
 import { restoreLessons, storeLessons } from './lock-orders.js';
 import { keyOfBug, originOf, originOfFreeRun } from './origin.js';
@@ -90,7 +91,7 @@ export async function runBatch(lab: Lab, batch: Batch, onFinding: () => void): P
   async function followUp(finding: Finding, classes?: string[]): Promise<void> {
     if (!note(finding, classes ? undefined : originOfFreeRun(readableFinding(finding)))) return;
     const job = { ...search, milliseconds: FOLLOW_UP_MS, wanted: finding.title, classes };
-    const { caught } = await lab.run('hunt', classes ? { ...job, lessons } : job);
+    const { caught } = await firstCatch(lab, classes ? { ...job, lessons } : job);
     if (!caught) return;
     const sighting = await polish(caught);
     // A finding of unknown origin is taken to be this one.
@@ -115,44 +116,32 @@ export async function runBatch(lab: Lab, batch: Batch, onFinding: () => void): P
     for (const cycle of outcome.cycles.slice(0, MAX_CYCLES)) await followUp(findingOfCycle(cycle), classesOf(cycle));
   }
 
-  async function hunt(): Promise<void> {
-    const end = performance.now() + milliseconds;
-    const known: string[] = [];
-    const origins: string[] = [];
-    for (let resume: HuntProgress | undefined; known.length < MAX_FINDINGS;) {
-      const left = known.length > 0 ? end - performance.now() : milliseconds;
-      const { caught, cycle, progress, schedules, ...outcome }: HuntOutcome = await lab.run('hunt', {
-        ...search,
-        milliseconds: left,
-        resume,
-        known,
-        origins,
-        skip,
-        lessons,
-      });
-      lessons = outcome.lessons;
-      wasTested ||= outcome.wasTested;
-      for (const title of skip.filter((_, i) => outcome.skipped[i] > 0)) skipped.add(title);
-      // On a busy machine the time can pass before the first schedule, and a batch must not count without running.
-      if (schedules === 0 && known.length === 0) continue;
-      const finding = cycle ? findingOfCycle(cycle) : caught?.finding;
-      if (!finding) return;
-      known.push(finding.title);
-      origins.push(caught?.origin ?? finding.title);
-      if (cycle) {
-        await followUp(finding, classesOf(cycle));
-      } else if (caught) {
-        const origin = await originOfCatch(caught);
-        if (note(finding, origin)) keep(await polish(caught), origin);
+  /** Says whether it got as far as a schedule. */
+  async function hunt(): Promise<boolean> {
+    const hunting = new Search(new Crew(lab), { ...search, milliseconds, origins: [], skip, lessons });
+    let found = 0;
+    try {
+      for await (const { caught, cycle } of hunting.quarries()) {
+        lessons = hunting.book.lessons;
+        if (cycle) await followUp(findingOfCycle(cycle), classesOf(cycle));
+        const origin = caught && (await originOfCatch(caught));
+        if (caught && note(caught.finding, origin)) keep(await polish(caught), origin);
+        if (++found === MAX_FINDINGS) break;
       }
-      resume = progress;
+    } finally {
+      lessons = hunting.book.lessons;
+      wasTested = hunting.wasTested;
+      for (const title of skip.filter((_, i) => hunting.sieve.skipped[i] > 0)) skipped.add(title);
     }
+    return hunting.schedules > 0;
   }
 
   let failure: Failure = {};
   try {
     lessons = restoreLessons(batch.lessons ?? []);
-    await (batch.mode === 'stress' ? stress() : hunt());
+    if (batch.mode === 'stress') await stress();
+    // On a busy machine the time can pass before the first schedule, and a batch must not count without running.
+    else while (!(await hunt()));
   } catch (cause) {
     if (cause instanceof Hang) note(cause.finding);
     else failure = describeFailure(cause);

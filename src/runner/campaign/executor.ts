@@ -3,13 +3,15 @@ import { type ChildProcess, fork } from 'node:child_process';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { CountedSource } from '../coverage/counts.js';
 import { InputError } from '../io/errors.js';
+import { isCrowd } from '../options/jobs.js';
 import type { Reply, Request } from './batch-process.js';
 import { emptyStats } from './format.js';
 import type { LocalDriver } from './identity.js';
 import type { Batch } from './plan.js';
 import type { BatchResult } from './result.js';
 
-const MAX_PROCESSES = 4;
+/** Processes that are kept for other drivers, beside one for each job. */
+const SPARE_PROCESSES = 3;
 /** A new process gives back all that the old one touched or leaked. */
 const BATCHES_PER_PROCESS = 50;
 /** For hangs that the lab's watchdog cannot end. Counted in ticks, so that a suspended machine is not taken for one. */
@@ -62,11 +64,14 @@ class BatchProcess {
   }
 }
 
-/** One request at a time. */
 export class Executor {
-  /** The least recently used first. */
-  private readonly processes = new Map<string, BatchProcess>();
+  /** Each with its driver and options; the least recently used first. */
+  private readonly processes = new Map<BatchProcess, string>();
+  private readonly busy = new Set<BatchProcess>();
   private closed = false;
+
+  /** It takes up to `jobs` requests at a time. */
+  constructor(readonly jobs: number = 1) {}
 
   /** Gives the driver's own files. Throws an InputError if it does not load, or lacks the options. */
   async check(driver: LocalDriver, driverOptions: DriverOptions): Promise<CountedSource[]> {
@@ -85,35 +90,36 @@ export class Executor {
     return { stats, paths: {}, deviceAccesses: 0, findings: [], error: reply.failure.message };
   }
 
-  /** Cuts short the work on a finding's replay. Only for the last batch. */
+  /** Cuts short the work on a finding's replay. Only for the last batches. */
   hurry(): void {
-    for (const child of this.processes.values()) child.send('hurry');
+    for (const child of this.processes.keys()) child.send('hurry');
   }
 
   async close(): Promise<void> {
     this.closed = true;
-    await Promise.all([...this.processes.values()].map((child) => child.kill()));
+    await Promise.all([...this.processes.keys()].map((child) => child.kill()));
   }
 
   private async ask(driver: LocalDriver, driverOptions: DriverOptions, batch?: Batch): Promise<Reply | undefined> {
     if (this.closed) return undefined;
     const child = this.processFor(JSON.stringify([driver, driverOptions]));
-    const reply = await child.ask({ driver: driver.name, c: driver.c, driverOptions, batch });
+    const isCrowded = isCrowd(this.jobs);
+    this.busy.add(child);
+    const reply = await child.ask({ driver: driver.name, c: driver.c, driverOptions, batch, isCrowded });
     if (!child.alive && !this.closed) await sleep(SIGNAL_LAG_MS);
     if (!reply.reusable || child.uses >= BATCHES_PER_PROCESS) await child.kill();
+    this.busy.delete(child);
     return this.closed ? undefined : reply;
   }
 
   private processFor(key: string): BatchProcess {
-    const old = this.processes.get(key);
-    const child = old?.alive ? old : new BatchProcess();
-    this.processes.delete(key);
-    this.processes.set(key, child);
-    if (this.processes.size > MAX_PROCESSES) {
-      const [[oldestKey, oldest]] = this.processes;
-      this.processes.delete(oldestKey);
-      void oldest.kill();
-    }
+    const { processes, busy } = this;
+    for (const child of processes.keys()) if (!child.alive) processes.delete(child);
+    const idle = [...processes.keys()].filter((child) => !busy.has(child));
+    const child = idle.findLast((one) => processes.get(one) === key) ?? new BatchProcess();
+    processes.delete(child);
+    processes.set(child, key);
+    if (processes.size > this.jobs + SPARE_PROCESSES) void idle[0].kill();
     return child;
   }
 }

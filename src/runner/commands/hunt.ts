@@ -14,6 +14,7 @@ import {
   conclude,
   coverageOption,
   integer,
+  jobsOption,
   toOptions,
   withExamples,
   withMachine,
@@ -65,6 +66,7 @@ export function register(cli: Command): void {
     )
     .option('--keep-going', 'go on after a finding, for others')
     .option('--skip <title>', 'pass over findings with this title; repeat it for several', collect)
+    .addOption(jobsOption())
     .option('--out <dir>', 'the folder for replay files (default: mirrorlab-out)')
     .addOption(coverageOption())
     .action(async (file: string | undefined, flags: CommonFlags & HuntOptions) => {

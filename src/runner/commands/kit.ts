@@ -33,6 +33,10 @@ export function coverageOption(): Option {
   return new Option('--coverage <file>', "write the coverage of the driver's lines and branches, as lcov");
 }
 
+export function jobsOption(): Option {
+  return new Option('--jobs <n>', 'machines to run side by side (default: one for each core)').argParser(integer);
+}
+
 export function collect(value: string, earlier: string[] = []): string[] {
   return [...earlier, value];
 }

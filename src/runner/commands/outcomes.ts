@@ -2,7 +2,7 @@ import type { Command } from 'commander';
 import { formatOps } from '../../workers/program/format.js';
 import { countActors } from '../../workers/program/vocabulary.js';
 import { number, plural, printToStderr } from '../io/text.js';
-import { withLab } from '../lab/lab.js';
+import { withCrew } from '../lab/crew.js';
 import { isExhaustive } from '../options/exhaustive.js';
 import { formatFinding } from '../output/finding.js';
 import { reachLines } from '../output/reach.js';
@@ -10,7 +10,7 @@ import { mismatchLines } from '../output/summary.js';
 import { readPrograms, type SourceProgram } from '../program/parse.js';
 import { DEFAULT_SCHEDULES, outcomesIn, type OutcomesOptions, type OutcomesReport } from '../runs/outcomes.js';
 import { preemptionsOption, showSchedules } from './hunt.js';
-import { type CommonFlags, conclude, integer, toOptions, withExamples, withMachine } from './kit.js';
+import { type CommonFlags, conclude, integer, jobsOption, toOptions, withExamples, withMachine } from './kit.js';
 
 function problems({ mismatches, findings, programs }: OutcomesReport): string[] {
   const missed = programs.flatMap((program) => program.missed);
@@ -47,13 +47,14 @@ export function register(cli: Command): void {
     .option('--schedules <n>', `for each program (default: ${DEFAULT_SCHEDULES}; all in an exhaustive search)`, integer)
     .option('--strategy <name>', 'random, pct, pos, surw, portfolio or exhaustive (default: portfolio)')
     .addOption(preemptionsOption())
+    .addOption(jobsOption())
     .option('--out <dir>', 'the folder for replay files (default: mirrorlab-out)')
     .action(async (files: string[], flags: CommonFlags & OutcomesOptions) => {
       const options = { ...toOptions(flags), onProgress: showSchedules };
       const programs = readPrograms(files);
-      const report = await withLab(
+      const report = await withCrew(
         { ...options, threads: countActors(programs), watched: isExhaustive(options) },
-        (lab) => outcomesIn(lab, programs, options),
+        (crew) => outcomesIn(crew, programs, options),
       );
       conclude(report, flags.json, () => listing(report, programs));
       if (!flags.json) printToStderr(problems(report));

@@ -9,6 +9,7 @@ import {
   coverageOption,
   integer,
   interruptSignal,
+  jobsOption,
   toOptions,
   withExamples,
   withMachine,
@@ -40,6 +41,7 @@ export function register(cli: Command): void {
     .option('--queue <url>', 'hand the batches to workers, through the Redis at this URL')
     .option('--cpus <n>', 'CPU actors in stress (default: 1 to 3, by batch)', integer)
     .option('--skip <title>', 'pass over findings with this title; repeat it for several', collect)
+    .addOption(jobsOption())
     .addOption(coverageOption())
     .action(action);
   for (const option of withMachine(withoutPasswords(command)).options) {

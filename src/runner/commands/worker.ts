@@ -4,13 +4,14 @@ import { showProgress } from '../io/progress.js';
 import { number, plural } from '../io/text.js';
 import type { COptions } from '../options/c-options.js';
 import type { WorkReport } from '../queue/work.js';
-import { collect, conclude, interruptSignal, withC, withExamples, withJson } from './kit.js';
+import { collect, conclude, interruptSignal, jobsOption, withC, withExamples, withJson } from './kit.js';
 import { onNotice, withoutPasswords } from './soak-kit.js';
 
 interface Flags extends COptions {
   queue: string;
   driver?: string[];
   duration?: string;
+  jobs?: number;
   json?: boolean;
 }
 
@@ -35,6 +36,7 @@ export function register(cli: Command): void {
     .requiredOption('--queue <url>', 'the URL of the Redis server')
     .option('--driver <driver>', 'run only this driver; repeat it for several (default: any built-in one)', collect)
     .option('--duration <time>', 'how long to work (default: until stopped)')
+    .addOption(jobsOption())
     .action(action);
   withExamples(
     withC(withJson(withoutPasswords(command))),

@@ -10,6 +10,7 @@ export const LIMITS = {
   /** For an operation that visits each page. */
   pages: 1 << 20,
   cpus: 64,
+  jobs: 256,
   minMemory: 32,
   latency: 1_000_000,
   schedules: 1_000_000_000,

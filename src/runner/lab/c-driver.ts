@@ -37,7 +37,7 @@ export async function buildDriver(driver: string, plan: CPlan, quiet: boolean = 
 }
 
 export interface LoadedC {
-  shared: PoolData['c'];
+  shared: NonNullable<PoolData['c']>;
   files: ProbedFile[];
 }
 
@@ -52,4 +52,9 @@ export async function loadC(
     shared: { image, module, memory: reserveCMemory(CMemory.end, threads), probes: probes.numbers },
     files: probes.files,
   };
+}
+
+/** The same build, for another machine. */
+export function copyC({ shared, files }: LoadedC, threads: number = 1): LoadedC {
+  return { shared: { ...shared, memory: reserveCMemory(CMemory.end, threads) }, files };
 }

@@ -14,7 +14,7 @@ import { readableFinding, readableSite } from '../io/sites.js';
 import { assertCOptionsUsed, type CInputs, cInputsOf, type COptions } from '../options/c-options.js';
 import { DEFAULT_DRIVER, resolveDriver } from '../options/drivers.js';
 import { checkDriverOptions, type CommonOptions } from '../options/options.js';
-import { loadC, type LoadedC, planDriver } from './c-driver.js';
+import { copyC, loadC, type LoadedC, planDriver } from './c-driver.js';
 import { Printer, type TracedLine } from './printer.js';
 import { reserveArena, ThreadGate } from './room.js';
 import { TICK_MS, Watchdog } from './watchdog.js';
@@ -47,10 +47,18 @@ const VIRTUAL_YOUNG_GENERATION_MB = 3;
 /** By default V8 reserves hundreds of megabytes for each thread's code, which `ulimit -v` counts. */
 const CODE_RANGE_MB = 32;
 
+type Modules = Parameters<typeof usersFiles>[0];
+
+async function readModules({ foreign, url }: DriverSource): Promise<Modules | undefined> {
+  return foreign ? (await import('../user-driver/modules.js')).readModules(url) : undefined;
+}
+
 export class Lab {
   readonly driver: string;
   /** How a C driver is built, and the release and kernel of its headers. */
   readonly c?: CInputs & { release: string; linux: LinuxVersion };
+  private readonly source: DriverSource;
+  private readonly modules: Promise<Modules | undefined>;
   private readonly built: Promise<LoadedC | undefined>;
   private readonly arena: SharedArrayBuffer;
   private readonly i32: Int32Array;
@@ -68,18 +76,24 @@ export class Lab {
   private failure: unknown;
   private rejectJob: ((error: unknown) => void) | undefined;
 
-  constructor(private readonly options: LabOptions = {}) {
+  /** With a `model`, it runs the text of the driver that that one read, whatever has become of the files. */
+  constructor(
+    readonly options: LabOptions = {},
+    model?: Lab,
+  ) {
     this.driver = options.driver ?? DEFAULT_DRIVER;
-    const source = resolveDriver(this.driver);
+    this.source = model?.source ?? resolveDriver(this.driver);
     assertCOptionsUsed(options, [this.driver]);
-    const plan = planDriver(this.driver, options);
-    this.c = plan && { ...cInputsOf(options), release: plan.headers.release, linux: plan.linux };
+    const plan = model ? undefined : planDriver(this.driver, options);
+    this.c = model?.c ?? (plan && { ...cInputsOf(options), release: plan.headers.release, linux: plan.linux });
     this.arena = reserveArena(options.threads ?? 1);
     this.i32 = new Int32Array(this.arena);
     this.printer = new Printer(this.i32);
     this.gate = new ThreadGate(this.i32, () => this.closed);
-    this.built = plan ? loadC(this.driver, plan, options) : Promise.resolve(undefined);
-    this.pool = this.openPool(source);
+    const copied = model?.built.then((c) => c && copyC(c, options.threads));
+    this.built = copied ?? (plan ? loadC(this.driver, plan, options) : Promise.resolve(undefined));
+    this.modules = model?.modules ?? readModules(this.source);
+    this.pool = this.openPool(this.source);
     this.pool.catch((error: unknown) => this.fail(error));
     if (options.signal?.aborted) this.interrupt();
     options.signal?.addEventListener('abort', this.interrupt);
@@ -99,6 +113,11 @@ export class Lab {
   /** Waits for a C driver's build, so that the compiler's time counts in no figure or limit. */
   async whenBuilt(): Promise<void> {
     await this.built;
+  }
+
+  /** Other machines have a use for the cores that its waiting threads would spin on. */
+  stopSpinning(): void {
+    Atomics.store(this.i32, Control.crowded, 1);
   }
 
   /** Totals since the lab opened, in the order of COUNTER_NAMES. May be read while a job runs. */
@@ -151,6 +170,7 @@ export class Lab {
       throw error;
     } finally {
       clearInterval(timer);
+      watchdog.stop();
     }
   }
 
@@ -164,7 +184,7 @@ export class Lab {
   }
 
   private async openPool(driver: DriverSource): Promise<Piscina> {
-    const modules = driver.foreign ? (await import('../user-driver/modules.js')).readModules(driver.url) : undefined;
+    const modules = await this.modules;
     const c = await this.built;
     this.ownFiles = () => c?.files ?? (modules ? usersFiles(modules) : builtInFiles(driver));
     const workerData: PoolData = {

@@ -29,12 +29,12 @@ export interface Report {
   coverage?: Coverage;
 }
 
-/** Measures what a lab does from now on. */
+/** Measures what a lab or a crew does from now on. */
 export class Meter {
   private readonly start = performance.now();
   private readonly before: number[];
 
-  constructor(private readonly lab: Lab) {
+  constructor(private readonly lab: Pick<Lab, 'counters' | 'driver' | 'threads'>) {
     this.before = lab.counters();
   }
 

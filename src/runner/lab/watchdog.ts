@@ -18,10 +18,19 @@ function cpuUsed(): number {
   return user + system;
 }
 
+/** The jobs that are running in this process. CPU time is known only for all of them together. */
+let running = 0;
+
 export class Watchdog {
   private readonly watches = new Map<number, Watch>();
 
-  constructor(private readonly i32: Int32Array) {}
+  constructor(private readonly i32: Int32Array) {
+    running++;
+  }
+
+  stop(): void {
+    running--;
+  }
 
   /** Returns the id of a hung actor, or -1. */
   tick(): number {
@@ -37,8 +46,8 @@ export class Watchdog {
     // In controlled mode only the turn's holder runs, and whoever holds it beats for all.
     const controlled = Atomics.load(this.i32, Control.controlled) !== 0;
     const everyone = ids.reduce((sum, id) => sum + heartbeat(id), 0);
-    const running = active.filter((id) => field(id, Actor.state) === (ActorState.runnable as number));
-    const suspects = controlled ? active.filter((id) => id === Atomics.load(this.i32, Control.turnHolder)) : running;
+    const runnable = active.filter((id) => field(id, Actor.state) === (ActorState.runnable as number));
+    const suspects = controlled ? active.filter((id) => id === Atomics.load(this.i32, Control.turnHolder)) : runnable;
     for (const id of this.watches.keys()) if (!suspects.includes(id)) this.watches.delete(id);
     return suspects.find((id) => this.isHung(id, controlled ? everyone : heartbeat(id))) ?? -1;
   }
@@ -52,7 +61,7 @@ export class Watchdog {
     watch.ticks++;
     return (
       watch.ticks >= BLOCKED_TICKS ||
-      (watch.ticks >= SPINNING_TICKS && cpuUsed() - watch.cpuAtStart >= SPINNING_CPU_MICROSECONDS)
+      (watch.ticks >= SPINNING_TICKS && cpuUsed() - watch.cpuAtStart >= running * SPINNING_CPU_MICROSECONDS)
     );
   }
 }

@@ -1,4 +1,4 @@
-// A worker: takes batches from the queue, one at a time, and runs them on its own drivers.
+// A worker: takes batches from the queue, one for each job at a time, and runs them on its own drivers.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Executor } from '../campaign/executor.js';
 import { describeMismatch } from '../campaign/format.js';
@@ -10,11 +10,12 @@ import { quote } from '../io/suggest.js';
 import { NO_ACCESS, unlessUntested } from '../lab/untested.js';
 import { assertCOptionsUsed, type COptions } from '../options/c-options.js';
 import { isCDriver, isDriverPath, isUsersDriver } from '../options/drivers.js';
+import { jobsOf, type JobsOptions } from '../options/jobs.js';
 import { durationOf, givenSettings } from '../options/options.js';
 import { connect, type Connection, within } from './connection.js';
 import { type Order, orderSchema, QUEUE_NAME, REFUSED, versionSchema, withoutRepeats } from './order.js';
 
-export interface WorkOptions extends COptions {
+export interface WorkOptions extends COptions, JobsOptions {
   queue: string;
   /** All that it may run. The default is the built-in drivers. */
   drivers?: string[];
@@ -106,7 +107,11 @@ async function serve(
     }
   }
 
-  const worker = new connection.bullmq.Worker(QUEUE_NAME, runJob, { connection: connection.redis, ...LOCKING });
+  const worker = new connection.bullmq.Worker(QUEUE_NAME, runJob, {
+    connection: connection.redis,
+    concurrency: executor.jobs,
+    ...LOCKING,
+  });
   worker.on('error', (error) => {
     // Losing a job or its lock is harmless: the soak offers the batch again.
     if (!/\bjob\b/i.test(error.message))
@@ -122,10 +127,10 @@ async function serve(
 
 export async function work(options: WorkOptions): Promise<WorkReport> {
   const duration = options.duration === undefined ? Infinity : durationOf(options.duration);
+  const executor = new Executor(jobsOf(options));
   assertCOptionsUsed(options, options.drivers ?? []);
   const drivers = await identifyAll(options.drivers ?? [], options);
   const connection = await connect(options.queue);
-  const executor = new Executor();
   try {
     for (const driver of drivers) await executor.check(driver, undefined);
     return await serve(connection, executor, performance.now() + duration, options);

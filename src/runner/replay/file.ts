@@ -5,7 +5,7 @@ import type { FindingKind, TraceEvent } from '../../shared/base/finding.js';
 import { Limit } from '../../shared/base/layout.js';
 import type { MachineSettings } from '../../shared/base/settings.js';
 import type { Schedule } from '../../shared/sched/schedule.js';
-import type { Across } from '../../workers/jobs/history.js';
+import type { Across } from '../../workers/search/catch.js';
 import { formatOps } from '../../workers/program/format.js';
 import type { Program } from '../../workers/program/vocabulary.js';
 import { InputError } from '../io/errors.js';

@@ -1,5 +1,5 @@
 import type { TraceEvent } from '../../shared/base/finding.js';
-import type { Catch } from '../../workers/jobs/history.js';
+import type { Catch } from '../../workers/search/catch.js';
 import type { TracedRun } from '../../workers/jobs/replay.js';
 import { formatOps } from '../../workers/program/format.js';
 import type { Run } from '../../workers/program/lessons.js';
@@ -11,6 +11,7 @@ import { Meter, type Report } from '../lab/meter.js';
 import type { TracedLine } from '../lab/printer.js';
 import { noneReached, unlessUntested } from '../lab/untested.js';
 import { type CommonOptions, linuxOf, seedOf } from '../options/options.js';
+import { firstCatch } from '../search/search.js';
 import { describeTurns, readReplay, type Replay, scheduleOf, type Turn } from './file.js';
 import { subjectOf } from './subject.js';
 
@@ -91,7 +92,7 @@ async function findKnownBug(
   seed: number,
 ): Promise<(Catch & Run) | undefined> {
   for (const wanted of [title, undefined]) {
-    const { caught } = await lab.run('hunt', { ...KNOWN_BUG_HUNT, machine, strategy: 'portfolio', seed, wanted });
+    const { caught } = await firstCatch(lab, { ...KNOWN_BUG_HUNT, machine, strategy: 'portfolio', seed, wanted });
     if (caught) return { ...caught, machine };
   }
   return undefined;

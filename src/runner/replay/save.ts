@@ -2,7 +2,7 @@
 import { join } from 'node:path';
 import type { Finding } from '../../shared/base/finding.js';
 import type { MachineSettings } from '../../shared/base/settings.js';
-import type { Catch } from '../../workers/jobs/history.js';
+import type { Catch } from '../../workers/search/catch.js';
 import { InputError } from '../io/errors.js';
 import { writeWhole } from '../io/files.js';
 import { readableFinding } from '../io/sites.js';

@@ -3,9 +3,13 @@
 import { type Budget, Cut, CUT_NAMES, type CutName } from '../../shared/base/budget.js';
 import { Limit } from '../../shared/base/layout.js';
 import type { MachineSettings } from '../../shared/base/settings.js';
-import type { ExhaustJob, Pass } from '../../workers/jobs/exhaust.js';
-import type { Lesson } from '../../workers/program/lessons.js';
+import type { Pass } from '../../workers/jobs/exhaust.js';
+import { findingOfCycle, OrderBook } from '../../workers/program/lessons.js';
 import type { Program } from '../../workers/program/vocabulary.js';
+import { type Catch, catchOfCycle } from '../../workers/search/catch.js';
+import { Sieve } from '../../workers/search/sieve.js';
+import type { Crew } from '../lab/crew.js';
+import { inOrder } from '../lab/in-order.js';
 import type { Lab } from '../lab/lab.js';
 import { notRepeatable } from '../replay/save.js';
 
@@ -39,8 +43,10 @@ export interface ExhaustionPlan {
   schedules?: number;
   /** For each program. */
   schedulesEach?: number;
-  /** Read again for each pass. */
-  terms: () => Pick<ExhaustJob, 'known' | 'origins' | 'skip' | 'keepGoing' | 'wantsOutcomes'>;
+  skip?: string[];
+  /** Go on after a finding, and tell each bug once. Without it, a finding ends its program's search. */
+  keepGoing?: boolean;
+  wantsOutcomes?: boolean;
 }
 
 /** A pass may take this many steps, which a small program does in about so many schedules and so much time. */
@@ -51,7 +57,19 @@ const FIRST_ROUNDS = 3;
 /** A program whose first pass takes more steps than this has its first pre-emption without failures. */
 const SMALL_START = 2000;
 
+export interface PassMade {
+  /** Of its program. */
+  index: number;
+  pass: Pass;
+  /** With the cycles that its orders of locks close. */
+  caught: Catch[];
+  /** If something was caught, it is free until the next pass is asked for. */
+  lab: Lab;
+}
+
 interface Progress {
+  index: number;
+  round: number;
   reach: ProgramReach;
   cuts: Cut;
   /** Of the next pass, if there is to be one. */
@@ -62,19 +80,26 @@ export class Exhaustion {
   private readonly progress: Progress[];
   private readonly goal: Budget;
   private readonly steps: number;
-  private lessons: Lesson[] = [];
+  private readonly book = new OrderBook();
+  private readonly end: number;
+  readonly sieve: Sieve;
+  private isOver = false;
   schedules = 0;
 
   constructor(
-    private readonly lab: Lab,
+    private readonly crew: Crew,
     private readonly plan: ExhaustionPlan,
   ) {
     this.goal = { preemptions: plan.preemptions, failures: plan.injects ? Limit.injections : 0 };
-    this.progress = plan.programs.map(({ name }) => ({
+    this.progress = plan.programs.map(({ name }, index) => ({
+      index,
+      round: 1,
       reach: { name, schedules: 0, cutBy: [] },
       cuts: Cut.time,
       budget: { preemptions: 0, failures: 0 },
     }));
+    this.end = performance.now() + (plan.milliseconds ?? Infinity);
+    this.sieve = new Sieve({ skip: plan.skip, origins: plan.keepGoing ? [] : undefined });
     const given = [
       (plan.schedulesEach ?? plan.schedules ?? 0) / USUAL.schedules,
       (plan.milliseconds ?? 0) / USUAL.milliseconds,
@@ -87,31 +112,28 @@ export class Exhaustion {
     return this.progress.filter(({ reach }) => reach.schedules > 0).length;
   }
 
-  /** Each pass, with its program's index. The lab is free until the next is asked for. */
-  async *passes(): AsyncGenerator<[number, Pass]> {
-    const { programs, machine, milliseconds = Infinity, schedules = Infinity, schedulesEach = Infinity } = this.plan;
-    const end = performance.now() + milliseconds;
-    for (let round = 1; this.progress.some(({ budget }) => budget); round++) {
-      for (const [index, one] of this.progress.entries()) {
-        if (!one.budget) continue;
-        const left = schedulesEach - one.reach.schedules;
-        const pass = await this.lab.run('exhaust', {
-          ...this.plan.terms(),
-          program: programs[index],
-          machine,
-          budget: one.budget,
-          milliseconds: end - performance.now(),
-          schedules: Math.min(schedules - this.schedules, left),
-          steps: this.steps,
-          lessons: this.lessons,
-        });
-        if (pass.hasDiverged)
-          throw notRepeatable(this.lab, `a schedule of ${one.reach.name} went another way when run again`);
-        const isSpent = pass.cuts === Cut.time && pass.schedules === left;
-        this.absorb(one, isSpent ? { ...pass, cuts: Cut.size } : pass, round);
-        yield [index, pass];
-        if (pass.cuts === Cut.time && !isSpent) return;
-      }
+  /** Programs are searched side by side, but the passes come round by round, and in each in the programs' order. */
+  async *passes(): AsyncGenerator<PassMade> {
+    const { schedules = Infinity, schedulesEach = Infinity } = this.plan;
+    const due = [...this.progress];
+    const made = inOrder<Progress, Pass & { knew: number }>(this.crew, {
+      next: () => (this.isOver ? undefined : due.shift()),
+      run: (lab, one) => this.run(lab, one),
+      needsLab: ({ caught, orders }) =>
+        caught.length > 0 || schedules < Infinity || orders.some((order) => !this.book.knows(order)),
+    });
+    for await (const { task: one, result, lab, discard } of made) {
+      // It began before the passes ahead of it had ended. Where that can have mattered, it is made again.
+      const isStale =
+        result.schedules > schedules - this.schedules || (result.caught.length > 0 && result.knew !== this.known);
+      if (isStale) discard();
+      const pass = isStale ? await this.run(lab, one) : result;
+      if (pass.hasDiverged) throw notRepeatable(lab, `a schedule of ${one.reach.name} went another way when run again`);
+      const isSpent = pass.cuts === Cut.time && pass.schedules === schedulesEach - one.reach.schedules;
+      this.absorb(one, isSpent ? { ...pass, cuts: Cut.size } : pass);
+      this.isOver ||= pass.cuts === Cut.time && !isSpent;
+      if (one.budget) due.push(one);
+      yield { index: one.index, pass, caught: this.sift(pass), lab };
     }
   }
 
@@ -127,10 +149,47 @@ export class Exhaustion {
     return { ...this.progress[index].reach, cutBy: CUT_NAMES.filter((_, bit) => cuts & (1 << bit)) };
   }
 
-  private absorb(one: Progress, pass: Pass, round: number): void {
+  /** How many findings later passes are to pass over. */
+  private get known(): number {
+    return this.plan.keepGoing ? (this.sieve.terms.known?.length ?? 0) : 0;
+  }
+
+  private async run(lab: Lab, { index, budget, reach }: Progress): Promise<Pass & { knew: number }> {
+    const {
+      programs,
+      machine,
+      skip,
+      keepGoing,
+      wantsOutcomes,
+      schedules = Infinity,
+      schedulesEach = Infinity,
+    } = this.plan;
+    const knew = this.known;
+    const pass = await lab.run('exhaust', {
+      ...structuredClone(keepGoing ? this.sieve.terms : { skip }),
+      keepGoing,
+      wantsOutcomes,
+      program: programs[index],
+      machine,
+      budget: budget as Budget,
+      milliseconds: this.end - performance.now(),
+      schedules: Math.min(schedules - this.schedules, schedulesEach - reach.schedules),
+      steps: this.steps,
+    });
+    return { ...pass, knew };
+  }
+
+  private sift({ orders, caught, skipped }: Pass): Catch[] {
+    const { sieve, book } = this;
+    skipped.forEach((times, i) => (sieve.skipped[i] += times));
+    const cycles = book.learnAll(orders).filter((cycle) => sieve.admit(findingOfCycle(cycle).title));
+    for (const { finding, origin } of caught) sieve.admit(finding.title, origin);
+    return [...cycles.map((cycle) => catchOfCycle(cycle) as Catch), ...caught];
+  }
+
+  private absorb(one: Progress, pass: Pass): void {
     const { preemptions, failures } = one.budget as Budget;
     const { goal } = this;
-    this.lessons = pass.lessons;
     this.schedules += pass.schedules;
     one.reach.schedules += pass.schedules;
     one.cuts = goal.failures === 0 ? pass.cuts & ~Cut.failures : pass.cuts;
@@ -139,7 +198,7 @@ export class Exhaustion {
     const [wantsSwitches, wantsFailures] = [one.cuts & Cut.preemptions, one.cuts & Cut.failures];
     one.reach.within = { ...(wantsSwitches && { preemptions }), ...(wantsFailures && { failures }) };
     if ((wantsSwitches && preemptions < goal.preemptions) || (wantsFailures && failures < goal.failures))
-      one.budget = this.budgetAfter(round, pass.steps);
+      one.budget = this.budgetAfter(one.round++, pass.steps);
   }
 
   /** `steps` is what the round took. */

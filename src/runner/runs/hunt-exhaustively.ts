@@ -1,7 +1,8 @@
 // A hunt that goes through every schedule: of a file's programs, or of all the small ones.
 import { Cut } from '../../shared/base/budget.js';
 import type { Finding } from '../../shared/base/finding.js';
-import { hangFinding, type Lab } from '../lab/lab.js';
+import type { Crew } from '../lab/crew.js';
+import { hangFinding } from '../lab/lab.js';
 import { Meter, watching } from '../lab/meter.js';
 import { ALL_SKIPPED, noneServed, programsLeft, unlessUntested } from '../lab/untested.js';
 import { bare, parsePrograms } from '../program/parse.js';
@@ -13,38 +14,28 @@ type Plan = Partial<Pick<ExhaustionPlan, 'programs'>> &
   Pick<ExhaustionPlan, 'machine' | 'preemptions' | 'milliseconds' | 'schedules'> & { seed: number; skip: string[] };
 
 export async function huntExhaustively(
-  lab: Lab,
+  crew: Crew,
   { seed, skip, ...plan }: Plan,
   options: HuntOptions,
 ): Promise<HuntReport> {
   const { keepGoing, out } = options;
-  const meter = new Meter(lab);
+  const meter = new Meter(crew);
   const machine = { ...plan.machine, instantSteps: true };
   const programs =
-    plan.programs ?? parsePrograms(await lab.run('smallPrograms', machine), 'the small programs').map(bare);
+    plan.programs ?? parsePrograms(await crew.first.run('smallPrograms', machine), 'the small programs').map(bare);
   const findings: Finding[] = [];
-  const origins: string[] | undefined = keepGoing ? [] : undefined;
-  const skipped = skip.map((title) => ({ title, times: 0 }));
-  const terms = (): ReturnType<ExhaustionPlan['terms']> => ({
-    known: findings.map(({ title }) => title),
-    origins,
-    skip,
-    keepGoing,
-  });
-  const search = new Exhaustion(lab, { ...plan, programs, machine, injects: true, terms });
+  const search = new Exhaustion(crew, { ...plan, programs, machine, injects: true, skip, keepGoing });
   let firstFinding: HuntReport['firstFinding'];
   let wasTested = false;
   let stoppedBy = Cut.time;
 
   async function collect(): Promise<void> {
-    for await (const [index, pass] of search.passes()) {
+    for await (const { index, pass, caught: all, lab } of search.passes()) {
       wasTested ||= pass.wasTested;
-      pass.skipped.forEach((times, i) => (skipped[i].times += times));
       if (pass.cuts === Cut.size && programs.length > 1) options.onTooLarge?.(search.reachOf(index));
-      for (const caught of pass.caught) {
+      for (const caught of all) {
         firstFinding ??= { seconds: meter.seconds, schedules: search.schedules };
         findings.push(await saveCatch(lab, caught, machine, { seed, out, beside: findings }));
-        origins?.push(caught.origin ?? caught.finding.title);
         if (!keepGoing) return void (stoppedBy = Cut.finding);
       }
     }
@@ -59,10 +50,10 @@ export async function huntExhaustively(
       ...meter.report(seed, findings),
       ...search.report(stoppedBy),
       firstFinding,
-      skipped: skip.length > 0 ? skipped : undefined,
+      skipped: skip.length > 0 ? skip.map((title, i) => ({ title, times: search.sieve.skipped[i] })) : undefined,
     },
     programsLeft(search.begun, programs.length),
-    !wasTested && skipped.some(({ times }) => times > 0) && ALL_SKIPPED,
+    !wasTested && search.sieve.skipped.some((times) => times > 0) && ALL_SKIPPED,
     noneServed(meter),
   );
 }

@@ -1,25 +1,26 @@
 import type { Finding } from '../../shared/base/finding.js';
-import type { HuntOutcome, HuntProgress } from '../../workers/jobs/hunt.js';
-import type { Lesson } from '../../workers/program/lessons.js';
 import type { CoverageOptions } from '../coverage/lcov.js';
 import { InputError } from '../io/errors.js';
 import { assertWritable } from '../io/files.js';
 import { checkInteger, LIMITS } from '../io/limits.js';
-import { withCoveredLab } from '../lab/covered.js';
+import { withCoveredCrew } from '../lab/covered.js';
+import { Crew } from '../lab/crew.js';
 import { hangFinding, type Lab } from '../lab/lab.js';
 import { Meter, type Report, type Stats, watching } from '../lab/meter.js';
 import { ALL_SKIPPED, noAccess, noneServed, programsLeft, unlessUntested } from '../lab/untested.js';
 import { boundOf, isExhaustive } from '../options/exhaustive.js';
 import { featuresOf } from '../options/features.js';
+import type { JobsOptions } from '../options/jobs.js';
 import { type CommonOptions, CONTROLLED_LATENCIES, durationOf, seedOf, strategyOf } from '../options/options.js';
 import { titlesOf } from '../options/skip.js';
 import { machineFor } from '../program/machine.js';
 import { bare, readPrograms } from '../program/parse.js';
 import { saveCatch } from '../replay/save.js';
+import { Search } from '../search/search.js';
 import type { ProgramReach, Reach } from './exhaustion.js';
 import { huntExhaustively } from './hunt-exhaustively.js';
 
-export interface HuntOptions extends CommonOptions, CoverageOptions {
+export interface HuntOptions extends CommonOptions, CoverageOptions, JobsOptions {
   /** A .hmm file to explore, in place of generated programs. */
   file?: string;
   /** Such as "30s"; a number is seconds. The default is 10 s, or no limit if `schedules` is given. */
@@ -52,7 +53,8 @@ export interface HuntReport extends Report, Partial<Reach> {
 /** Generated programs have up to three threads. */
 const USUAL_THREADS = 3;
 
-export async function huntIn(lab: Lab, options: HuntOptions = {}): Promise<HuntReport> {
+export async function huntIn(place: Lab | Crew, options: HuntOptions = {}): Promise<HuntReport> {
+  const crew = Crew.of(place);
   const features = featuresOf(options.features);
   if (features && options.file !== undefined)
     throw new InputError('--features is for generated programs, so it cannot be given with a file');
@@ -61,75 +63,51 @@ export async function huntIn(lab: Lab, options: HuntOptions = {}): Promise<HuntR
     throw new InputError('--features is for generated programs, so it cannot be given with --strategy exhaustive');
   const skip = titlesOf(options.skip);
   const programs = options.file === undefined ? undefined : readPrograms([options.file]).map(bare);
-  const machine = machineFor(programs ?? [], lab.withKernel(options), CONTROLLED_LATENCIES);
+  const machine = machineFor(programs ?? [], crew.first.withKernel(options), CONTROLLED_LATENCIES);
   const seed = seedOf(options.seed);
   const limited = options.schedules !== undefined;
-  let schedules = limited ? checkInteger('--schedules', options.schedules as number, 1, LIMITS.schedules) : Infinity;
+  const schedules = limited ? checkInteger('--schedules', options.schedules as number, 1, LIMITS.schedules) : Infinity;
   const isEndless = options.duration === undefined && (limited || preemptions !== undefined);
   const duration = isEndless ? Infinity : durationOf(options.duration ?? 10);
   assertWritable(options.out);
   if (preemptions !== undefined)
     return huntExhaustively(
-      lab,
+      crew,
       { programs, machine, preemptions, milliseconds: duration, schedules, seed, skip },
       options,
     );
   const strategy = strategyOf(options.strategy);
-  const end = performance.now() + duration;
-  const meter = new Meter(lab);
+  const meter = new Meter(crew);
+  const origins = options.keepGoing ? [] : undefined;
+  const plan = { machine, strategy, seed, milliseconds: duration, schedules, programs, features, skip, origins };
+  const search = new Search(crew, plan);
   const findings: Finding[] = [];
   let firstFinding: HuntReport['firstFinding'];
-  let programsBegun = 0;
-  let wasTested = false;
-  const skipped = skip.map((title) => ({ title, times: 0 }));
 
-  async function search(): Promise<void> {
-    let lessons: Lesson[] = [];
-    const origins: string[] | undefined = options.keepGoing ? [] : undefined;
-    for (let resume: HuntProgress | undefined; ;) {
-      const known = findings.map(({ title }) => title);
-      const outcome: HuntOutcome = await lab.run('hunt', {
-        machine,
-        strategy,
-        seed,
-        milliseconds: end - performance.now(),
-        schedules,
-        programs,
-        features,
-        skip,
-        resume,
-        known,
-        origins,
-        lessons,
-      });
-      programsBegun = outcome.batchesBegun;
-      wasTested ||= outcome.wasTested;
-      outcome.skipped.forEach((times, i) => (skipped[i].times += times));
-      if (!outcome.caught) return;
-      firstFinding ??= { seconds: meter.seconds, schedules: outcome.schedules };
-      findings.push(await saveCatch(lab, outcome.caught, machine, { seed, out: options.out, beside: findings }));
+  async function collect(): Promise<void> {
+    for await (const { lab, caught } of search.quarries()) {
+      if (!caught) continue;
+      firstFinding ??= { seconds: meter.seconds, schedules: search.schedules };
+      findings.push(await saveCatch(lab, caught, machine, { seed, out: options.out, beside: findings }));
       if (!options.keepGoing) return;
-      origins?.push(outcome.caught.origin ?? outcome.caught.finding.title);
-      schedules -= outcome.schedules;
-      resume = outcome.progress;
-      lessons = outcome.lessons;
     }
   }
 
-  await watching(meter, options.onProgress, search()).catch((error: unknown) =>
+  await watching(meter, options.onProgress, collect()).catch((error: unknown) =>
     findings.push(hangFinding(error, findings)),
   );
+  const skipped = skip.map((title, i) => ({ title, times: search.sieve.skipped[i] }));
   return unlessUntested(
     { ...meter.report(seed, findings), firstFinding, skipped: skip.length > 0 ? skipped : undefined },
-    programsBegun === 0 && 'the hunt ended before its first schedule',
-    !wasTested && skipped.some(({ times }) => times > 0) && ALL_SKIPPED,
-    programs ? programsLeft(programsBegun, programs.length) || noneServed(meter) : noAccess(meter),
+    search.batchesBegun === 0 && 'the hunt ended before its first schedule',
+    !search.wasTested && skipped.some(({ times }) => times > 0) && ALL_SKIPPED,
+    programs ? programsLeft(search.batchesBegun, programs.length) || noneServed(meter) : noAccess(meter),
   );
 }
 
 /** Searches for a finding under controlled schedules, shrinks it, and writes a replay file. */
 export function hunt(options: HuntOptions = {}): Promise<HuntReport> {
-  return withCoveredLab({ ...options, threads: USUAL_THREADS, watched: isExhaustive(options) }, (lab) =>
-    huntIn(lab, options),
+  return withCoveredCrew({ ...options, threads: USUAL_THREADS, watched: isExhaustive(options) }, (crew) =>
+    huntIn(crew, options),
   );
 }

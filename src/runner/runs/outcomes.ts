@@ -1,22 +1,24 @@
 // Explores programs with threads, and collects the different results they can give.
 import type { Finding } from '../../shared/base/finding.js';
 import type { StrategyName } from '../../shared/base/strategy-names.js';
-import type { Catch } from '../../workers/jobs/history.js';
-import type { Lesson } from '../../workers/program/lessons.js';
-import { countThreads, isStructure } from '../../workers/program/vocabulary.js';
+import type { Catch } from '../../workers/search/catch.js';
+import { isStructure } from '../../workers/program/vocabulary.js';
 import { checkInteger, LIMITS } from '../io/limits.js';
+import { Crew } from '../lab/crew.js';
 import { hangFinding, type Lab } from '../lab/lab.js';
 import { Meter, type Report, type Stats, watching } from '../lab/meter.js';
 import { noneServed, programsLeft, unlessUntested } from '../lab/untested.js';
 import { boundOf } from '../options/exhaustive.js';
+import type { JobsOptions } from '../options/jobs.js';
 import { type CommonOptions, CONTROLLED_LATENCIES, seedOf, strategyOf } from '../options/options.js';
 import { machineFor } from '../program/machine.js';
 import { bare, type SourceProgram } from '../program/parse.js';
 import { saveCatch } from '../replay/save.js';
 import { Exhaustion, type Reach } from './exhaustion.js';
 import { checksDevice, compare, findingIn, type Mismatch } from './run.js';
+import { samples } from './sampling.js';
 
-export interface OutcomesOptions extends CommonOptions {
+export interface OutcomesOptions extends CommonOptions, JobsOptions {
   /** For each program. */
   schedules?: number;
   strategy?: string;
@@ -68,56 +70,53 @@ function judge(program: SourceProgram, { results, outcomes }: Explored): [Progra
 }
 
 export async function outcomesIn(
-  lab: Lab,
+  place: Lab | Crew,
   programs: SourceProgram[],
   options: OutcomesOptions = {},
 ): Promise<OutcomesReport> {
+  const crew = Crew.of(place);
   const preemptions = boundOf(options);
   const machine = {
-    ...machineFor(programs, lab.withKernel(options), CONTROLLED_LATENCIES),
+    ...machineFor(programs, crew.first.withKernel(options), CONTROLLED_LATENCIES),
     ...(preemptions !== undefined && { instantSteps: true }),
   };
   const seed = seedOf(options.seed);
   const given = options.schedules;
   const most = given === undefined ? undefined : checkInteger('--schedules', given, 1, LIMITS.schedules);
-  const meter = new Meter(lab);
+  const meter = new Meter(crew);
   const findings: Finding[] = [];
   /** By program. */
   const explored: Explored[] = [];
   let search: Exhaustion | undefined;
   let finished = 0;
 
-  async function save(program: SourceProgram, caught: Catch): Promise<void> {
+  async function save(lab: Lab, program: SourceProgram, caught: Catch): Promise<void> {
     const saved = await saveCatch(lab, caught, machine, { seed, out: options.out, beside: findings });
     findings.push({ ...findingIn(program, caught.across ? saved : caught.finding), replay: saved.replay });
   }
 
+  function note(index: number, results: string[], outcomes: Iterable<string>): void {
+    const one = (explored[index] ??= { results, outcomes: new Set() });
+    for (const outcome of outcomes) one.outcomes.add(outcome);
+  }
+
   async function sample(strategy: StrategyName): Promise<void> {
-    let lessons: Lesson[] = [];
-    for (const program of programs) {
-      if (options.signal?.aborted) return;
-      const subject = bare(program);
-      const schedules = countThreads(program) > 1 ? (most ?? DEFAULT_SCHEDULES) : 1;
-      const run = await lab.run('explore', { subject, machine, strategy, seed, schedules, lessons });
-      const { finding, schedule } = run;
-      lessons = run.lessons;
-      if (run.schedules === schedules) finished++;
-      for (const caught of run.cycles) await save(program, caught);
-      if (finding && schedule) await save(program, { finding, program: subject, schedule });
-      explored.push({ results: run.results, outcomes: new Set(run.outcomes.keys()) });
+    const schedules = most ?? DEFAULT_SCHEDULES;
+    const plan = { programs: programs.map(bare), machine, strategy, seed, schedules, signal: options.signal };
+    for await (const { index, isLast, results, outcomes, caught, lab } of samples(crew, plan)) {
+      if (isLast) finished++;
+      for (const one of caught) await save(lab, programs[index], one);
+      note(index, results, outcomes.keys());
     }
   }
 
   async function exhaust(preemptions: number): Promise<void> {
-    const terms = (): { wantsOutcomes: true } => ({ wantsOutcomes: true });
-    const plan = { programs: programs.map(bare), machine, preemptions, injects: false, schedulesEach: most, terms };
-    search = new Exhaustion(lab, plan);
-    for await (const [index, pass] of search.passes()) {
+    const plan = { programs: programs.map(bare), machine, preemptions, schedulesEach: most };
+    search = new Exhaustion(crew, { ...plan, injects: false, wantsOutcomes: true });
+    for await (const { index, pass, caught, lab } of search.passes()) {
       finished = search.begun;
-      for (const caught of pass.caught) await save(programs[index], caught);
-      if (pass.schedules === 0) continue;
-      const one = (explored[index] ??= { results: pass.results ?? [], outcomes: new Set() });
-      for (const outcome of pass.outcomes) one.outcomes.add(outcome);
+      for (const one of caught) await save(lab, programs[index], one);
+      if (pass.results) note(index, pass.results, pass.outcomes);
     }
   }
 
@@ -125,7 +124,9 @@ export async function outcomesIn(
   await watching(meter, options.onProgress, work).catch((error: unknown) =>
     findings.push(hangFinding(error, findings)),
   );
-  const judged = explored.map((one, i) => judge(programs[i], one));
+  // After Ctrl-C, a program may have run although an earlier one has not.
+  const firstGap = explored.findIndex((one: Explored | undefined) => !one);
+  const judged = explored.slice(0, firstGap < 0 ? undefined : firstGap).map((one, i) => judge(programs[i], one));
   const mismatches = judged.flatMap(([, wrong]) => wrong);
   const checked = explored.some(({ results }, i) => checksDevice(programs[i], results) || programs[i].seen.length > 0);
   const ok = findings.length === 0 && mismatches.length === 0 && judged.every(([{ missed }]) => missed.length === 0);

@@ -6,7 +6,7 @@ import type { CoverageOptions } from '../coverage/lcov.js';
 import { assertWritable } from '../io/files.js';
 import { checkInteger, LIMITS } from '../io/limits.js';
 import { readableFinding } from '../io/sites.js';
-import { withCoveredLab } from '../lab/covered.js';
+import { withCoveredCrew } from '../lab/covered.js';
 import { hangFinding, type Lab } from '../lab/lab.js';
 import { Meter, type Report, type Stats, watching } from '../lab/meter.js';
 import { noAccess, unlessUntested } from '../lab/untested.js';
@@ -20,6 +20,7 @@ import {
   seedOf,
 } from '../options/options.js';
 import { saveCatch } from '../replay/save.js';
+import { firstCatch } from '../search/search.js';
 
 export interface StressOptions extends CommonOptions, CoverageOptions {
   /** Such as "30s"; a number is seconds. The default is 10 s. */
@@ -61,7 +62,7 @@ async function findReplay(
     wanted: title,
     classes,
   };
-  const { caught } = await lab.run('hunt', job);
+  const { caught } = await firstCatch(lab, job);
   return caught && saveCatch(lab, caught, machine, { seed, out: options.out });
 }
 
@@ -100,5 +101,5 @@ export async function stressIn(lab: Lab, options: StressOptions = {}): Promise<S
 export async function stress(options: StressOptions = {}): Promise<StressReport> {
   const threads =
     1 + Math.min(options.cpus ?? DEFAULT_CPUS, LIMITS.cpus) + (givenSettings(options).gpus ?? DEFAULT_SETTINGS.gpus);
-  return withCoveredLab({ ...options, threads }, (lab) => stressIn(lab, options));
+  return withCoveredCrew({ ...options, threads, jobs: 1 }, ({ first }) => stressIn(first, options));
 }

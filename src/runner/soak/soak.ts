@@ -5,8 +5,8 @@ import { campaignCoverage } from '../campaign/driver-coverage.js';
 import { Executor } from '../campaign/executor.js';
 import { readStateIfAny } from '../campaign/folder.js';
 import { emptyShard, hashOf, type Plan, type Shard, SOAK_LIMITS, type State } from '../campaign/format.js';
-import { formerHash, identifyAll, identifyAny, type LocalDriver } from '../campaign/identity.js';
-import { flagsOfPlan, machineFlags, SHORTEST_MS } from '../campaign/plan.js';
+import { formerHash, identifyAll, type LocalDriver } from '../campaign/identity.js';
+import { flagsOfPlan, machineFlags } from '../campaign/plan.js';
 import { Store } from '../campaign/store.js';
 import { type SoakReport, summarise } from '../campaign/summary.js';
 import type { CountedSource } from '../coverage/counts.js';
@@ -17,12 +17,14 @@ import { quote } from '../io/suggest.js';
 import { planDriver } from '../lab/c-driver.js';
 import { assertCOptionsUsed } from '../options/c-options.js';
 import { DEFAULT_DRIVER, isUsersDriver } from '../options/drivers.js';
+import { jobsOf, type JobsOptions } from '../options/jobs.js';
 import { type CommonOptions, durationOf, givenSettings, linuxOf, seedOf } from '../options/options.js';
 import { titlesOf } from '../options/skip.js';
 import { connect, type Connection } from '../queue/connection.js';
 import { dispatch } from '../queue/dispatch.js';
+import { runHere } from './run-here.js';
 
-export interface SoakOptions extends Omit<CommonOptions, 'driver'>, CoverageOptions {
+export interface SoakOptions extends Omit<CommonOptions, 'driver'>, CoverageOptions, JobsOptions {
   dir: string;
   drivers?: string[];
   /** The time of this call. */
@@ -42,8 +44,6 @@ export interface SoakOptions extends Omit<CommonOptions, 'driver'>, CoverageOpti
 type Wish = Omit<Plan, 'seed'> & { seed?: number };
 
 const DEFAULT_DURATION = '8h';
-/** How long past its time a soak may go on shrinking. */
-const GRACE_MS = 2000;
 
 function shardOf(text: string = '1/1'): [number, number] {
   const [, shard, shards] = (/^(\d+)\/(\d+)$/.exec(text) ?? []).map(Number);
@@ -118,39 +118,20 @@ function addShard(state: State, wish: Wish): Shard {
   return shard;
 }
 
-async function runHere(campaign: Campaign, executor: Executor, end: number): Promise<void> {
-  // A timer cannot be set for as long as a soak may run.
-  const timer = setInterval(() => performance.now() > end + GRACE_MS && executor.hurry(), 250);
-  try {
-    do {
-      const [index] = campaign.pending();
-      const [driver, batch] = [campaign.driverOf(index), campaign.batch(index)];
-      const milliseconds = Math.min(batch.milliseconds, Math.max(SHORTEST_MS, end - performance.now()));
-      const result = await executor.run(driver, { ...batch, milliseconds });
-      if (!result) return;
-      // Any new process loads the file again, so this batch may have run either text.
-      if ((await identifyAny(driver.name, driver.c)).hash !== driver.hash)
-        throw new InputError(`${driver.name} was changed during the soak; undo that to carry on, or use a new folder`);
-      campaign.count(index, result);
-      campaign.commit();
-      if (result.refused) throw new InputError(result.error);
-    } while (performance.now() < end);
-  } finally {
-    clearInterval(timer);
-  }
-}
-
 /** `ran` is how many batches this call added to the campaign. */
 export async function soak(options: SoakOptions): Promise<{ report: SoakReport; ran: number }> {
   const { dir, signal, onProgress, onNotice = () => undefined } = options;
   const duration = durationOf(options.duration ?? DEFAULT_DURATION);
   const skip = titlesOf(options.skip);
+  const jobs = jobsOf(options);
+  if (options.jobs !== undefined && options.queue !== undefined)
+    throw new InputError('with --queue the batches run on workers, so give --jobs to those');
   checkCoverageFile(options.coverage);
   const drivers = await driversOf(options);
   const wish = wishOf(options, drivers);
   findShard(readStateIfAny(dir), wish, dir);
 
-  const executor = new Executor();
+  const executor = new Executor(jobs);
   const stop = (): void => void executor.close();
   let connection: Connection | undefined;
   let store: Store | undefined;

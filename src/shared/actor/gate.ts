@@ -1,7 +1,7 @@
 // Each actor sleeps on one word of its own. Opening a gate is a hint: the sleeper always rechecks why it waits.
 import { availableParallelism } from 'node:os';
 import { i32, staticWords } from '../arena/arena.js';
-import { Actor, actorAt } from '../base/layout.js';
+import { Actor, actorAt, Control } from '../base/layout.js';
 import { cpu } from './cpu.js';
 
 const enum Gate {
@@ -43,7 +43,7 @@ function spinUntilOpen(gate: number, most: number): boolean {
 /** Returns false if the time ran out first. */
 export function awaitGate(milliseconds: number, mostSpins: number = MAX_SPINS): boolean {
   const gate = cpu.at + Actor.gate;
-  const opened = MULTICORE && mostSpins > 0 && spinUntilOpen(gate, mostSpins);
+  const opened = MULTICORE && mostSpins > 0 && i32[Control.crowded] === 0 && spinUntilOpen(gate, mostSpins);
   if (!opened && Atomics.compareExchange(i32, gate, Gate.shut, Gate.asleep) === Gate.shut) {
     Atomics.wait(i32, gate, Gate.asleep, milliseconds);
   }

@@ -81,6 +81,8 @@ export const enum Control {
   prints,
   printBacklog,
   threadsLoaded,
+  /** Other machines have a use for every core, so nobody spins. */
+  crowded,
   /** Controlled mode: the one actor that may run. On a cache line of its own. */
   turnHolder = Region.control + 32,
 }

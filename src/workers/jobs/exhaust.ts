@@ -9,11 +9,13 @@ import { WATCHED } from '../../shared/watch/state.js';
 import { Tree } from '../exhaustive/tree.js';
 import type { Lesson, Run } from '../program/lessons.js';
 import type { Program } from '../program/vocabulary.js';
+import type { Catch } from '../search/catch.js';
+import { Sieve, type Sifting } from '../search/sieve.js';
 import { controlledSettings, runSubject, served, timer } from './common.js';
 import { toFinding } from './describe.js';
 import { outcomeOf } from './explore.js';
-import { type Catch, catchOfCycle, History } from './history.js';
-import { Sieve, type Sifting } from './sieve.js';
+import { freshOrders } from './history.js';
+import { originOf } from './origin.js';
 
 export interface ExhaustJob extends Sifting {
   program: Program;
@@ -26,8 +28,6 @@ export interface ExhaustJob extends Sifting {
   steps?: number;
   keepGoing?: boolean;
   wantsOutcomes?: boolean;
-  /** What lockdep has learnt so far in this command. */
-  lessons?: Lesson[];
   /** Only to test the reductions: whether they are on, and how many states may be stored. */
   reduces?: boolean;
   room?: number;
@@ -43,7 +43,8 @@ export interface Pass {
   wasTested: boolean;
   /** A schedule went another way when it was run again, so nothing is known of what was covered. */
   hasDiverged?: boolean;
-  lessons: Lesson[];
+  /** The orders of locks that its clean runs took, each with the first run that did. */
+  orders: Lesson[];
   /** As an exploration has them, with the results of the first run. */
   outcomes: Set<string>;
   results?: string[];
@@ -64,11 +65,7 @@ export function exhaust(job: ExhaustJob): Pass {
   if (!WATCHED) throw new Error('exhaustive search needs a lab with the watched build');
   const { program, machine, schedules = Infinity } = job;
   const settings = controlledSettings(machine);
-  const [history, sieve, tree] = [
-    new History(job.lessons),
-    new Sieve(job),
-    new Tree(job.budget, job.reduces, job.room),
-  ];
+  const [familiar, sieve, tree] = [new Set<number>(), new Sieve(job), new Tree(job.budget, job.reduces, job.room)];
   const timeIsUp = timer(job.milliseconds);
   const { skipped } = sieve;
   const pass: Pass = {
@@ -78,16 +75,11 @@ export function exhaust(job: ExhaustJob): Pass {
     caught: [],
     skipped,
     wasTested: false,
-    lessons: [],
+    orders: [],
     outcomes: new Set(),
   };
-  const end = (cuts: Cut): Pass => ({ ...pass, cuts, lessons: history.lessons });
+  const end = (cuts: Cut): Pass => ({ ...pass, cuts });
   const lastRun = (): Run => ({ program, machine, schedule: recordedSchedule() });
-  const keep = (caught: Catch | undefined): void => {
-    if (!caught) return;
-    pass.caught.push(caught);
-    sieve.remember(caught);
-  };
 
   for (const plan of tree.walk()) {
     if (pass.caught.length > 0 && !job.keepGoing) return end(Cut.finding);
@@ -95,22 +87,22 @@ export function exhaust(job: ExhaustJob): Pass {
     if (isTooLarge(tree, pass, job.steps)) return end(Cut.size);
     const results = job.wantsOutcomes ? program.ops.map(() => '') : undefined;
     const servedBefore = pass.wasTested ? 0 : served();
-    const verdict = runMachine({ settings, seed: 0, familiar: history.familiar, ...plan }, () =>
-      runSubject(program, results),
-    );
+    const verdict = runMachine({ settings, seed: 0, familiar, ...plan }, () => runSubject(program, results));
     pass.schedules++;
     pass.steps += stepCount();
     if (!verdict && tree.hasDiverged) return { ...end(Cut.time), hasDiverged: true };
     tree.absorb(verdict !== undefined);
     pass.results ??= results;
     if (verdict) {
-      keep(sieve.catchOf(toFinding(verdict), lastRun()));
+      const [finding, run] = [toFinding(verdict), lastRun()];
+      const origin = sieve.needsOrigin(finding) ? originOf({ finding, run }) : undefined;
+      if (sieve.admit(finding.title, origin)) pass.caught.push({ finding, program, schedule: run.schedule, origin });
       continue;
     }
     pass.wasTested ||= !isHalted() && served() > servedBefore;
     const outcome = results && !isHalted() && outcomeOf(program, results);
     if (outcome) pass.outcomes.add(outcome);
-    for (const cycle of history.absorb(lastRun)) if (sieve.admitsCycle(cycle)) keep(catchOfCycle(cycle));
+    pass.orders.push(...freshOrders(familiar, lastRun));
   }
   return end(tree.cuts);
 }

@@ -7,12 +7,13 @@ import type { Verdict } from '../../shared/log/report.js';
 import { runMachine } from '../../shared/machine.js';
 import { recordedSchedule, type Schedule } from '../../shared/sched/schedule.js';
 import { strategyIndex } from '../../shared/strategy/index.js';
+import { forgetProfile } from '../../shared/strategy/profile.js';
 import type { Lesson } from '../program/lessons.js';
 import { isStructure, type Program } from '../program/vocabulary.js';
+import { type LeadBook, Leads } from '../search/leads.js';
 import { controlledSettings, runSubject, type Subject, timer } from './common.js';
 import { toFinding } from './describe.js';
-import { type Catch, catchOfCycle, History } from './history.js';
-import { Leads } from './leads.js';
+import { freshOrders } from './history.js';
 
 /** Half of the runs that may have failures have none, so that plain races keep their share. */
 const FAILURE_RATES = [0, 0.03, 0, 0.15];
@@ -62,8 +63,9 @@ export interface ExploreJob {
   seed: number;
   schedules: number;
   failures?: boolean;
-  /** What lockdep has learnt so far in this command. */
-  lessons?: Lesson[];
+  /** For a part of a longer exploration: the index of its first schedule, and what earlier parts have left. */
+  first?: number;
+  leads?: LeadBook;
 }
 
 export interface Exploration {
@@ -74,9 +76,9 @@ export interface Exploration {
   results: string[];
   finding?: Finding;
   schedule?: Schedule;
-  /** Cycles of lock orders between runs. They do not end the exploration. */
-  cycles: Catch[];
-  lessons: Lesson[];
+  /** The orders of locks that its clean runs took, each with the first run that did. */
+  orders: Lesson[];
+  leads: LeadBook;
 }
 
 export function outcomeOf({ ops }: Program, results: string[]): string {
@@ -84,34 +86,28 @@ export function outcomeOf({ ops }: Program, results: string[]): string {
   return start < 0 ? '' : results.filter((_, i) => i >= start && !isStructure(ops[i])).join(' | ');
 }
 
-/** Stops at the first finding. */
-export function explore({
-  subject,
-  machine,
-  strategy,
-  seed,
-  schedules,
-  failures = false,
-  lessons,
-}: ExploreJob): Exploration {
-  const history = new History(lessons);
-  const familiar = 'ops' in subject ? history.familiar : undefined;
-  const search = { settings: controlledSettings(machine), strategy, seed, failures, familiar };
-  const exploration: Omit<Exploration, 'lessons'> = { schedules: 0, outcomes: new Map(), results: [], cycles: [] };
-  const leads = new Leads(new Random(seed));
+/** Stops at the first finding. What comes of it depends on the job alone. */
+export function explore(job: ExploreJob): Exploration {
+  const { subject, machine, strategy, seed, schedules, failures = false, first = 0 } = job;
+  const familiar = new Set<number>();
+  const settings = controlledSettings(machine);
+  const search = { settings, strategy, seed, failures, familiar: 'ops' in subject ? familiar : undefined };
+  const leads = new Leads(new Random(first === 0 ? seed : deriveSeed(seed, -first)), job.leads);
+  const exploration: Exploration = { schedules: 0, outcomes: new Map(), results: [], orders: [], leads: leads.book };
+  forgetProfile();
   for (const stopped = timer(); exploration.schedules < schedules && !stopped();) {
     const results = (exploration.results = new Array<string>('ops' in subject ? subject.ops.length : 0).fill(''));
     const script = strategy === 'portfolio' ? leads.suggest() : undefined;
-    const verdict = runSchedule(subject, search, exploration.schedules++, results, script);
-    if (verdict)
-      return { ...exploration, finding: toFinding(verdict), schedule: recordedSchedule(), lessons: history.lessons };
+    const verdict = runSchedule(subject, search, first + exploration.schedules++, results, script);
+    if (verdict) return { ...exploration, finding: toFinding(verdict), schedule: recordedSchedule() };
     if (!('ops' in subject)) continue;
-    for (const cycle of history.absorb(() => ({ program: subject, machine, schedule: recordedSchedule() })))
-      exploration.cycles.push(catchOfCycle(cycle) as Catch);
+    exploration.orders.push(
+      ...freshOrders(familiar, () => ({ program: subject, machine, schedule: recordedSchedule() })),
+    );
     const outcome = outcomeOf(subject, results);
     if (!outcome) continue;
     exploration.outcomes.set(outcome, (exploration.outcomes.get(outcome) ?? 0) + 1);
     leads.note(outcome, recordedSchedule);
   }
-  return { ...exploration, lessons: history.lessons };
+  return exploration;
 }

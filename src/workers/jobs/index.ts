@@ -8,15 +8,17 @@ import { snapshotActors } from '../../shared/log/snapshot.js';
 import { settingsBoard } from '../../shared/sched/actors.js';
 import { isOffered } from '../operations/device-ops.js';
 import { DEVICE_OPS, type DeviceOpName } from '../program/vocabulary.js';
-import { smallPrograms } from '../workload/small-programs.js';
 import { describeActor, recentEvents } from './describe.js';
 import { exhaust } from './exhaust.js';
 import { explore } from './explore.js';
-import { hunt } from './hunt.js';
+import { originOf } from './origin.js';
 import { refind } from './refind.js';
 import { replay } from './replay.js';
+import { rigWith } from './rig.js';
+import { runBatch } from './run-batch.js';
 import { runPrograms, scenario } from './run.js';
 import { shrink } from './shrink.js';
+import { smallPrograms } from './small-programs.js';
 import { stress } from './stress.js';
 
 export interface DriverFacts {
@@ -47,7 +49,9 @@ export const JOBS = {
   explore,
   exhaust,
   smallPrograms,
-  hunt,
+  rigWith,
+  runBatch,
+  originOf,
   shrink,
   replay,
   refind,

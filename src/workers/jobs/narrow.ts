@@ -8,7 +8,7 @@ import { loadTries } from '../../shared/strategy/aims.js';
 import { AMBUSH } from '../../shared/strategy/index.js';
 import { controlledSettings } from './common.js';
 import { toFinding } from './describe.js';
-import type { Catch } from './history.js';
+import type { Catch } from '../search/catch.js';
 import { runParts } from './parts.js';
 
 /** For the scene that the run ended in, and for each before it, since a leak shows only at the end. */

@@ -2,7 +2,9 @@
 import { stepCount } from '../../shared/actor/clock.js';
 import { f64, i32 } from '../../shared/arena/arena.js';
 import { sumCounters } from '../../shared/base/counters.js';
+import type { LockOrder } from '../../shared/base/lock-order.js';
 import { COUNTER_NAMES, PATH_NAMES } from '../../shared/base/path-names.js';
+import { scramble } from '../../shared/base/random.js';
 import { orderCount, pairOfOrder, takenOrders } from '../../shared/lockdep/graph.js';
 import { probesOfRun } from '../../shared/log/probes.js';
 import type { Verdict } from '../../shared/log/report.js';
@@ -19,11 +21,17 @@ export type PartSeen = Omit<PartReport, 'trial' | 'part'>;
 const FIRST_PATH = COUNTER_NAMES.length - PATH_NAMES.length;
 
 /** A pair is a number in this pool only, and a signal must mean the same in every pool. */
-const orderKeys = new Map<number, string>();
+const orderSignals = new Map<number, Signal>();
 
-function keyOfPair(pair: number): string {
-  if (!orderKeys.has(pair)) for (const [one, order] of takenOrders()) orderKeys.set(one, keyOfOrder(order));
-  return orderKeys.get(pair) as string;
+function signalOfOrder(order: LockOrder): Signal {
+  const hash = [...keyOfOrder(order)].reduce((sum, letter) => scramble(sum ^ letter.charCodeAt(0)), 0);
+  return -COUNTER_NAMES.length - (hash >>> 3);
+}
+
+function signalOfPair(pair: number): Signal {
+  if (!orderSignals.has(pair))
+    for (const [one, order] of takenOrders()) if (!orderSignals.has(one)) orderSignals.set(one, signalOfOrder(order));
+  return orderSignals.get(pair) as Signal;
 }
 
 /** `plan.failureRate` holds for the parts that may have failures. There is no report on a part that was not begun. */
@@ -35,7 +43,7 @@ export function runParts(program: Program, parts: Part[], plan: RunPlan): { verd
   function endPart(): void {
     const signals: Signal[] = [];
     for (const passed = probesOfRun(); probes < passed.length; probes++) signals.push(passed[probes]);
-    for (; orders < orderCount(); orders++) signals.push(keyOfPair(pairOfOrder(orders)));
+    for (; orders < orderCount(); orders++) signals.push(signalOfPair(pairOfOrder(orders)));
     const before = counters;
     counters = sumCounters(i32, f64);
     for (let path = FIRST_PATH; path < counters.length; path++) if (counters[path] > before[path]) signals.push(-path);

@@ -2,10 +2,11 @@
 import { Random } from '../../shared/base/random.js';
 import { recordedSchedule, type Schedule } from '../../shared/sched/schedule.js';
 import { findingOfCycle, type Run } from '../program/lessons.js';
+import { type Catch, catchOfCycle } from '../search/catch.js';
 import { controlledSettings, timer } from './common.js';
 import { toFinding } from './describe.js';
 import { runSchedule } from './explore.js';
-import { type Catch, catchOfCycle, History } from './history.js';
+import { History } from './history.js';
 
 export interface RefindJob {
   runs: Run[];

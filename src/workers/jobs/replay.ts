@@ -10,7 +10,7 @@ import { recordedSchedule, type Schedule } from '../../shared/sched/schedule.js'
 import { placeIn, type Run } from '../program/lessons.js';
 import { controlledSettings, runSubject } from './common.js';
 import { describeTrace, toFinding, type Trace } from './describe.js';
-import type { Across } from './history.js';
+import type { Across } from '../search/catch.js';
 
 export interface TracedRun extends Trace {
   finding?: Finding;

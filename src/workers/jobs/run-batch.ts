@@ -2,28 +2,37 @@
 import type { Finding } from '../../shared/base/finding.js';
 import { deriveSeed } from '../../shared/base/random.js';
 import type { MachineSettings } from '../../shared/base/settings.js';
-import { takenOrders } from '../../shared/lockdep/graph.js';
 import type { Verdict } from '../../shared/log/report.js';
 import { recordedSchedule } from '../../shared/sched/schedule.js';
 import { loadTries, notesTaken } from '../../shared/strategy/aims.js';
 import { AMBUSH, strategyIndex } from '../../shared/strategy/index.js';
 import { forgetProfile } from '../../shared/strategy/profile.js';
 import type { Lesson, Run } from '../program/lessons.js';
-import type { Batch, Learnt, Part, Trial } from '../search/batch.js';
-import { controlledSettings, served } from './common.js';
+import { type PackedPrograms, unpackPrograms } from '../program/packed.js';
+import type { Learnt, Part, Trial } from '../search/batch.js';
+import { isNew, type Sifting } from '../search/sieve.js';
+import { controlledSettings, served, timer } from './common.js';
 import { toFinding } from './describe.js';
 import { runSchedule } from './explore.js';
+import { freshOrders } from './history.js';
 import { runParts } from './parts.js';
 
 /** For the strategies that inject failures at random. An ambush only asks whether there may be any. */
 const FAILURE_RATES = [0.03, 0.15];
 
-export interface Bench {
+export interface BatchJob extends Sifting {
   machine: MachineSettings;
-  /** The lock orders that this machine has told of in earlier batches. The runner adds to it. */
+  trials: Omit<Trial, 'program'>[];
+  /** One for each trial. */
+  programs: PackedPrograms;
+  tries: Int32Array;
+  /** The lock orders that this machine has told of in earlier batches. */
   familiar: Set<number>;
-  /** Asked before each schedule, with how many the batch has had and what the last one found. */
-  stops(schedules: number, finding?: Finding): boolean;
+  milliseconds: number;
+  /** At most so many. */
+  schedules: number;
+  /** The schedules that an earlier attempt ran. Their findings are not told again. */
+  judged: number;
 }
 
 /** A schedule that has something to tell: a finding, or else orders of locks that are not familiar. */
@@ -39,19 +48,21 @@ export interface Sighting {
 
 export interface BatchResult {
   schedules: number;
-  /** False if it was stopped, and then nothing may be learnt from it. */
-  isWhole: boolean;
+  /** It stops at a limit, or after a finding with a new title. Nothing may be learnt from it then. */
+  stoppedAt?: 'limit' | 'finding';
   /** Whether a schedule in which the driver served an operation ran to its end. */
   wasTested: boolean;
   sightings: Sighting[];
   learnt: Learnt;
+  familiar: Set<number>;
 }
 
-export function runBatch({ trials, tries }: Batch, bench: Bench): BatchResult {
-  const { machine, familiar } = bench;
+export function runBatch(job: BatchJob): BatchResult {
+  const { machine, familiar } = job;
+  const timeIsUp = timer(job.milliseconds);
   const settings = controlledSettings(machine);
   const learnt: Learnt = { reports: [], notes: new Int32Array() };
-  const result: BatchResult = { schedules: 0, isWhole: false, wasTested: false, sightings: [], learnt };
+  const result: BatchResult = { schedules: 0, wasTested: false, sightings: [], learnt, familiar };
 
   function runOnce({ program, parts, seed, strategies }: Trial, trial: number, i: number): [Verdict?, Part[]?] {
     const name = strategies[i];
@@ -67,26 +78,28 @@ export function runBatch({ trials, tries }: Batch, bench: Bench): BatchResult {
     return [verdict, verdict && seen.map(({ aims }, part) => ({ ...all[part], aims }))];
   }
 
-  loadTries(tries);
+  loadTries(job.tries);
   forgetProfile();
-  let finding: Finding | undefined;
-  for (const [index, trial] of trials.entries()) {
-    const { program } = trial;
+  let hasNews = false;
+  let index = 0;
+  for (const program of unpackPrograms(job.programs)) {
+    const trial = { ...job.trials[index], program };
     for (let i = 0; i < trial.strategies.length; i++) {
-      if (bench.stops(result.schedules, finding)) return result;
+      if (hasNews) return { ...result, stoppedAt: 'finding' };
+      if (result.schedules >= job.schedules || timeIsUp()) return { ...result, stoppedAt: 'limit' };
       const servedBefore = result.wasTested ? 0 : served();
       const [verdict, parts] = runOnce(trial, index, i);
       const at = result.schedules++;
-      finding = verdict && toFinding(verdict);
       result.wasTested ||= !verdict && served() > servedBefore;
-      const fresh = verdict ? [] : takenOrders(familiar);
-      if (!finding && fresh.length === 0) continue;
-      const run = { program, machine, schedule: recordedSchedule() };
-      for (const [pair] of fresh) familiar.add(pair);
-      const orders = fresh.map(([, order]) => (order.actor === undefined ? order : { ...order, run }));
-      result.sightings.push({ at, run, finding, parts, orders });
+      if (at < job.judged) continue;
+      const finding = verdict && toFinding(verdict);
+      const lastRun = (): Run => ({ program, machine, schedule: recordedSchedule() });
+      const orders = finding ? [] : freshOrders(familiar, lastRun);
+      if (finding || orders.length > 0) result.sightings.push({ at, run: lastRun(), finding, parts, orders });
+      hasNews = finding !== undefined && isNew(finding.title, job);
     }
+    index++;
   }
   learnt.notes = notesTaken();
-  return { ...result, isWhole: true };
+  return result;
 }

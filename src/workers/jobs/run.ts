@@ -41,7 +41,7 @@ export function runPrograms({
       { settings: countThreads(program) > 1 ? threaded : settings, seed, familiar: history.familiar },
       () => runProgram(program, results),
     );
-    const findings = verdict ? [toFinding(verdict)] : [...history.absorb()].map(findingOfCycle);
+    const findings = verdict ? [toFinding(verdict)] : history.absorb().map(findingOfCycle);
     done.push({ results: results.join('\n'), findings });
   }
   return { done, lessons: history.lessons };

@@ -8,9 +8,9 @@ import { countOps, countThreads, type Op, type Program } from '../program/vocabu
 import { controlledSettings, timer } from './common.js';
 import { toFinding } from './describe.js';
 import { runSchedule, runScript } from './explore.js';
-import type { Across, Catch } from './history.js';
+import type { Across, Catch } from '../search/catch.js';
 import { narrowed } from './narrow.js';
-import { originOf } from './origins.js';
+import { originOf } from './origin.js';
 import { REDUCTIONS, tidy } from './reductions.js';
 
 export interface ShrinkJob {
@@ -149,7 +149,7 @@ function shrinkAcross(last: Run, { classes, earlier }: Across, seed: number, mil
 /** One scene of the program, if the finding comes in it alone. */
 function startOf(caught: Catch, machine: MachineSettings, seed: number): Pick<Run, 'program' | 'schedule'> {
   for (const { finding, program, schedule } of narrowed(caught, machine, seed))
-    if (!caught.origin || originOf(finding, { program, machine, schedule }) === caught.origin)
+    if (!caught.origin || originOf({ finding, run: { program, machine, schedule } }) === caught.origin)
       return { program, schedule };
   return { program: caught.program, schedule: caught.schedule };
 }
@@ -162,7 +162,8 @@ export function shrink({ caught, machine, seed, milliseconds }: ShrinkJob): Catc
     verdict !== undefined &&
     verdict.kind !== 'internal' &&
     verdict.title === finding.title &&
-    (!origin || originOf(toFinding(verdict), { program, machine, schedule: recordedSchedule() }) === origin);
+    (!origin ||
+      originOf({ finding: toFinding(verdict), run: { program, machine, schedule: recordedSchedule() } }) === origin);
   const [{ program, schedule }, ...earlier] = across
     ? shrinkAcross(whole, across, seed, milliseconds)
     : [shrinkRun(new Shrinker(whole, isSame, seed), milliseconds)];

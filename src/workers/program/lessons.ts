@@ -51,6 +51,11 @@ export class OrderBook<R = Run> {
     return [...this.byKey.values()];
   }
 
+  /** If so, it can close no cycle. */
+  knows(lesson: Lesson<R>): boolean {
+    return this.byKey.has(keyOfOrder(lesson));
+  }
+
   /** Returns the shortest cycle that a new order closes, with that order last. */
   learn(lesson: Lesson<R>): Lesson<R>[] | undefined {
     const key = keyOfOrder(lesson);
@@ -62,6 +67,10 @@ export class OrderBook<R = Run> {
     const back = this.pathBetween(lesson.to, lesson.from);
     this.byKey.set(key, back ? { ...lesson, closes: true } : lesson);
     return back && [...back, lesson];
+  }
+
+  learnAll(lessons: readonly Lesson<R>[]): Lesson<R>[][] {
+    return lessons.map((lesson) => this.learn(lesson)).filter((cycle) => cycle !== undefined);
   }
 
   private pathBetween(start: string, goal: string): Lesson<R>[] | undefined {

@@ -3,8 +3,8 @@ import type { StrategyName } from '../../shared/base/strategy-names.js';
 import type { Aim } from '../../shared/base/tries.js';
 import type { Program } from '../program/vocabulary.js';
 
-/** One of the driver's probes, one of the kernel's paths as a negative number, or an order of two locks. */
-export type Signal = number | string;
+/** One of the driver's probes; or as a negative number, one of the kernel's paths or the hash of an order of two locks. */
+export type Signal = number;
 
 /** One scene of a program. */
 export interface Part {

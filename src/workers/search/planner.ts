@@ -159,7 +159,13 @@ function trialOf({ strategy }: Goal, name: string, casts: Cast[], random: Random
   };
 }
 
-/** The next batch, number `planner.planned`. The results of all up to `lagOf` before it must have been handed in. */
+/** Whether the results of all the batches up to `lagOf` before the next have been handed in. */
+export function canPlan({ planned, absorbed, open }: Planner): boolean {
+  for (let index = absorbed; index <= planned - lagOf(planned); index++) if (!open.get(index)?.learnt) return false;
+  return true;
+}
+
+/** The next batch, number `planner.planned`. Needs `canPlan`. */
 export function planBatch(planner: Planner): Batch {
   const { goal, planned: index, tries } = planner;
   const seed = deriveSeed(goal.seed, index);

@@ -1,0 +1,96 @@
+// Labs with one driver, for `--jobs`. All but the first are opened only when there is work waiting for them.
+import { setMaxListeners } from 'node:events';
+import { type CountedSource, poolCounts } from '../coverage/counts.js';
+import { isCrowd, jobsOf, type JobsOptions } from '../options/jobs.js';
+import { Lab, type LabOptions, withLab } from './lab.js';
+
+const add = (a: number, b: number): number => a + b;
+
+export class Crew {
+  private readonly labs: Lab[];
+  private readonly free: Lab[];
+  private opening = 0;
+  /** What was run ahead and then not needed. */
+  private readonly wasted: number[];
+
+  constructor(
+    readonly first: Lab,
+    private readonly jobs: number = 1,
+  ) {
+    this.labs = [first];
+    this.free = [first];
+    this.wasted = first.counters().fill(0);
+    if (first.options.signal && jobs > 1) setMaxListeners(0, first.options.signal);
+  }
+
+  /** A lab is a crew of one. */
+  static of(place: Lab | Crew): Crew {
+    return place instanceof Crew ? place : new Crew(place);
+  }
+
+  get driver(): string {
+    return this.first.driver;
+  }
+
+  get threads(): number {
+    return this.labs.map(({ threads }) => threads).reduce(add);
+  }
+
+  counters(): number[] {
+    const all = this.labs.map((lab) => lab.counters());
+    return this.wasted.map((wasted, i) => all.reduce((sum, counts) => sum + counts[i], -wasted));
+  }
+
+  discount(before: readonly number[], after: readonly number[]): void {
+    after.forEach((count, i) => (this.wasted[i] += count - before[i]));
+  }
+
+  /** The one that has been free for the shortest time, as its code is the most likely to be compiled. */
+  take(): Lab | undefined {
+    return this.free.pop();
+  }
+
+  giveBack(lab: Lab): void {
+    this.free.push(lab);
+  }
+
+  /** Opens more labs, as far as `jobs` allows, until `wanted` are on their way. */
+  grow(wanted: number, onReady: () => void, onFailure: (error: unknown) => void): void {
+    while (this.opening < wanted && this.labs.length < this.jobs) {
+      const lab = new Lab(this.first.options, this.first);
+      this.labs.push(lab);
+      this.opening++;
+      if (isCrowd(this.labs.length)) for (const each of this.labs) each.stopSpinning();
+      lab.run('driverFacts').then(() => {
+        this.opening--;
+        this.free.unshift(lab);
+        onReady();
+      }, onFailure);
+    }
+  }
+
+  async takeCoverage(): Promise<CountedSource[]> {
+    // One that was closed while it opened has run nothing.
+    const others = this.labs.slice(1).map((lab) => lab.takeCoverage().catch(() => undefined));
+    return (await Promise.all(others)).reduce<CountedSource[]>(
+      (all, files) => (files ? all.map((counts, i) => poolCounts(counts, files[i], add)) : all),
+      await this.first.takeCoverage(),
+    );
+  }
+
+  async close(): Promise<void> {
+    await Promise.all(this.labs.map((lab) => lab.close()));
+  }
+}
+
+export function withCrew<T>(options: LabOptions & JobsOptions, use: (crew: Crew) => Promise<T>): Promise<T> {
+  const jobs = jobsOf(options);
+  return withLab(options, async (lab) => {
+    const crew = new Crew(lab, jobs);
+    try {
+      return await use(crew);
+    } finally {
+      await crew.close();
+    }
+  });
+}

@@ -1,0 +1,90 @@
+// Runs tasks side by side on a crew, and gives their results in the order of the tasks. A caller that decides only by
+// those results comes to the same end with any number of machines.
+import type { Crew } from './crew.js';
+import type { Lab } from './lab.js';
+
+export interface Work<Task, Result> {
+  /** Undefined while there is none. It is asked again after each result. */
+  next(): Task | undefined;
+  run(lab: Lab, task: Task): Promise<Result>;
+  /** Whether the caller may have more to run when it gets this result. The lab then waits for that. */
+  needsLab(result: Result, task: Task): boolean;
+}
+
+export interface Done<Task, Result> {
+  task: Task;
+  result: Result;
+  /** It is the caller's to use only if `needsLab` said so. A caller may stop only at such a result. */
+  lab: Lab;
+  /** Takes what the task did out of the crew's figures. */
+  discard(): void;
+}
+
+interface Begun<Task, Result> {
+  task: Task;
+  lab: Lab;
+  result: Promise<Result>;
+  /** The lab's counters; `after` once the task has ended. */
+  before: number[];
+  after?: number[];
+  isHeld: boolean;
+}
+
+/** Tasks that are asked for ahead of a free lab. So many labs open at once. */
+const MOST_WAITING = 4;
+
+export async function* inOrder<Task, Result>(crew: Crew, work: Work<Task, Result>): AsyncGenerator<Done<Task, Result>> {
+  const waiting: Task[] = [];
+  const begun: Begun<Task, Result>[] = [];
+  let isPaused = false;
+  let failure: { error: unknown } | undefined;
+  const fail = (error: unknown): void => void (failure ??= { error });
+
+  function begin(task: Task, lab: Lab): void {
+    const before = lab.counters();
+    const one: Begun<Task, Result> = { task, lab, before, isHeld: true, result: work.run(lab, task) };
+    one.result = one.result.then((result) => {
+      one.after = lab.counters();
+      one.isHeld = work.needsLab(result, task);
+      if (!one.isHeld) crew.giveBack(lab);
+      pump();
+      return result;
+    });
+    // A failure counts only when its turn comes, as an earlier task may end the work.
+    one.result.catch(() => undefined);
+    begun.push(one);
+  }
+
+  function pump(): void {
+    try {
+      while (!isPaused && !failure) {
+        const lab = waiting.length > 0 ? crew.take() : undefined;
+        if (lab) begin(waiting.shift() as Task, lab);
+        const task = waiting.length < MOST_WAITING ? work.next() : undefined;
+        if (task !== undefined) waiting.push(task);
+        else if (!lab) return crew.grow(waiting.length, pump, fail);
+      }
+    } catch (error) {
+      fail(error);
+    }
+  }
+
+  const discard = ({ lab, before, after }: Begun<Task, Result>): void => crew.discount(before, after ?? lab.counters());
+
+  let one: Begun<Task, Result> | undefined;
+  try {
+    for (pump(); (one = begun.shift()); pump()) {
+      const current = one;
+      const result = await one.result;
+      isPaused = one.isHeld;
+      yield { task: one.task, result, lab: one.lab, discard: () => discard(current) };
+      isPaused = false;
+      if (one.isHeld) crew.giveBack(one.lab);
+    }
+    if (failure) throw failure.error;
+  } finally {
+    isPaused = true;
+    await Promise.all(begun.filter(({ after }) => !after).map(({ lab }) => lab.close()));
+    begun.forEach(discard);
+  }
+}
