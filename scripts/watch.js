@@ -10,7 +10,7 @@ import MagicString from 'magic-string';
 const UNWATCHED = [
   /^shared\/(arena|base|log|watch|strategy|lockdep)\//,
   /^shared\/actor\/(gate|holds|naming|raw-lock|virtual-clock|waits)/,
-  /^shared\/sched\/(exhaustive|free|progress|schedule|virtual|wait-graph)/,
+  /^shared\/sched\/(exhaustive|free|jitter|progress|schedule|virtual|wait-graph)/,
   /^shared\/memory\/names/,
   /^workers\/(jobs|workload|exhaustive|search)\//,
 ];

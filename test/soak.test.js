@@ -263,7 +263,7 @@ describe('the folder', () => {
     // Carrying on is only right while a plan gives the seeds that it gave then.
     const { plan, next, findings } = stateOf(FIXTURE).shards[0];
     expect(Array.from({ length: next }, (_, index) => seedOfBatch(plan, index))).toContain(findings[0].first.seed);
-    const { report } = await soak({ dir: copyOf(FIXTURE), drivers: [BUG], shard: '2/2', duration: '1ms' });
+    const { report } = await soak({ dir: copyOf(FIXTURE), jobs: 1, drivers: [BUG], shard: '2/2', duration: '1ms' });
     expect(report.shards.map(({ batches }) => batches)).toEqual([old.shards[0].batches, old.shards[1].batches + 1]);
   });
 

@@ -8,6 +8,7 @@ import { driverFrames } from '../shared/log/site.js';
 import { serveSlot } from '../shared/sched/actors.js';
 import { Unmodelled } from './jobs/describe.js';
 import { JOBS } from './jobs/index.js';
+import { compileQuickly } from './loader/compiler.js';
 import { captureConsole } from './loader/console.js';
 import { loadCDriver, loadDriver } from './loader/driver.js';
 import { BAD_DRIVER, type PoolData, type Task, WHEREABOUTS } from './loader/protocol.js';
@@ -37,7 +38,9 @@ try {
   if (!(cause instanceof Error && cause.name === BAD_DRIVER)) throw cause;
   refusal = cause.message;
 }
+// The studies time small loops after a warm-up, which gain from all the inlining that they can get.
 if (scenarios) addScenarios((await import(scenarios)) as object);
+else compileQuickly();
 sealDefinitions();
 Atomics.add(i32, Control.threadsLoaded, 1);
 

@@ -45,7 +45,7 @@ export function register(cli: Command): void {
     .option('--out <dir>', 'the folder for a replay file (default: mirrorlab-out)')
     .addOption(coverageOption())
     .action(async (flags: CommonFlags & StressOptions) => {
-      const report = await stress({ ...toOptions(flags), onProgress });
+      const report = await stress({ ...toOptions(flags), onProgress, spent: performance.now() });
       conclude(report, flags.json, () => summarise(report, flags.lockStats ?? false));
     });
   withExamples(

@@ -2,7 +2,7 @@
 import { CMemory } from '../../shared/base/c-layout.js';
 import type { ProbedFile } from '../../shared/base/probes.js';
 import type { PoolData } from '../../workers/loader/protocol.js';
-import { buildC } from '../c/build.js';
+import type { buildC } from '../c/build.js';
 import { type CPlan, planC } from '../c/plan.js';
 import { plural, printToStderr, wrap } from '../io/text.js';
 import { cInputsOf, type COptions } from '../options/c-options.js';
@@ -29,7 +29,7 @@ function unmodelledLines(driver: string, names: readonly string[]): string[] {
 
 /** `quiet` is for a build that another process has announced. */
 export async function buildDriver(driver: string, plan: CPlan, quiet: boolean = false): ReturnType<typeof buildC> {
-  const image = await buildC(plan);
+  const image = await (await import('../c/build.js')).buildC(plan);
   if (quiet || announced.has(image.hash)) return image;
   announced.add(image.hash);
   if (image.unmodelled.length > 0) printToStderr(unmodelledLines(driver, image.unmodelled));

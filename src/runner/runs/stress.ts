@@ -11,6 +11,7 @@ import { hangFinding, type Lab } from '../lab/lab.js';
 import { Meter, type Report, type Stats, watching } from '../lab/meter.js';
 import { noAccess, unlessUntested } from '../lab/untested.js';
 import { featuresOf } from '../options/features.js';
+import { usableCores } from '../options/jobs.js';
 import {
   type CommonOptions,
   CONTROLLED_LATENCIES,
@@ -33,6 +34,8 @@ export interface StressOptions extends CommonOptions, CoverageOptions {
   /** The folder for a replay file. */
   out?: string;
   onProgress?: (stats: Stats) => void;
+  /** @internal The milliseconds that the command has taken to get this far. */
+  spent?: number;
 }
 
 export interface StressReport extends Report {
@@ -42,6 +45,8 @@ export interface StressReport extends Report {
 }
 
 const DEFAULT_CPUS = 2;
+/** What starting may take on top of the duration. */
+const START_MS = 600;
 const FOLLOW_UP_MS = 3000;
 
 /** A free run cannot be had again, so look for the same finding where it can. That one has the driver's lines. */
@@ -68,11 +73,14 @@ async function findReplay(
 
 export async function stressIn(lab: Lab, options: StressOptions = {}): Promise<StressReport> {
   const seed = seedOf(options.seed);
+  const milliseconds = durationOf(options.duration ?? 10);
   const job = {
     machine: givenSettings(lab.withKernel(options)),
     cpus: checkInteger('--cpus', options.cpus ?? DEFAULT_CPUS, 1, LIMITS.cpus),
+    cores: usableCores(),
     seed,
-    milliseconds: durationOf(options.duration ?? 10),
+    milliseconds,
+    deadline: Date.now() + milliseconds + START_MS - (options.spent ?? 0),
     features: featuresOf(options.features),
     holdTimes: options.lockStats,
   };

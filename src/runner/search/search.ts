@@ -134,7 +134,8 @@ export class Search {
       yield caught ? { lab, caught } : { lab, cycle };
     }
     if (!finding) return;
-    const origin = sieve.needsOrigin(finding) ? await lab.run('originOf', { finding, run }) : undefined;
+    const scope = this.plan.programs && run.program.name;
+    const origin = sieve.needsOrigin(finding, scope) ? await lab.run('originOf', { finding, run }) : undefined;
     if (sieve.admit(finding.title, origin))
       yield { lab, caught: { finding, program: run.program, schedule: run.schedule, origin, parts } };
   }

@@ -1,3 +1,4 @@
+import { performance } from 'node:perf_hooks';
 import { f64, i32, ledgerWords, staticWords } from '../arena/arena.js';
 import { cpu, settings } from './cpu.js';
 import { clockOf, VIRTUAL } from './virtual-clock.js';

@@ -20,6 +20,8 @@ export const cpu = {
   /** Scheduling points left before the scheduler has to look. */
   fuel: 0,
   tank: 0,
+  /** The driver's probes left before it has to look too. */
+  probesLeft: 0,
   random: new Random(0),
   /** Spinlocks, RCU sections and non-blockable callbacks that the actor is inside. */
   atomicDepth: 0,

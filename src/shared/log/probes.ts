@@ -16,6 +16,10 @@ function firstPass(probe: number, stamp: number): void {
 /** After a run's first pass this only reads shared memory, so threads in parallel do not slow one another. */
 export function driverPasses(probe: number): void {
   cpu.probe = probe;
+  if (cpu.probesLeft > 0 && --cpu.probesLeft === 0) {
+    cpu.tank -= cpu.fuel;
+    cpu.fuel = 0;
+  }
   const stamp = ~i32[Control.runs];
   if (i32[Region.probeStamps + probe] !== stamp) firstPass(probe, stamp);
 }

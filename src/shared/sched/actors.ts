@@ -18,6 +18,7 @@ import { WATCHED } from '../watch/state.js';
 import { admit, controlledExit, holdsTurn } from './controlled.js';
 import { noteJoin, noteSpawn } from './exhaustive.js';
 import { forgetStall } from './free.js';
+import { forgetLooks } from './jitter.js';
 import { madeProgress } from './progress.js';
 import { virtualAdmit, virtualExit } from './virtual.js';
 import { waitOn, wakeAll } from './wait.js';
@@ -77,7 +78,7 @@ export function clearActor(id: number): void {
 }
 
 let joinedRun = -1;
-const forgetters: (() => void)[] = [forgetStall];
+const forgetters: (() => void)[] = [forgetStall, forgetLooks];
 
 /** For state of a thread's own that must not outlast a run. */
 export function onNewRun(forget: () => void): void {
@@ -95,6 +96,7 @@ export function enterRun(): void {
   cpu.alone = settings.controlled || actorCount() === 1;
   cpu.fuel =
     cpu.tank =
+    cpu.probesLeft =
     cpu.atomicDepth =
     cpu.rcuDepth =
     cpu.spinDepth =

@@ -1,17 +1,18 @@
-// Free mode: actors run in parallel, with random delays to widen race windows.
+// Free mode: actors run in parallel.
 import { realNow } from '../actor/clock.js';
 import { cpu, settings } from '../actor/cpu.js';
 import { awaitGate } from '../actor/gate.js';
 import { actorCount, throwIfHalted } from '../actor/halt.js';
 import { f64, i32 } from '../arena/arena.js';
 import { Actor, actorAt, ActorState } from '../base/layout.js';
+import { jitter, sleepFor, spinUntil } from './jitter.js';
 import { allowance, reportLivelock, totalProgress } from './progress.js';
 import { stallWatch } from './stall.js';
 import { reportDeadlock } from './wait-graph.js';
 
 const QUIET_TANK = 2048;
 const DEADLOCK_POLL_MS = 50;
-const PARK_SPINS = 600;
+const PARK_SPINS = 3000;
 /** Longer than the one-second timeouts that drivers commonly retry under. */
 const LIVELOCK_MIN_MICROSECONDS = 2e6;
 const LIVELOCK_ALLOWANCES = 40;
@@ -19,7 +20,6 @@ const POINTS_PER_SLEEP = 500;
 /** A timed sleep overshoots by about this much, so shorter waits spin. */
 const TIMER_SLACK_MICROSECONDS = 60;
 
-const nap = new Int32Array(new SharedArrayBuffer(4));
 let progressSeen = -1;
 let stalledSince = 0;
 
@@ -51,19 +51,11 @@ export function forgetStall(): void {
   progressSeen = -1;
 }
 
-function spinUntil(time: number): void {
-  while (realNow() < time);
-}
-
 export function freeStep(): void {
   throwIfHalted();
   burn(cpu.tank + 1);
-  const { random } = cpu;
-  cpu.fuel = cpu.tank = settings.jitter === 0 ? QUIET_TANK : random.below(2 * settings.jitter);
-  if (settings.jitter === 0) return;
-  // A sleep gives the core away, which is the only way to interleave on a single one.
-  if (random.chance(0.08)) Atomics.wait(nap, 0, 0, 0.001);
-  else spinUntil(realNow() + 2 ** (random.next() * 6 - 2));
+  if (settings.jitter > 0) jitter();
+  else cpu.fuel = cpu.tank = QUIET_TANK;
 }
 
 /** Non-zero, and the same on a later call, only if every actor stayed parked in between. */
@@ -105,7 +97,7 @@ export function freeSleepUntil(time: number): void {
   for (let left = length; left > TIMER_SLACK_MICROSECONDS; left = time - realNow()) {
     throwIfHalted();
     i32[cpu.at + Actor.heartbeat]++;
-    Atomics.wait(nap, 0, 0, Math.min((left - TIMER_SLACK_MICROSECONDS) / 1000, DEADLOCK_POLL_MS));
+    sleepFor(Math.min((left - TIMER_SLACK_MICROSECONDS) / 1000, DEADLOCK_POLL_MS));
   }
   spinUntil(time);
   // A driver that sleeps in a loop must be caught in fair time, but the machine's own latencies are honest work.

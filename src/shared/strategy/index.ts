@@ -8,9 +8,19 @@ import type { Strategy } from './strategy.js';
 import { surw } from './surw.js';
 
 /** In the order of STRATEGY_NAMES, with the one that ends scripts in the portfolio's place. The last is for hunts. */
-const STRATEGIES: Strategy[] = [randomWalk, pct, pos, surw, inOrder, ambush];
-export const IN_ORDER = STRATEGIES.indexOf(inOrder);
-export const AMBUSH = STRATEGIES.indexOf(ambush);
+const ALL: Strategy[] = [randomWalk, pct, pos, surw, inOrder, ambush];
+export const IN_ORDER = ALL.indexOf(inOrder);
+export const AMBUSH = ALL.indexOf(ambush);
+
+/** With one shape, since they are read at every step. */
+const STRATEGIES = ALL.map(({ begin, admit, sees, choose, ran, watches }) => ({
+  begin,
+  admit,
+  sees,
+  choose,
+  ran,
+  watches,
+}));
 
 export function strategyAt(index: number): Strategy {
   return STRATEGIES[index];

@@ -6,17 +6,17 @@ import type { Ev } from '../log/events.js';
 /** A way to choose who runs. Any thread may call it, so it keeps its state in shared memory. */
 export interface Strategy {
   /** Called before each run. */
-  begin?(): void;
+  begin?: () => void;
   /** A new actor has started. */
-  admit?(actor: number): void;
+  admit?: (actor: number) => void;
   /** This thread has come to a scheduling point. */
-  sees?(event: Ev, label: number): void;
+  sees?: (event: Ev, label: number) => void;
   /** Returns one of the first `count` actors in `ready`. */
-  choose(count: number): number;
+  choose: (count: number) => number;
   /** The actor is about to take its step, whether or not there was a choice. */
-  ran?(actor: number): void;
+  ran?: (actor: number) => void;
   /** Whether it wants to be asked at the actor's next step even if that is out of the run's focus. */
-  watches?(actor: number): boolean;
+  watches?: (actor: number) => boolean;
 }
 
 /** The actors that can run, lowest first. */

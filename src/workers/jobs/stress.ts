@@ -1,38 +1,31 @@
 // Free-running random load, in short rounds. Each has a fresh machine and its own mix, and ends with the leak check.
 // Since the load stops at the end of a round, a deadlock or a livelock soon stands alone, where it can be told for sure.
-import { cpu } from '../../shared/actor/cpu.js';
-import { throwIfHalted } from '../../shared/actor/halt.js';
-import { WaitMode } from '../../shared/actor/waits.js';
-import { f64, i32, staticWords } from '../../shared/arena/arena.js';
-import { label } from '../../shared/arena/labels.js';
-import { Board } from '../../shared/arena/text.js';
+import { f64, i32 } from '../../shared/arena/arena.js';
 import { sumCounters } from '../../shared/base/counters.js';
 import type { Finding } from '../../shared/base/finding.js';
 import { Path } from '../../shared/base/path-names.js';
 import { deriveSeed, Random } from '../../shared/base/random.js';
 import { DEFAULT_SETTINGS, type MachineSettings, type Settings } from '../../shared/base/settings.js';
 import { runMachine } from '../../shared/machine.js';
-import { deref } from '../../shared/memory/struct.js';
-import { defineRole, join, spawn } from '../../shared/sched/actors.js';
-import { msleep, usleep } from '../../shared/sync/time.js';
-import { waitUntil, wakeWaiters } from '../../shared/sync/wait-queue.js';
-import { runOps } from '../operations/interpreter.js';
-import { type Process, withFirstProcess } from '../operations/process.js';
 import type { Feature } from '../program/features.js';
 import type { Lesson } from '../program/lessons.js';
-import type { Op } from '../program/vocabulary.js';
-import { Generator } from '../workload/generator.js';
-import { drawFeatures, makeMix, type Mix } from '../workload/mix.js';
+import { drawFeatures, makeMix } from '../workload/mix.js';
 import { interrupted } from './common.js';
 import { toFinding } from './describe.js';
 import { History } from './history.js';
 import { rigWith } from './rig.js';
+import { drawRota } from './rota.js';
+import { type Round, runRound } from './stress-round.js';
 
 export interface StressJob {
   machine: Partial<MachineSettings>;
   cpus: number;
+  /** That the load may use. */
+  cores?: number;
   seed: number;
   milliseconds: number;
+  /** By Date.now(). A slow start cuts the load short to end by then, but by no more than half. */
+  deadline?: number;
   /** These in every round, in place of a random choice. */
   features?: Feature[];
   holdTimes?: boolean;
@@ -58,15 +51,13 @@ export interface StressOutcome {
   wasTested: boolean;
 }
 
-const ROUND_MS = 120;
+/** Rounds grow, so that a short run meets many mixes of features too. */
+const ROUND_MS = { first: 20, growth: 2, longest: 120 };
 /** A short run on a busy host may have this many, to get as far as one device access. */
 const PATIENT_ROUNDS = 32;
-const ENDING_MS = 4;
-const KSWAPD_PAUSE_MICROSECONDS = 300;
-const AFTERLIFE_PAUSE_MICROSECONDS = 100;
 const FAILURE_RATE = 0.01;
 const WINDOWS = [2, 4, 8, 8, 16, 24, 48, 96];
-const JITTERS = [10, 40, 40, 150, 600];
+const JITTERS = [150, 600, 2000];
 /** The largest memory that the workload will try to overfill. */
 const MAX_PRESSURED_MEMORY = 8192;
 const CHANCES: Partial<Record<Feature, number>> = {
@@ -79,40 +70,10 @@ const CHANCES: Partial<Record<Feature, number>> = {
 };
 const USUAL_CHANCE = 0.4;
 const STRESS_LATENCIES = { tlbLatency: 10, ioLatency: 20, uffdLatency: 5 };
+/** No checker depends on them, and they are spent under locks, so most rounds have none. */
+const LATENCY_CHANCE = 0.25;
 
-const mixBoard = new Board<Mix>(1 << 16);
-const group = staticWords(1);
-const roundOver = staticWords(1);
-const arrived = staticWords(2);
-const arrivals = arrived + 1;
-const START = label('the other threads to start');
-
-function defineLoad(name: string, next: (generator: Generator, ordinal: number) => Op[]): number {
-  return defineRole(name, (ordinal, reference) => {
-    const generator = new Generator(mixBoard.read(), new Random(cpu.random.below(2 ** 32)));
-    Atomics.add(i32, arrived, 1);
-    wakeWaiters(arrivals);
-    const process = deref<Process>(reference);
-    while (Atomics.load(i32, roundOver) === 0) {
-      // Operations on a process that is gone reach no scheduling point, and are too quick to be worth counting many of.
-      throwIfHalted();
-      if (Atomics.load(i32, process.terminated) !== 0) usleep(AFTERLIFE_PAUSE_MICROSECONDS);
-      runOps(process, next(generator, ordinal));
-    }
-  });
-}
-
-const CPU_ACTOR = defineLoad('cpu', (generator) => generator.cpu());
-// Mostly its own device, but two actors in one mirror is where many races are.
-const GPU_ACTOR = defineLoad('gpu', (generator, dev) =>
-  generator.device(cpu.random.chance(0.7) ? dev : generator.anyDevice()),
-);
-const KSWAPD = defineLoad('kswapd', (generator) => {
-  usleep(KSWAPD_PAUSE_MICROSECONDS);
-  return generator.kernel();
-});
-
-function planRound(job: StressJob, random: Random): { mix: Mix; settings: Settings } {
+function planRound(job: StressJob, random: Random): Round & { settings: Settings } {
   const rig = rigWith(job.machine.gpus ?? DEFAULT_SETTINGS.gpus);
   const features = drawFeatures(random, rig, (feature) =>
     job.features ? Number(job.features.includes(feature)) : (CHANCES[feature] ?? USUAL_CHANCE),
@@ -123,7 +84,7 @@ function planRound(job: StressJob, random: Random): { mix: Mix; settings: Settin
     : {};
   const settings: Settings = {
     ...DEFAULT_SETTINGS,
-    ...STRESS_LATENCIES,
+    ...(random.chance(LATENCY_CHANCE) && STRESS_LATENCIES),
     ...scarce,
     ...job.machine,
     holdTimes: job.holdTimes ?? false,
@@ -133,33 +94,18 @@ function planRound(job: StressJob, random: Random): { mix: Mix; settings: Settin
   // Overfilling memory spreads the actors thin, so some rounds keep them close together even under pressure.
   const overfill = pressure && settings.memory <= MAX_PRESSURED_MEMORY && random.chance(0.6);
   const pages = overfill ? settings.memory * 2 : random.pick(WINDOWS);
-  return { mix: makeMix(random, features, rig, pages), settings };
+  const rota = drawRota(random, job.cpus + rig.gpus, job.cores ?? 1);
+  return { mix: makeMix(random, features, rig, pages), rota, settings };
 }
 
-function round(job: StressJob, mix: Mix, random: Random, timeLeft: () => number): void {
-  mixBoard.post(mix);
-  withFirstProcess((process) => {
-    const generator = new Generator(mix, random);
-    runOps(process, generator.setup());
-    for (let i = 0; i < job.cpus; i++) spawn(CPU_ACTOR, i, process.$ref, group);
-    for (let i = 0; i < mix.rig.gpus; i++) spawn(GPU_ACTOR, i, process.$ref, group);
-    if (generator.kernel().length > 0) spawn(KSWAPD, -1, process.$ref, group);
-    waitUntil(arrivals, START, () => Atomics.load(i32, arrived) === Atomics.load(i32, group), { mode: WaitMode.idle });
-    msleep(Math.max(1, Math.min(ROUND_MS, timeLeft())));
-    for (let i = 0; i < ENDING_MS && (generator.has('oom') || generator.has('exit')); i++) {
-      runOps(process, generator.ending());
-      msleep(1);
-    }
-    Atomics.store(i32, roundOver, 1);
-    join(group);
-    runOps(process, generator.sweep('read'));
-  });
+function lengthOf({ milliseconds, deadline = Infinity }: StressJob): number {
+  return Math.max(milliseconds / 2, Math.min(milliseconds, deadline - Date.now()));
 }
 
 export function stress(job: StressJob): StressOutcome {
   // The clock starts once the threads have: on a busy host, a short run could otherwise end before its load began.
   let end: number | undefined;
-  const timeLeft = (): number => (end ??= performance.now() + job.milliseconds) - performance.now();
+  const timeLeft = (): number => (end ??= performance.now() + lengthOf(job)) - performance.now();
   const history = new History(job.lessons);
   const cycles: Lesson[][] = [];
   const accesses = (): number => sumCounters(i32, f64)[Path.deviceAccesses];
@@ -172,12 +118,13 @@ export function stress(job: StressJob): StressOutcome {
   do {
     const seed = deriveSeed(job.seed, rounds++);
     const random = new Random(seed);
-    const { mix, settings } = planRound(job, random);
+    const { settings, ...round } = planRound(job, random);
     const beforeRound = accesses();
-    const verdict = runMachine({ settings, seed }, () => round(job, mix, random, timeLeft));
+    const longest = Math.min(ROUND_MS.longest, ROUND_MS.first + ROUND_MS.growth * rounds);
+    const verdict = runMachine({ settings, seed }, () => runRound(round, random, () => Math.min(longest, timeLeft())));
     if (verdict) {
       const finding = toFinding(verdict);
-      if (!job.skip?.includes(finding.title)) return { ...outcome(), finding, features: mix.features };
+      if (!job.skip?.includes(finding.title)) return { ...outcome(), finding, features: round.mix.features };
       skipped.add(finding.title);
       continue;
     }

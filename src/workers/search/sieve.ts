@@ -39,11 +39,11 @@ export class Sieve {
     this.skipped = skip.map(() => 0);
   }
 
-  /** Whether `admit` should be told its origin. Ask once for each finding. */
-  needsOrigin(finding: Finding): boolean {
+  /** Whether `admit` should be told its origin. Ask once for each finding. Those of another `scope` never look alike. */
+  needsOrigin(finding: Finding, scope: string = ''): boolean {
     const { origins, skip } = this.terms;
     if (!origins || origins.includes(finding.title) || skip?.includes(finding.title)) return false;
-    return this.isWorthALook(finding) || isNew(finding.title, this.terms);
+    return this.isWorthALook(finding, scope) || isNew(finding.title, this.terms);
   }
 
   /** What it admits is passed over from then on. */
@@ -56,9 +56,9 @@ export class Sieve {
     return true;
   }
 
-  private isWorthALook(finding: Finding): boolean {
+  private isWorthALook(finding: Finding, scope: string): boolean {
     if (!needsTrace(finding)) return true;
-    const likeness = likenessOf(finding);
+    const likeness = `${scope} ${likenessOf(finding)}`;
     if (this.looks.size >= MOST_LIKENESSES) this.looks.clear();
     const times = (this.looks.get(likeness) ?? 0) + 1;
     this.looks.set(likeness, times);

@@ -1,0 +1,49 @@
+// With more busy threads than cores, most lock holders are off their core, and the load spends its time in the host's
+// scheduler. So the actors of a stress round take turns, and those who rest do so between operations, holding nothing.
+import { realNow } from '../../shared/actor/clock.js';
+import { deriveSeed, type Random } from '../../shared/base/random.js';
+import { rest } from '../../shared/sched/jitter.js';
+
+export interface Rota {
+  seed: number;
+  actors: number;
+  /** How many work at a time. */
+  seats: number;
+}
+
+/** An actor that is called into another's delay starts operations for this long. */
+const CALL_MICROSECONDS = 30;
+const SHIFT_MICROSECONDS = 3000;
+const SPARE_CORE_CHANCE = 0.8;
+/** That nobody rests in a round. */
+const CROWD_CHANCE = 0.08;
+
+/** Most rounds leave a core to those who are woken: the handler of userfaults, kworkers, and an actor that is called. */
+export function drawRota(random: Random, actors: number, cores: number): Rota {
+  const seats = Math.max(2, cores) - Number(random.chance(SPARE_CORE_CHANCE));
+  return { seed: random.below(2 ** 32), actors, seats: random.chance(CROWD_CHANCE) ? actors : seats };
+}
+
+/** Each shift draws its own set, which every actor works out for itself. */
+function isOnShift({ seed, actors, seats }: Rota, place: number, shift: number): boolean {
+  const lotOf = (actor: number): number => deriveSeed(seed + shift, actor);
+  const own = lotOf(place);
+  let ahead = 0;
+  for (let actor = 0; actor < actors; actor++) if (lotOf(actor) < own) ahead++;
+  return ahead < seats;
+}
+
+/** Gives a function that says whether the actor at `place` may work now. If not, it has rested until the next shift. */
+export function shiftsOf(rota: Rota, place: number): () => boolean {
+  let worksUntil = rota.seats < rota.actors ? 0 : Infinity;
+  return () => {
+    const time = realNow();
+    if (time < worksUntil) return true;
+    const shift = Math.floor(time / SHIFT_MICROSECONDS);
+    const end = (shift + 1) * SHIFT_MICROSECONDS;
+    if (isOnShift(rota, place, shift)) worksUntil = end;
+    else if (rest((end - time) / 1000)) worksUntil = realNow() + CALL_MICROSECONDS;
+    else return false;
+    return true;
+  };
+}
