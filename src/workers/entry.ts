@@ -1,4 +1,5 @@
 // What each piscina thread runs: either one job as the leading thread, or one actor slot for the life of the pool.
+import { setFlagsFromString } from 'node:v8';
 import { workerData } from 'node:worker_threads';
 import { cpu } from '../shared/actor/cpu.js';
 import { i32 } from '../shared/arena/arena.js';
@@ -8,13 +9,12 @@ import { driverFrames } from '../shared/log/site.js';
 import { serveSlot } from '../shared/sched/actors.js';
 import { Unmodelled } from './jobs/describe.js';
 import { JOBS } from './jobs/index.js';
-import { compileQuickly } from './loader/compiler.js';
 import { captureConsole } from './loader/console.js';
 import { loadCDriver, loadDriver } from './loader/driver.js';
 import { BAD_DRIVER, type PoolData, type Task, WHEREABOUTS } from './loader/protocol.js';
 import { addScenarios } from './operations/scenario.js';
 
-const { id, driver, modules, scenarios, c } = workerData as PoolData;
+const { id, driver, modules, scenarios, c, v8Flags } = workerData as PoolData;
 Error.stackTraceLimit = 64;
 captureConsole();
 
@@ -38,9 +38,9 @@ try {
   if (!(cause instanceof Error && cause.name === BAD_DRIVER)) throw cause;
   refusal = cause.message;
 }
-// The studies time small loops after a warm-up, which gain from all the inlining that they can get.
 if (scenarios) addScenarios((await import(scenarios)) as object);
-else compileQuickly();
+// Only now: a thread that starts under other flags cannot use Node's code cache.
+for (const flag of v8Flags) setFlagsFromString(flag);
 sealDefinitions();
 Atomics.add(i32, Control.threadsLoaded, 1);
 

@@ -36,7 +36,7 @@ async function answer({ driver, c, driverOptions, batch, isCrowded }: Exclude<Re
   try {
     if (!lab) {
       const threads = batch ? USUAL_THREADS : 1;
-      lab = new Lab({ driver, ...c, driverOptions, signal: interruption.signal, threads, quiet: true });
+      lab = new Lab({ driver, ...c, driverOptions, signal: interruption.signal, threads, quiet: true, isLong: true });
       if (isCrowded) lab.stopSpinning();
       await lab.run('driverFacts');
     }

@@ -15,6 +15,7 @@ import { assertCOptionsUsed, type CInputs, cInputsOf, type COptions } from '../o
 import { DEFAULT_DRIVER, resolveDriver } from '../options/drivers.js';
 import { checkDriverOptions, type CommonOptions } from '../options/options.js';
 import { copyC, loadC, type LoadedC, planDriver } from './c-driver.js';
+import { quickCompilerFlags } from './compiler.js';
 import { Printer, type TracedLine } from './printer.js';
 import { reserveArena, ThreadGate } from './room.js';
 import { TICK_MS, Watchdog } from './watchdog.js';
@@ -36,6 +37,8 @@ export interface LabOptions extends Pick<CommonOptions, 'driver' | 'driverOption
   quiet?: boolean;
   /** Loads the build of the machine that exhaustive search needs. */
   watched?: boolean;
+  /** It will run for minutes, so the best code is worth its compiling. */
+  isLong?: boolean;
   /** Runs its scenarios in virtual time. */
   virtual?: boolean;
 }
@@ -187,13 +190,15 @@ export class Lab {
     const modules = await this.modules;
     const c = await this.built;
     this.ownFiles = () => c?.files ?? (modules ? usersFiles(modules) : builtInFiles(driver));
+    const { scenarios, isLong, watched, threads = 1 } = this.options;
     const workerData: PoolData = {
       mirrorlabArena: this.arena,
       id: this.id,
       driver,
       modules,
       c: c?.shared,
-      scenarios: this.options.scenarios,
+      scenarios,
+      v8Flags: isLong || watched || scenarios ? [] : quickCompilerFlags(threads),
       virtual: this.options.virtual,
     };
     const pool = new Piscina({
@@ -204,7 +209,7 @@ export class Lab {
       maxThreads: Limit.actors + 1,
       idleTimeout: Infinity,
       recordTiming: false,
-      execArgv: this.options.watched ? ['--conditions=mirrorlab-watched'] : [],
+      execArgv: watched ? ['--conditions=mirrorlab-watched'] : [],
       resourceLimits: {
         maxYoungGenerationSizeMb: this.options.virtual ? VIRTUAL_YOUNG_GENERATION_MB : YOUNG_GENERATION_MB,
         codeRangeSizeMb: CODE_RANGE_MB,

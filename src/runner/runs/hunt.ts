@@ -3,6 +3,7 @@ import type { CoverageOptions } from '../coverage/lcov.js';
 import { InputError } from '../io/errors.js';
 import { assertWritable } from '../io/files.js';
 import { checkInteger, LIMITS } from '../io/limits.js';
+import { isLongRun } from '../lab/compiler.js';
 import { withCoveredCrew } from '../lab/covered.js';
 import { Crew } from '../lab/crew.js';
 import { hangFinding, type Lab } from '../lab/lab.js';
@@ -106,8 +107,9 @@ export async function huntIn(place: Lab | Crew, options: HuntOptions = {}): Prom
 }
 
 /** Searches for a finding under controlled schedules, shrinks it, and writes a replay file. */
-export function hunt(options: HuntOptions = {}): Promise<HuntReport> {
-  return withCoveredCrew({ ...options, threads: USUAL_THREADS, watched: isExhaustive(options) }, (crew) =>
-    huntIn(crew, options),
+export async function hunt(options: HuntOptions = {}): Promise<HuntReport> {
+  return withCoveredCrew(
+    { ...options, threads: USUAL_THREADS, watched: isExhaustive(options), isLong: isLongRun(options) },
+    (crew) => huntIn(crew, options),
   );
 }

@@ -6,6 +6,7 @@ import type { CoverageOptions } from '../coverage/lcov.js';
 import { assertWritable } from '../io/files.js';
 import { checkInteger, LIMITS } from '../io/limits.js';
 import { readableFinding } from '../io/sites.js';
+import { isLongRun } from '../lab/compiler.js';
 import { withCoveredCrew } from '../lab/covered.js';
 import { hangFinding, type Lab } from '../lab/lab.js';
 import { Meter, type Report, type Stats, watching } from '../lab/meter.js';
@@ -109,5 +110,7 @@ export async function stressIn(lab: Lab, options: StressOptions = {}): Promise<S
 export async function stress(options: StressOptions = {}): Promise<StressReport> {
   const threads =
     1 + Math.min(options.cpus ?? DEFAULT_CPUS, LIMITS.cpus) + (givenSettings(options).gpus ?? DEFAULT_SETTINGS.gpus);
-  return withCoveredCrew({ ...options, threads, jobs: 1 }, ({ first }) => stressIn(first, options));
+  return withCoveredCrew({ ...options, threads, jobs: 1, isLong: isLongRun(options) }, ({ first }) =>
+    stressIn(first, options),
+  );
 }

@@ -1,0 +1,111 @@
+import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { hunt } from '../../dist/index.js';
+import { Crew } from '../../dist/runner/lab/crew.js';
+import { Lab } from '../../dist/runner/lab/lab.js';
+import { cpuQuota } from '../../dist/runner/options/jobs.js';
+import { CONTROLLED_LATENCIES, machineSettings } from '../../dist/runner/options/options.js';
+import { parsePrograms } from '../../dist/runner/program/parse.js';
+import { huntIn } from '../../dist/runner/runs/hunt.js';
+import { outcomesIn } from '../../dist/runner/runs/outcomes.js';
+import { Search } from '../../dist/runner/search/search.js';
+import { soak } from '../../dist/runner/soak/soak.js';
+import { WRITE_AGAINST_DONTNEED } from '../exhaustive/kit.js';
+import { ROOT, scratch } from '../helpers.js';
+import { expectRefusal } from '../soak-helpers.js';
+
+/** One lab, and two that are both open before the work begins. `both` fails unless each of those had a share. */
+function crews(options) {
+  const lab = new Lab({ threads: 3, ...options });
+  const crew = new Crew(lab, 2);
+  beforeAll(() => new Promise((resolve, reject) => crew.grow(1, resolve, reject)));
+  afterAll(() => crew.close());
+  return async function both(work) {
+    const alone = await work(new Crew(lab));
+    const before = crew.labs.map((each) => each.counters());
+    const together = await work(crew);
+    crew.labs.forEach((each, i) => expect(each.counters()).not.toEqual(before[i]));
+    expect(together).toEqual(alone);
+    return together;
+  };
+}
+
+const timeless = ({ stats, ...report }) => ({ ...report, stats: { ...stats, seconds: 0, threads: 0 } });
+
+describe('two machines come to the same as one', () => {
+  const both = crews({ driver: 'bug:retry-outside-lock' });
+
+  test('in a hunt that stops at every finding', async () => {
+    const plan = { machine: machineSettings({}, CONTROLLED_LATENCIES), strategy: 'portfolio', seed: 1, schedules: 110 };
+    const found = await both(async (crew) => {
+      const search = new Search(crew, { ...plan, features: ['none'], milliseconds: Infinity });
+      const all = [];
+      for await (const { caught } of search.quarries()) {
+        all.push([search.schedules, caught.program, caught.schedule]);
+        search.sieve.terms.known.length = 0;
+      }
+      return all;
+    });
+    expect(found.at(-1)[0]).toBeGreaterThan(70);
+  });
+
+  test('in the parts of a long sample', async () => {
+    const programs = parsePrograms('mmap 0 1 rw private\nthread\nwrite 0 1 1\nthread\nread 0 1\njoin', 'p.hmm');
+    const report = await both(async (crew) => timeless(await outcomesIn(crew, programs, { seed: 1, schedules: 4100 })));
+    expect(report).toMatchObject({ ok: true, stats: { schedules: 4100 }, programs: [{ seen: { length: 2 } }] });
+  });
+});
+
+describe('two machines exhaust the same as one', () => {
+  const both = crews({ driver: join(ROOT, 'test/fixtures/drivers/twins.js'), watched: true });
+  const programs = ['read 0 1', 'write 0 1 5', 'read-unlockable 0 1', 'write-unlockable 0 1 5'].map(
+    (op, i) => `program p${i}\n${WRITE_AGAINST_DONTNEED.replace('write 0 1 7', op)}`,
+  );
+
+  function exhaust(more) {
+    const out = scratch();
+    writeFileSync(join(out, 'p.hmm'), programs.join(''));
+    const options = { file: join(out, 'p.hmm'), strategy: 'exhaustive', preemptions: 0, seed: 1, out, ...more };
+    return both(async (crew) => {
+      const { findings, exhaustive } = await huntIn(crew, options);
+      return { exhaustive, replays: findings.map(({ replay }) => readFileSync(replay, 'utf8')) };
+    });
+  }
+
+  test('telling each bug once', async () => {
+    expect((await exhaust({ keepGoing: true })).replays).toHaveLength(2);
+  });
+
+  test('up to a count of schedules', async () => {
+    const { exhaustive } = await exhaust({ skip: ['a call that may sleep in an RCU read section'], schedules: 3 });
+    expect(exhaustive.programs.reduce((sum, { schedules }) => sum + schedules, 0)).toBe(3);
+  });
+});
+
+test('a soak runs a batch on each job', async () => {
+  const { ran, report } = await soak({ dir: scratch(), jobs: 2, duration: '1ms', seed: 1 });
+  expect([ran, report.ok]).toEqual([2, true]);
+});
+
+test('a wrong count is refused', async () => {
+  for (const jobs of [0, 1.5, 257, '2'])
+    await expectRefusal(hunt({ jobs }), /--jobs must be a whole number from 1 to 256/);
+  await expectRefusal(soak({ dir: scratch(), jobs: 2, queue: 'redis://localhost:1' }), /give --jobs to those/);
+});
+
+test.each([
+  [{}, Infinity],
+  [{ 'sys/fs/cgroup/cpu.max': 'max 100000\n' }, Infinity],
+  [{ 'sys/fs/cgroup/cpu.max': '250000 100000\n' }, 2.5],
+  [{ 'proc/self/cgroup': '0::/a/b\n', 'sys/fs/cgroup/a/cpu.max': '3 1', 'sys/fs/cgroup/a/b/cpu.max': '4 1' }, 3],
+  [{ 'sys/fs/cgroup/cpu/cpu.cfs_quota_us': '-1', 'sys/fs/cgroup/cpu/cpu.cfs_period_us': '100' }, Infinity],
+  [{ 'sys/fs/cgroup/cpu/cpu.cfs_quota_us': '200', 'sys/fs/cgroup/cpu/cpu.cfs_period_us': '100' }, 2],
+])("a container's quota: %j", (files, cores) => {
+  const root = scratch();
+  for (const [path, text] of Object.entries(files)) {
+    mkdirSync(dirname(join(root, path)), { recursive: true });
+    writeFileSync(join(root, path), text);
+  }
+  expect(cpuQuota(root)).toBe(cores);
+});
