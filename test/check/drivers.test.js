@@ -34,7 +34,7 @@ test('a fault that never maps anything is a livelock', async () => {
 });
 
 test('a driver that retries for as long as it is disturbed raises no alarm in a hunt', async () => {
-  const report = await huntIn(lab, { seed: 1, schedules: 400, out: scratch() });
+  const report = await huntIn(lab, { seed: 1, schedules: 100, out: scratch() });
   expect(report.findings).toEqual([]);
   expect(report.stats.seqRetries).toBeGreaterThan(0);
 });

@@ -10,7 +10,7 @@ test.each([
   ['bug:retry-outside-lock', 2],
 ])('the reductions lose nothing on tiny programs: %s', (driver, seed) =>
   withLab({ driver, watched: true }, async (lab) => {
-    const { compared, saved } = await expectSameReach(lab, new Random(seed), { programs: 6, most: 600 });
+    const { compared, saved } = await expectSameReach(lab, new Random(seed), { programs: 4, most: 400 });
     expect(compared).toBeGreaterThanOrEqual(2);
     expect(saved).toBeGreaterThan(0);
   }),

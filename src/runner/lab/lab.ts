@@ -44,9 +44,7 @@ export interface LabOptions extends Pick<CommonOptions, 'driver' | 'driverOption
 }
 
 /** Short-lived garbage is all that actors make, and a small nursery keeps many threads cheap. */
-const YOUNG_GENERATION_MB = 16;
-/** A virtual study has dozens of threads. */
-const VIRTUAL_YOUNG_GENERATION_MB = 3;
+const YOUNG_GENERATION_MB = 3;
 /** By default V8 reserves hundreds of megabytes for each thread's code, which `ulimit -v` counts. */
 const CODE_RANGE_MB = 32;
 
@@ -211,7 +209,7 @@ export class Lab {
       recordTiming: false,
       execArgv: watched ? ['--conditions=mirrorlab-watched'] : [],
       resourceLimits: {
-        maxYoungGenerationSizeMb: this.options.virtual ? VIRTUAL_YOUNG_GENERATION_MB : YOUNG_GENERATION_MB,
+        maxYoungGenerationSizeMb: YOUNG_GENERATION_MB,
         codeRangeSizeMb: CODE_RANGE_MB,
       },
     });

@@ -61,7 +61,7 @@ const SHARES: [Source, number][] = [
 
 /** So many batches can be under way at once. Early on each one teaches much, so the lag starts short. */
 export function lagOf(index: number): number {
-  return Math.min(LONGEST_LAG, 1 + (index >> 3));
+  return Math.min(LONGEST_LAG, 1 + (index >> 1));
 }
 
 export function createPlanner(goal: Goal): Planner {
