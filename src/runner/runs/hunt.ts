@@ -51,8 +51,8 @@ export interface HuntReport extends Report, Partial<Reach> {
   skipped?: { title: string; times: number }[];
 }
 
-/** Generated programs have up to three threads. */
-const USUAL_THREADS = 3;
+/** Generated programs have up to three threads, and most have a handler of userfaults. */
+const USUAL_THREADS = 4;
 
 export async function huntIn(place: Lab | Crew, options: HuntOptions = {}): Promise<HuntReport> {
   const crew = Crew.of(place);
