@@ -17,16 +17,17 @@ const { values: flags, positionals } = parseArgs({
 const preemptions = Number(flags.preemptions);
 const search = { strategy: 'exhaustive', preemptions, duration: flags.duration, seed: 1 };
 
+const bounds = Array.from({ length: preemptions + 1 }, (_, bound) => bound);
 const isFinished = ({ cutBy }) => !cutBy.some((cut) => ['size', 'time', 'finding'].includes(cut));
 
 function row(name, { exhaustive: { programs }, stats, findings }) {
   const left = programs.filter((one) => !isFinished(one));
-  const least = Math.min(...left.map(({ within }) => (within ? (within.preemptions ?? preemptions) : -1)));
+  const reachOf = ({ within }) => (within ? (within.preemptions ?? preemptions) : -1);
   const cells = [
     name === STARTER ? 'the starter' : `\`${name}\``,
     number(programs.length),
+    ...bounds.map((bound) => number(programs.filter((one) => reachOf(one) >= bound).length)),
     number(programs.length - left.length),
-    left.length === 0 ? '' : least < 0 ? 'none' : String(least),
     number(stats.schedules),
     number(stats.seconds),
     findings.map(({ kind }) => kind).join(', ') || 'none',
@@ -35,8 +36,8 @@ function row(name, { exhaustive: { programs }, stats, findings }) {
 }
 
 print([
-  '| Driver | Programs | Finished | Pre-emptions of the rest | Schedules | Seconds | Findings |',
-  '|---|--:|--:|--:|--:|--:|---|',
+  `| Driver | Programs | ${bounds.map((bound) => `Up to ${bound}`).join(' | ')} | Finished | Schedules | Seconds | Findings |`,
+  `|---|${'--:|'.repeat(bounds.length + 4)}---|`,
 ]);
 for (const name of positionals.length > 0 ? positionals : [STARTER, ...designNames()]) {
   const report = await hunt({ driver: name === STARTER ? STARTER_FILE : name, ...search });

@@ -55,15 +55,31 @@ export async function* inOrder<Task, Result>(crew: Crew, work: Work<Task, Result
     begun.push(one);
   }
 
-  function pump(): void {
+  /** Says whether there was one. */
+  function askForTask(): boolean {
     try {
-      while (!isPaused && !failure) {
-        const lab = waiting.length > 0 ? crew.take() : undefined;
-        if (lab) begin(waiting.shift() as Task, lab);
-        const task = waiting.length < MOST_WAITING ? work.next() : undefined;
-        if (task !== undefined) waiting.push(task);
-        else if (!lab) return crew.grow(waiting.length, pump, fail);
-      }
+      const task = isPaused || failure ? undefined : work.next();
+      return task !== undefined && waiting.push(task) > 0;
+    } catch (error) {
+      fail(error);
+      return false;
+    }
+  }
+
+  function pump(): void {
+    for (let lab: Lab | undefined; !isPaused && !failure && (lab = crew.take());) {
+      if (waiting.length === 0 && !askForTask()) return crew.giveBack(lab);
+      begin(waiting.shift() as Task, lab);
+    }
+    // Making a task takes time, so the labs get theirs first.
+    setImmediate(lookAhead);
+  }
+
+  function lookAhead(): void {
+    if (waiting.length >= MOST_WAITING || !askForTask()) return;
+    try {
+      crew.grow(waiting.length, pump, fail);
+      pump();
     } catch (error) {
       fail(error);
     }
