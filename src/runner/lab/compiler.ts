@@ -13,7 +13,8 @@ const flagsFor = (inlinedBytes: number, budget: number): string[] => [
 
 /** For a command that ends within a minute or so. A lone thread leaves a core for the compiler, and can ask more of it. */
 export function quickCompilerFlags(threads: number): string[] {
-  if (Reflect.get(process.config.variables, 'v8_enable_maglev')) return [];
+  // Later releases of V8 have other flags, and complain on stderr of one that they lack.
+  if (!process.versions.node.startsWith('20.')) return [];
   return threads > 1 ? flagsFor(0, 66_000) : flagsFor(300, 12_000);
 }
 
