@@ -1,6 +1,7 @@
 // Labs with one driver, for `--jobs`. All but the first are opened only when there is work waiting for them.
 import { setMaxListeners } from 'node:events';
 import { type CountedSource, poolCounts } from '../coverage/counts.js';
+import { InputError } from '../io/errors.js';
 import { isCrowd, jobsOf, type JobsOptions } from '../options/jobs.js';
 import { Lab, type LabOptions, withLab } from './lab.js';
 
@@ -13,9 +14,11 @@ export class Crew {
   /** What was run ahead and then not needed. */
   private readonly wasted: number[];
 
+  /** Unless the user has asked for `jobs`, it makes do with the labs that will open. */
   constructor(
     readonly first: Lab,
-    private readonly jobs: number = 1,
+    private jobs: number = 1,
+    private readonly isAskedFor: boolean = true,
   ) {
     this.labs = [first];
     this.free = [first];
@@ -56,17 +59,24 @@ export class Crew {
 
   /** Opens more labs, as far as `jobs` allows, until `wanted` are on their way. */
   grow(wanted: number, onReady: () => void, onFailure: (error: unknown) => void): void {
-    while (this.opening < wanted && this.labs.length < this.jobs) {
-      const lab = new Lab(this.first.options, this.first);
-      this.labs.push(lab);
-      this.opening++;
-      if (isCrowd(this.labs.length)) for (const each of this.labs) each.stopSpinning();
-      lab.run('driverFacts').then(() => {
-        this.opening--;
-        this.free.unshift(lab);
-        onReady();
-      }, onFailure);
-    }
+    const giveUp = (cause: unknown): void => {
+      this.jobs = 0;
+      if (!this.isAskedFor) return;
+      const why = cause instanceof Error ? cause.message : String(cause);
+      onFailure(new InputError(`another machine cannot be opened, so lower --jobs: ${why}`, { cause }));
+    };
+    for (let more = Math.min(wanted - this.opening, this.jobs - this.labs.length); more > 0; more--)
+      this.open().then(onReady, giveUp);
+  }
+
+  private async open(): Promise<void> {
+    this.opening++;
+    const lab = new Lab(this.first.options, this.first);
+    this.labs.push(lab);
+    if (isCrowd(this.labs.length)) for (const each of this.labs) each.stopSpinning();
+    await lab.run('driverFacts');
+    this.opening--;
+    this.free.unshift(lab);
   }
 
   async takeCoverage(): Promise<CountedSource[]> {
@@ -86,7 +96,7 @@ export class Crew {
 export function withCrew<T>(options: LabOptions & JobsOptions, use: (crew: Crew) => Promise<T>): Promise<T> {
   const jobs = jobsOf(options);
   return withLab(options, async (lab) => {
-    const crew = new Crew(lab, jobs);
+    const crew = new Crew(lab, jobs, options.jobs !== undefined);
     try {
       return await use(crew);
     } finally {
