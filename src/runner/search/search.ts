@@ -38,13 +38,13 @@ interface Task extends Batch {
 export class Search {
   /** Those that have been judged. */
   schedules = 0;
-  /** How many batches have had a schedule. Given programs have one each, in turn. */
+  /** How many batches in a row, from the first, have had a schedule. Given programs have one each, in turn. */
   batchesBegun = 0;
   /** Whether a schedule that used the driver ran to its end. */
   wasTested = false;
   readonly sieve: Sieve;
   readonly book: OrderBook;
-  private readonly end: number;
+  private end = Infinity;
   private readonly needsDevice: boolean;
   private schedulesPlanned = 0;
   private isOver = false;
@@ -61,13 +61,14 @@ export class Search {
     this.book = new OrderBook(classes ? shown(classes).map((one) => ({ ...one, closes: false })) : lessons);
     this.sieve = new Sieve(plan);
     this.needsDevice = plan.programs?.some(({ ops }) => ops.some(({ dev }) => dev >= 0)) ?? true;
-    this.end = performance.now() + plan.milliseconds;
   }
 
   async *quarries(): AsyncGenerator<Quarry> {
     const { seed, strategy, programs, features, machine, skip = [] } = this.plan;
     const rig = await this.crew.first.run('rigWith', machine.gpus);
     const planner = createPlanner({ seed, strategy, programs, features, rig });
+    // Only now, or a short hunt would spend all its time on starting a thread.
+    this.end = performance.now() + this.plan.milliseconds;
     const results = inOrder<Task, BatchResult>(this.crew, {
       next: () => this.nextTask(planner),
       run: (lab, task) => this.run(lab, task, 0),
@@ -76,7 +77,7 @@ export class Search {
     for await (const { task, result: first, lab } of results) {
       const before = this.schedules;
       let result = first;
-      if (result.schedules > 0) this.batchesBegun++;
+      if (result.schedules > 0 && task.index === this.batchesBegun) this.batchesBegun++;
       for (;;) {
         this.noteTesting(result);
         for (const sighting of result.sightings) {
