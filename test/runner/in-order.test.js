@@ -62,6 +62,17 @@ test('a lab that is needed takes no other task, and what ran ahead of the end do
   expect(state.all.filter(({ closed }) => closed)).toEqual([state.running.get(3).lab]);
 });
 
+test('no task begins while the caller has a lab', async () => {
+  const { state, end, results } = setUp(2, 4, (result) => result === 'result 0');
+  const first = results.next();
+  await end(0);
+  await first;
+  await end(1);
+  expect([...state.running.keys()]).toEqual([]);
+  await results.next();
+  expect([...state.running.keys()]).toEqual([2, 3]);
+});
+
 test('a failure waits for its turn', async () => {
   const { end, results } = setUp(2, 2);
   const first = results.next();

@@ -1,16 +1,20 @@
 import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { setImmediate } from 'node:timers/promises';
+import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { hunt } from '../../dist/index.js';
 import { Crew } from '../../dist/runner/lab/crew.js';
 import { Lab } from '../../dist/runner/lab/lab.js';
 import { cpuQuota } from '../../dist/runner/options/jobs.js';
 import { CONTROLLED_LATENCIES, machineSettings } from '../../dist/runner/options/options.js';
 import { parsePrograms } from '../../dist/runner/program/parse.js';
+import { Exhaustion } from '../../dist/runner/runs/exhaustion.js';
 import { huntIn } from '../../dist/runner/runs/hunt.js';
 import { outcomesIn } from '../../dist/runner/runs/outcomes.js';
+import { samples } from '../../dist/runner/runs/sampling.js';
 import { Search } from '../../dist/runner/search/search.js';
 import { soak } from '../../dist/runner/soak/soak.js';
+import { Cut } from '../../dist/shared/base/budget.js';
 import { WRITE_AGAINST_DONTNEED } from '../exhaustive/kit.js';
 import { ROOT, scratch } from '../helpers.js';
 import { expectRefusal } from '../soak-helpers.js';
@@ -47,7 +51,8 @@ describe('two machines come to the same as one', () => {
       }
       return all;
     });
-    expect(found.at(-1)[0]).toBeGreaterThan(70);
+    // Past the first batches, which run one at a time.
+    expect(found.at(-1)[0]).toBeGreaterThan(30);
   });
 
   test('in the parts of a long sample', async () => {
@@ -81,6 +86,81 @@ describe('two machines exhaust the same as one', () => {
     const { exhaustive } = await exhaust({ skip: ['a call that may sleep in an RCU read section'], schedules: 3 });
     expect(exhaustive.programs.reduce((sum, { schedules }) => sum + schedules, 0)).toBe(3);
   });
+});
+
+/** Two labs that run nothing: `answer` gives each job's result. */
+function scriptedCrew(answer) {
+  const lab = () => ({ options: {}, counters: () => [], run: async (_, job) => answer(job) });
+  const crew = new Crew(lab());
+  crew.giveBack(lab());
+  return crew;
+}
+
+describe('when the work is cut short', () => {
+  const programs = parsePrograms(`program a\n${WRITE_AGAINST_DONTNEED}program b\n${WRITE_AGAINST_DONTNEED}`, 'p.hmm');
+
+  test('a program is not done because its last part is', async () => {
+    const crew = scriptedCrew(({ first, schedules, leads }) => ({
+      schedules: first ? schedules : 5,
+      orders: [],
+      leads,
+    }));
+    const seen = [];
+    for await (const { isLast } of samples(crew, { programs: programs.slice(1), schedules: 2001 })) seen.push(isLast);
+    expect(seen).toEqual([false, false]);
+  });
+
+  test('a pass that has no time to be made again keeps what was new in it', async () => {
+    const pass = (schedules, cuts, ...titles) => {
+      const caught = titles.map((title) => ({ finding: { title } }));
+      return { schedules, cuts, caught, steps: 0, orders: [], skipped: [] };
+    };
+    const answers = [pass(9, 0, 'old'), pass(9, 0, 'old', 'new'), pass(0, Cut.time)];
+    const search = new Exhaustion(
+      scriptedCrew(() => answers.shift()),
+      { programs, preemptions: 0, keepGoing: true },
+    );
+    const told = [];
+    for await (const { caught } of search.passes()) told.push(...caught.map(({ finding }) => finding.title));
+    expect([told, answers, search.report().complete]).toEqual([['old', 'new'], [], false]);
+  });
+
+  test('a hunt does not spend its time on the start of its machine', async () => {
+    const slowStart = async (job) => {
+      if (job.trials) return { schedules: 1, sightings: [], stoppedAt: 'limit' };
+      vi.advanceTimersByTime(2000);
+      return {};
+    };
+    vi.useFakeTimers({ toFake: ['performance'] });
+    onTestFinished(() => void vi.useRealTimers());
+    const search = new Search(scriptedCrew(slowStart), {
+      machine: { gpus: 1 },
+      programs,
+      strategy: 'random',
+      seed: 1,
+      milliseconds: 1000,
+      schedules: 1,
+    });
+    await search.quarries().next();
+    expect(search.schedules).toBe(1);
+  });
+});
+
+test('a machine that does not open is an error only if --jobs asked for it', async () => {
+  const first = {
+    options: {
+      driver: 'dmirror',
+      get threads() {
+        throw new RangeError('no memory');
+      },
+    },
+    counters: () => [],
+  };
+  const failures = [];
+  for (const isAskedFor of [false, true])
+    new Crew(first, 2, isAskedFor).grow(1, expect.unreachable, ({ message }) => failures.push([isAskedFor, message]));
+  await setImmediate();
+  expect(failures).toEqual([[true, expect.stringMatching(/lower --jobs: no memory/)]]);
 });
 
 test('a soak runs a batch on each job', async () => {

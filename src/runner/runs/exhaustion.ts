@@ -9,7 +9,7 @@ import type { Program } from '../../workers/program/vocabulary.js';
 import { type Catch, catchOfCycle } from '../../workers/search/catch.js';
 import { Sieve } from '../../workers/search/sieve.js';
 import type { Crew } from '../lab/crew.js';
-import { inOrder } from '../lab/in-order.js';
+import { type Done, inOrder } from '../lab/in-order.js';
 import type { Lab } from '../lab/lab.js';
 import { notRepeatable } from '../replay/save.js';
 
@@ -67,6 +67,11 @@ export interface PassMade {
   lab: Lab;
 }
 
+interface Attempt extends Pass {
+  /** How many findings it was to pass over. */
+  knew: number;
+}
+
 interface Progress {
   index: number;
   round: number;
@@ -116,18 +121,15 @@ export class Exhaustion {
   async *passes(): AsyncGenerator<PassMade> {
     const { schedules = Infinity, schedulesEach = Infinity } = this.plan;
     const due = [...this.progress];
-    const made = inOrder<Progress, Pass & { knew: number }>(this.crew, {
+    const made = inOrder<Progress, Attempt>(this.crew, {
       next: () => (this.isOver ? undefined : due.shift()),
       run: (lab, one) => this.run(lab, one),
       needsLab: ({ caught, orders }) =>
         caught.length > 0 || schedules < Infinity || orders.some((order) => !this.book.knows(order)),
     });
-    for await (const { task: one, result, lab, discard } of made) {
-      // It began before the passes ahead of it had ended. Where that can have mattered, it is made again.
-      const isStale =
-        result.schedules > schedules - this.schedules || (result.caught.length > 0 && result.knew !== this.known);
-      if (isStale) discard();
-      const pass = isStale ? await this.run(lab, one) : result;
+    for await (const done of made) {
+      const { task: one, lab } = done;
+      const pass = await this.settle(done);
       if (pass.hasDiverged) throw notRepeatable(lab, `a schedule of ${one.reach.name} went another way when run again`);
       const isSpent = pass.cuts === Cut.time && pass.schedules === schedulesEach - one.reach.schedules;
       this.absorb(one, isSpent ? { ...pass, cuts: Cut.size } : pass);
@@ -154,7 +156,18 @@ export class Exhaustion {
     return this.plan.keepGoing ? (this.sieve.terms.known?.length ?? 0) : 0;
   }
 
-  private async run(lab: Lab, { index, budget, reach }: Progress): Promise<Pass & { knew: number }> {
+  /** A pass may begin before those ahead of it have ended. Where that can have mattered, it is made again. */
+  private async settle({ task, result, lab, discard }: Done<Progress, Attempt>): Promise<Pass> {
+    const ranOver = result.schedules > (this.plan.schedules ?? Infinity) - this.schedules;
+    if (!ranOver && (result.caught.length === 0 || result.knew === this.known)) return result;
+    discard();
+    const again = await this.run(lab, task);
+    // Time may run out before it gets as far again, and what it had caught must not be lost.
+    const { caught, orders } = result;
+    return !ranOver && again.schedules < result.schedules ? { ...again, caught, orders } : again;
+  }
+
+  private async run(lab: Lab, { index, budget, reach }: Progress): Promise<Attempt> {
     const {
       programs,
       machine,
@@ -183,8 +196,8 @@ export class Exhaustion {
     const { sieve, book } = this;
     skipped.forEach((times, i) => (sieve.skipped[i] += times));
     const cycles = book.learnAll(orders).filter((cycle) => sieve.admit(findingOfCycle(cycle).title));
-    for (const { finding, origin } of caught) sieve.admit(finding.title, origin);
-    return [...cycles.map((cycle) => catchOfCycle(cycle) as Catch), ...caught];
+    const fresh = caught.filter(({ finding, origin }) => sieve.admit(finding.title, origin) || !this.plan.keepGoing);
+    return [...cycles.map((cycle) => catchOfCycle(cycle) as Catch), ...fresh];
   }
 
   private absorb(one: Progress, pass: Pass): void {

@@ -37,6 +37,8 @@ interface Course {
   schedules: number;
   begun: number;
   done: number;
+  /** Schedules. Ctrl-C can cut a part short after a later one has ended. */
+  ran: number;
   /** By how many parts have gone into them. */
   leads: Map<number, LeadBook>;
   hasFinding: boolean;
@@ -74,7 +76,7 @@ export async function* samples(crew: Crew, plan: SamplingPlan): AsyncGenerator<S
     const index = (latest?.index ?? -1) + 1;
     if (index === programs.length) return undefined;
     const schedules = countThreads(programs[index]) > 1 ? plan.schedules : 1;
-    latest = { index, schedules, begun: 0, done: 0, leads: new Map([[0, new Map()]]), hasFinding: false };
+    latest = { index, schedules, begun: 0, done: 0, ran: 0, leads: new Map([[0, new Map()]]), hasFinding: false };
     return nextPart(latest);
   }
 
@@ -92,7 +94,7 @@ export async function* samples(crew: Crew, plan: SamplingPlan): AsyncGenerator<S
     needsLab: ({ finding, orders }) => finding !== undefined || orders.some((order) => !book.knows(order)),
   });
   for await (const { task, result, lab, discard } of explored) {
-    const { course, first } = task;
+    const { course } = task;
     const { index } = course;
     const { finding, schedule, results, outcomes } = result;
     if (course.hasFinding) {
@@ -104,7 +106,8 @@ export async function* samples(crew: Crew, plan: SamplingPlan): AsyncGenerator<S
     course.leads.set(++course.done, joinLeads(sofar, task.leads, result.leads));
     const caught = book.learnAll(result.orders).map((cycle) => catchOfCycle(cycle) as Catch);
     if (finding && schedule) caught.push({ finding, program: programs[index], schedule });
-    const isLast = first + result.schedules === course.schedules;
+    course.ran += result.schedules;
+    const isLast = course.ran === course.schedules;
     if (result.schedules > 0) yield { index, isLast, results, outcomes, caught, lab };
   }
 }
