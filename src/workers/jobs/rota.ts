@@ -25,7 +25,7 @@ export function drawRota(random: Random, actors: number, cores: number): Rota {
 }
 
 /** Each shift draws its own set, which every actor works out for itself. */
-function isOnShift({ seed, actors, seats }: Rota, place: number, shift: number): boolean {
+export function isOnShift({ seed, actors, seats }: Rota, place: number, shift: number): boolean {
   const lotOf = (actor: number): number => deriveSeed(seed + shift, actor);
   const own = lotOf(place);
   let ahead = 0;

@@ -98,7 +98,7 @@ function planRound(job: StressJob, random: Random): Round & { settings: Settings
   return { mix: makeMix(random, features, rig, pages), rota, settings };
 }
 
-function lengthOf({ milliseconds, deadline = Infinity }: StressJob): number {
+export function lengthOf({ milliseconds, deadline = Infinity }: StressJob): number {
   return Math.max(milliseconds / 2, Math.min(milliseconds, deadline - Date.now()));
 }
 

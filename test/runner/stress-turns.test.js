@@ -1,0 +1,43 @@
+// Who works when in a round of stress, and how long the load lasts. The clock is the test's.
+import { afterEach, expect, test, vi } from 'vitest';
+import { Random } from '../../dist/shared/base/random.js';
+import { drawRota, isOnShift } from '../../dist/workers/jobs/rota.js';
+import { lengthOf } from '../../dist/workers/jobs/stress.js';
+
+afterEach(() => void vi.useRealTimers());
+
+const upTo = (count) => [...Array(count).keys()];
+
+test.each([
+  [3, 1],
+  [3, 2],
+  [65, 7],
+])('of %i actors, %i work in each shift, and each gets its share', (actors, seats) => {
+  const SHIFTS = 600;
+  const worked = upTo(actors).fill(0);
+  for (const shift of upTo(SHIFTS)) {
+    // The shifts of a host that has been up for a year.
+    const working = upTo(actors).filter((place) => isOnShift({ seed: 1, actors, seats }, place, 1e10 + shift));
+    expect(working).toHaveLength(seats);
+    for (const place of working) worked[place]++;
+  }
+  expect(Math.min(...worked)).toBeGreaterThan((SHIFTS * seats) / actors / 2);
+});
+
+test.each([
+  [1, [1, 2, 65]],
+  [8, [7, 8, 65]],
+])('on %i cores, rounds of 65 actors have %j seats', (cores, seats) => {
+  const random = new Random(1);
+  expect(new Set(upTo(200).map(() => drawRota(random, 65, cores).seats))).toEqual(new Set(seats));
+});
+
+test.each([
+  [undefined, 1000],
+  [1600, 1000],
+  [700, 700],
+  [-5000, 500],
+])('with %s ms to its deadline, a load of 1000 ms lasts %i', (left, length) => {
+  vi.setSystemTime(0);
+  expect(lengthOf({ milliseconds: 1000, deadline: left })).toBe(length);
+});
