@@ -1,6 +1,6 @@
 // soak --queue and worker, against a redis-server of the test's own on loopback.
 import { once } from 'node:events';
-import { appendFileSync, copyFileSync, existsSync, readFileSync, writeFileSync } from 'node:fs';
+import { appendFileSync, copyFileSync, existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { createServer as createTlsServer } from 'node:tls';
 import { Queue, Worker } from 'bullmq';
@@ -44,7 +44,7 @@ test('every batch counts once, though a worker, Redis and the soak itself are ki
   copyFileSync(driver, elsewhere);
   const redis = await startRedis();
   const workers = [driver, elsewhere].map((own) =>
-    background(['worker', '--queue', redis.url, '--driver', own, '--json']),
+    background(['worker', '--queue', redis.url, '--driver', own, '--jobs', '1', '--json']),
   );
   const args = ['soak', '--dir', dir, '--queue', redis.url, '--driver', driver, '--seed', '1', '--json'];
   const first = background(args);
@@ -80,6 +80,33 @@ test('every batch counts once, though a worker, Redis and the soak itself are ki
   expect(JSON.parse(last.stdout)).toMatchObject({ refused: 0 });
   expect(JSON.stringify([await first.done, second, await victim.done, last, contentsOf(dir)])).not.toContain('hunter2');
 }, 240_000);
+
+test('one worker with two jobs runs two batches at once, and no third', async () => {
+  const redis = await startRedis();
+  const { queue } = openQueue(redis);
+  const [home, arrived] = [scratch(), scratch()];
+  // Each batch signs in, and stays until the test lets it go.
+  const driver = writeDriver(
+    home,
+    `fs.writeFileSync(${JSON.stringify(arrived)} + '/' + process.pid, '');
+     while (!fs.existsSync(${JSON.stringify(join(home, 'go'))}))
+       Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 20);
+     throw new Error('always');`,
+  );
+  const plan = { seed: 1, shard: [1, 1], drivers: [{}], machine: {} };
+  for (const index of [0, 1, 2])
+    await queue.add('batch', { version: buildVersion(), driver: identify(driver), batch: planBatch(plan, index) });
+  const worker = background(['worker', '--queue', redis.url, '--driver', driver, '--jobs', '2', '--json']);
+  await until(() => readdirSync(arrived).length >= 2);
+  expect(await queue.getJobCounts('active', 'waiting', 'completed')).toMatchObject({
+    active: 2,
+    waiting: 1,
+    completed: 0,
+  });
+  writeFileSync(join(home, 'go'), '');
+  await until(async () => (await queue.getCompletedCount()) === 3);
+  expect(JSON.parse((await stop(worker)).stdout)).toMatchObject({ batches: 3, refused: 0, errors: 0 });
+});
 
 test('a result that cannot be read, or a failed job, is not counted, and the batch runs again', async () => {
   const redis = await startRedis();

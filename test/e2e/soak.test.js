@@ -18,7 +18,7 @@ const BUG = 'bug:missing-read-retry';
 describe('a campaign', () => {
   test('finds a bug, shuts out a second soak, and carries on after each SIGKILL', async () => {
     const dir = join(scratch(), 'new', 'folder');
-    const args = ['soak', '--dir', dir, '--driver', BUG, '--seed', '1', '--json', '--duration'];
+    const args = ['soak', '--dir', dir, '--driver', BUG, '--seed', '1', '--jobs', '2', '--json', '--duration'];
     const random = new Random(1);
     let before = { batches: 0, findings: [], stats: { ops: 0 } };
     for (let kill = 0; kill < 3; kill++) {
@@ -40,7 +40,7 @@ describe('a campaign', () => {
     const { code, stdout } = await cli([...args, '1ms']);
     const report = JSON.parse(stdout);
     expect(code).toBe(1);
-    expect(report).toMatchObject({ ok: false, seed: 1, batches: before.batches + 1 });
+    expect(report).toMatchObject({ ok: false, seed: 1, batches: before.batches + 2 });
     expect(report.stats.ops).toBeGreaterThan(before.stats.ops);
     expect(report.stats.schedules).toBeGreaterThan(0);
     expect(report.findings[0].firstSeed).toBe(before.findings[0].firstSeed);
@@ -84,13 +84,15 @@ describe('a campaign', () => {
        if (first && once('kill')) process.kill(process.pid, 'SIGKILL');
        throw new Error('x'.repeat(100000));`,
     );
-    const { child, done } = background(['soak', '--dir', dir, '--driver', driver, '--seed', '1', '--json']);
-    await until(() => stateOf(dir)?.examples.length === 2);
+    const { child, done } = background(['soak', '--dir', dir, '--driver', driver, '--seed', '1', '--jobs=2', '--json']);
+    await until(() => stateOf(dir)?.examples.length === 2 && stateOf(dir).shards[0].errors.length > 0);
     child.kill('SIGTERM');
     const { code, stdout } = await done;
     const { findings, errors } = JSON.parse(stdout);
     expect(code).toBe(1);
-    expect(findings).toMatchObject([{ kind: 'livelock', count: 1 }, { kind: 'crash' }]);
+    // The other job goes on while one hangs, so they may come in either order.
+    expect(findings.map(({ kind }) => kind).sort()).toEqual(['crash', 'livelock']);
+    expect(findings.find(({ kind }) => kind === 'livelock').count).toBe(1);
     expect(errors).toMatchObject([{ title: 'its process was ended by SIGKILL', count: 1 }]);
     expect(fs.statSync(join(dir, 'soak.json')).size).toBeLessThan(20_000);
 
