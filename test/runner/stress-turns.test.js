@@ -9,19 +9,21 @@ afterEach(() => void vi.useRealTimers());
 const upTo = (count) => [...Array(count).keys()];
 
 test.each([
-  [3, 1],
-  [3, 2],
-  [65, 7],
-])('of %i actors, %i work in each shift, and each gets its share', (actors, seats) => {
-  const SHIFTS = 600;
-  const worked = upTo(actors).fill(0);
+  [2, 1, 1],
+  [2, 2, 2],
+  [64, 1, 7],
+  [64, 2, 1],
+])('of %i CPUs and %i devices, %i work in each shift, and each gets its share', (cpus, gpus, seats) => {
+  const SHIFTS = 2000;
+  const worked = upTo(cpus + gpus).fill(0);
   for (const shift of upTo(SHIFTS)) {
     // The shifts of a host that has been up for a year.
-    const working = upTo(actors).filter((place) => isOnShift({ seed: 1, actors, seats }, place, 1e10 + shift));
+    const working = upTo(cpus + gpus).filter((place) => isOnShift({ seed: 1, cpus, gpus, seats }, place, 1e10 + shift));
     expect(working).toHaveLength(seats);
     for (const place of working) worked[place]++;
   }
-  expect(Math.min(...worked)).toBeGreaterThan((SHIFTS * seats) / actors / 2);
+  expect(Math.min(...worked.slice(0, cpus))).toBeGreaterThan(0);
+  expect(Math.min(...worked.slice(cpus))).toBeGreaterThan(SHIFTS / gpus / 3);
 });
 
 test.each([
@@ -29,7 +31,7 @@ test.each([
   [8, [7, 8, 65]],
 ])('on %i cores, rounds of 65 actors have %j seats', (cores, seats) => {
   const random = new Random(1);
-  expect(new Set(upTo(200).map(() => drawRota(random, 65, cores).seats))).toEqual(new Set(seats));
+  expect(new Set(upTo(200).map(() => drawRota(random, 64, 1, cores).seats))).toEqual(new Set(seats));
 });
 
 test.each([

@@ -3,12 +3,13 @@ import type { CountedSource } from '../coverage/counts.js';
 import { InputError } from '../io/errors.js';
 import { Lab } from '../lab/lab.js';
 import type { CInputs } from '../options/c-options.js';
+import { isCrowd, usableCores } from '../options/jobs.js';
 import { runBatch } from './batch.js';
 import type { Batch } from './plan.js';
 import type { BatchResult } from './result.js';
 
 export type Request =
-  { driver: string; c?: CInputs; driverOptions?: Record<string, string>; batch?: Batch; isCrowded: boolean } | 'hurry';
+  { driver: string; c?: CInputs; driverOptions?: Record<string, string>; batch?: Batch; jobs: number } | 'hurry';
 
 export interface Reply {
   /** Absent if only the driver was to be loaded, or if that failed. */
@@ -32,17 +33,17 @@ function mark(fact: keyof typeof state): void {
   if (state.hurried && state.found) interruption.abort();
 }
 
-async function answer({ driver, c, driverOptions, batch, isCrowded }: Exclude<Request, 'hurry'>): Promise<Reply> {
+async function answer({ driver, c, driverOptions, batch, jobs }: Exclude<Request, 'hurry'>): Promise<Reply> {
   try {
     if (!lab) {
       const threads = batch ? USUAL_THREADS : 1;
       lab = new Lab({ driver, ...c, driverOptions, signal: interruption.signal, threads, quiet: true, isLong: true });
-      if (isCrowded) lab.stopSpinning();
+      if (isCrowd(jobs)) lab.stopSpinning();
       await lab.run('driverFacts');
     }
     state.found = false;
     if (!batch) return { files: await lab.takeCoverage(), reusable: true };
-    const result = await runBatch(lab, batch, () => mark('found'));
+    const result = await runBatch(lab, batch, () => mark('found'), Math.floor(usableCores() / jobs));
     return { result, reusable: !lab.closed };
   } catch (error) {
     const message = error instanceof Error ? error.message : String(error);

@@ -49,7 +49,7 @@ function describeFailure(cause: unknown): Failure {
 }
 
 /** Whatever goes wrong, there is a result, with all that was found until then. */
-export async function runBatch(lab: Lab, batch: Batch, onFinding: () => void): Promise<BatchResult> {
+export async function runBatch(lab: Lab, batch: Batch, onFinding: () => void, cores?: number): Promise<BatchResult> {
   const { seed, milliseconds, skip = [] } = batch;
   const meter = new Meter(lab);
   const sightings = new Map<string, Sighting>();
@@ -103,6 +103,7 @@ export async function runBatch(lab: Lab, batch: Batch, onFinding: () => void): P
     const outcome = await lab.run('stress', {
       machine: givenSettings(batch.machine),
       cpus: checkInteger('--cpus', batch.machine.cpus as number, 1, LIMITS.cpus),
+      cores,
       seed,
       milliseconds,
       features: batch.allFeatures ? [...FEATURES] : undefined,

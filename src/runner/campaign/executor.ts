@@ -3,7 +3,6 @@ import { type ChildProcess, fork } from 'node:child_process';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { CountedSource } from '../coverage/counts.js';
 import { InputError } from '../io/errors.js';
-import { isCrowd } from '../options/jobs.js';
 import type { Reply, Request } from './batch-process.js';
 import { emptyStats } from './format.js';
 import type { LocalDriver } from './identity.js';
@@ -26,7 +25,8 @@ class BatchProcess {
   // What a driver prints goes to stderr, which leaves stdout to --json.
   private readonly child: ChildProcess = fork(new URL('batch-process.js', import.meta.url), {
     stdio: ['ignore', 2, 2, 'ipc'],
-    execArgv: [],
+    // Its main thread plans hunts, and by default would keep 32 MiB for that garbage.
+    execArgv: ['--max-semi-space-size=1'],
   });
   private ending: string | undefined;
   private readonly ended = new Promise<Reply>((resolve) => {
@@ -103,9 +103,8 @@ export class Executor {
   private async ask(driver: LocalDriver, driverOptions: DriverOptions, batch?: Batch): Promise<Reply | undefined> {
     if (this.closed) return undefined;
     const child = this.processFor(JSON.stringify([driver, driverOptions]));
-    const isCrowded = isCrowd(this.jobs);
     this.busy.add(child);
-    const reply = await child.ask({ driver: driver.name, c: driver.c, driverOptions, batch, isCrowded });
+    const reply = await child.ask({ driver: driver.name, c: driver.c, driverOptions, batch, jobs: this.jobs });
     if (!child.alive && !this.closed) await sleep(SIGNAL_LAG_MS);
     if (!reply.reusable || child.uses >= BATCHES_PER_PROCESS) await child.kill();
     this.busy.delete(child);

@@ -72,5 +72,5 @@ export function jitter(): void {
   else if (random.chance(NAP_CHANCE)) sleepFor(0.001);
   else spinUntil(start + 2 ** (random.next() * 6 - 2));
   const end = realNow();
-  calmUntil = end + WORK_PER_DELAY * Math.min(end - start, LONGEST_LINGER_MICROSECONDS);
+  calmUntil = end + WORK_PER_DELAY * (end - start);
 }

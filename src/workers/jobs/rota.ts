@@ -6,9 +6,13 @@ import { rest } from '../../shared/sched/jitter.js';
 
 export interface Rota {
   seed: number;
-  actors: number;
+  /** Their places come in this order. */
+  cpus: number;
+  gpus: number;
   /** How many work at a time. */
   seats: number;
+  /** Of a shift. */
+  microseconds: number;
 }
 
 /** An actor that is called into another's delay starts operations for this long. */
@@ -19,28 +23,34 @@ const SPARE_CORE_CHANCE = 0.8;
 const CROWD_CHANCE = 0.08;
 
 /** Most rounds leave a core to those who are woken: the handler of userfaults, kworkers, and an actor that is called. */
-export function drawRota(random: Random, actors: number, cores: number): Rota {
+export function drawRota(random: Random, cpus: number, gpus: number, cores: number, stretch: number = 1): Rota {
   const seats = Math.max(2, cores) - Number(random.chance(SPARE_CORE_CHANCE));
-  return { seed: random.below(2 ** 32), actors, seats: random.chance(CROWD_CHANCE) ? actors : seats };
+  return {
+    seed: random.below(2 ** 32),
+    cpus,
+    gpus,
+    seats: random.chance(CROWD_CHANCE) ? cpus + gpus : seats,
+    microseconds: stretch * SHIFT_MICROSECONDS,
+  };
 }
 
-/** Each shift draws its own set, which every actor works out for itself. */
-export function isOnShift({ seed, actors, seats }: Rota, place: number, shift: number): boolean {
-  const lotOf = (actor: number): number => deriveSeed(seed + shift, actor);
+/** Each shift draws its own set, which every actor works out for itself. The devices together count as much as the CPUs. */
+export function isOnShift({ seed, cpus, gpus, seats }: Rota, place: number, shift: number): boolean {
+  const lotOf = (actor: number): number => deriveSeed(seed + shift, actor) * (actor < cpus ? cpus : gpus);
   const own = lotOf(place);
   let ahead = 0;
-  for (let actor = 0; actor < actors; actor++) if (lotOf(actor) < own) ahead++;
+  for (let actor = 0; actor < cpus + gpus; actor++) if (lotOf(actor) < own) ahead++;
   return ahead < seats;
 }
 
 /** Gives a function that says whether the actor at `place` may work now. If not, it has rested until the next shift. */
 export function shiftsOf(rota: Rota, place: number): () => boolean {
-  let worksUntil = rota.seats < rota.actors ? 0 : Infinity;
+  let worksUntil = rota.seats < rota.cpus + rota.gpus ? 0 : Infinity;
   return () => {
     const time = realNow();
     if (time < worksUntil) return true;
-    const shift = Math.floor(time / SHIFT_MICROSECONDS);
-    const end = (shift + 1) * SHIFT_MICROSECONDS;
+    const shift = Math.floor(time / rota.microseconds);
+    const end = (shift + 1) * rota.microseconds;
     if (isOnShift(rota, place, shift)) worksUntil = end;
     else if (rest((end - time) / 1000)) worksUntil = realNow() + CALL_MICROSECONDS;
     else return false;

@@ -20,7 +20,6 @@ import { type Rota, shiftsOf } from './rota.js';
 
 export interface Round {
   mix: Mix;
-  /** For the CPUs and the devices. */
   rota: Rota;
 }
 
@@ -72,13 +71,13 @@ const CPU_ACTOR = defineLoad(
 // Mostly its own device, but two actors in one mirror is where many races are.
 const GPU_ACTOR = defineLoad(
   'gpu',
-  (dev, { actors }) => actors - 1 - dev,
+  (dev, { cpus }) => cpus + dev,
   (generator, dev) => generator.device(cpu.random.chance(0.7) ? dev : generator.anyDevice()),
 );
 // It mostly sleeps, so it shares the first device's seat.
 const KSWAPD = defineLoad(
   'kswapd',
-  (_, { actors }) => actors - 1,
+  (_, { cpus }) => cpus,
   (generator) => {
     usleep(KSWAPD_PAUSE_MICROSECONDS);
     return generator.kernel();
@@ -92,9 +91,9 @@ export function runRound(round: Round, random: Random, length: () => number): vo
   withFirstProcess((process) => {
     const generator = new Generator(mix, random);
     const hasKswapd = generator.kernel().length > 0;
-    i32[expected] = 1 + rota.actors + Number(hasKswapd);
-    for (let i = 0; i < rota.actors - mix.rig.gpus; i++) spawn(CPU_ACTOR, i, process.$ref, group);
-    for (let i = 0; i < mix.rig.gpus; i++) spawn(GPU_ACTOR, i, process.$ref, group);
+    i32[expected] = 1 + rota.cpus + rota.gpus + Number(hasKswapd);
+    for (let i = 0; i < rota.cpus; i++) spawn(CPU_ACTOR, i, process.$ref, group);
+    for (let i = 0; i < rota.gpus; i++) spawn(GPU_ACTOR, i, process.$ref, group);
     if (hasKswapd) spawn(KSWAPD, -1, process.$ref, group);
     // Only now, as it may start the handler of userfaults: each thread then keeps its kind of load, and its compiled code.
     runOps(process, generator.setup());

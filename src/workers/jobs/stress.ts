@@ -55,6 +55,9 @@ export interface StressOutcome {
 const ROUND_MS = { first: 20, growth: 2, longest: 120 };
 /** A short run on a busy host may have this many, to get as far as one device access. */
 const PATIENT_ROUNDS = 32;
+/** With less than this share of a core, each wake-up waits for the host, so rounds and shifts are so much longer. */
+const STARVED_SHARE = 0.75;
+const STARVED_STRETCH = 8;
 const FAILURE_RATE = 0.01;
 const WINDOWS = [2, 4, 8, 8, 16, 24, 48, 96];
 const JITTERS = [150, 600, 2000];
@@ -73,7 +76,7 @@ const STRESS_LATENCIES = { tlbLatency: 10, ioLatency: 20, uffdLatency: 5 };
 /** No checker depends on them, and they are spent under locks, so most rounds have none. */
 const LATENCY_CHANCE = 0.25;
 
-function planRound(job: StressJob, random: Random): Round & { settings: Settings } {
+function planRound(job: StressJob, random: Random, stretch: number): Round & { settings: Settings } {
   const rig = rigWith(job.machine.gpus ?? DEFAULT_SETTINGS.gpus);
   const features = drawFeatures(random, rig, (feature) =>
     job.features ? Number(job.features.includes(feature)) : (CHANCES[feature] ?? USUAL_CHANCE),
@@ -94,12 +97,24 @@ function planRound(job: StressJob, random: Random): Round & { settings: Settings
   // Overfilling memory spreads the actors thin, so some rounds keep them close together even under pressure.
   const overfill = pressure && settings.memory <= MAX_PRESSURED_MEMORY && random.chance(0.6);
   const pages = overfill ? settings.memory * 2 : random.pick(WINDOWS);
-  const rota = drawRota(random, job.cpus + rig.gpus, job.cores ?? 1);
+  const rota = drawRota(random, job.cpus, rig.gpus, job.cores ?? 1, stretch);
   return { mix: makeMix(random, features, rig, pages), rota, settings };
 }
 
 export function lengthOf({ milliseconds, deadline = Infinity }: StressJob): number {
   return Math.max(milliseconds / 2, Math.min(milliseconds, deadline - Date.now()));
+}
+
+/** Gives a function that says whether the process has had little CPU time since the last call. */
+function watchShare(): () => boolean {
+  let last: [time: number, used: number] | undefined;
+  return () => {
+    const { user, system } = process.cpuUsage();
+    const [time, used] = [performance.now(), (user + system) / 1000];
+    const isLittle = last !== undefined && used - last[1] < STARVED_SHARE * (time - last[0]);
+    last = [time, used];
+    return isLittle;
+  };
 }
 
 export function stress(job: StressJob): StressOutcome {
@@ -111,6 +126,7 @@ export function stress(job: StressJob): StressOutcome {
   const accesses = (): number => sumCounters(i32, f64)[Path.deviceAccesses];
   const before = accesses();
   const skipped = new Set<string>();
+  const isStarved = watchShare();
   let rounds = 0;
   let wasTested = false;
   const goesOn = (): boolean => timeLeft() > 0 || (rounds < PATIENT_ROUNDS && accesses() === before);
@@ -118,9 +134,10 @@ export function stress(job: StressJob): StressOutcome {
   do {
     const seed = deriveSeed(job.seed, rounds++);
     const random = new Random(seed);
-    const { settings, ...round } = planRound(job, random);
+    const stretch = isStarved() ? STARVED_STRETCH : 1;
+    const { settings, ...round } = planRound(job, random, stretch);
     const beforeRound = accesses();
-    const longest = Math.min(ROUND_MS.longest, ROUND_MS.first + ROUND_MS.growth * rounds);
+    const longest = stretch * Math.min(ROUND_MS.longest, ROUND_MS.first + ROUND_MS.growth * rounds);
     const verdict = runMachine({ settings, seed }, () => runRound(round, random, () => Math.min(longest, timeLeft())));
     if (verdict) {
       const finding = toFinding(verdict);

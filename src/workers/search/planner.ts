@@ -6,6 +6,8 @@ import { type Aim, applyNotes, TRIES_WORDS } from '../../shared/base/tries.js';
 import type { Feature } from '../program/features.js';
 import type { Program } from '../program/vocabulary.js';
 import { chanceInCombinations, pairScene, sequenceScene } from '../workload/combinations.js';
+import { longRaceScene } from '../workload/long-race.js';
+import { isLarge } from '../workload/mix.js';
 import type { Rig } from '../workload/rig.js';
 import { isFatal, mayFork, type Scene, toProgram } from '../workload/scene.js';
 import { drawMix, swarmScene } from '../workload/swarm.js';
@@ -47,6 +49,10 @@ const SCENES_PER_PROGRAM = 4;
 const SCHEDULES_PER_RACE = 4;
 /** That a race gets a second schedule, from a strategy that assumes nothing about where bugs are. */
 const SECOND_OPINION = 0.1;
+/** Large scenes are too few to meet a race between two batches by chance. */
+const LONG_RACE_CHANCE = 0.4;
+/** A few machines can start almost at once. A long lag so early would slow the search for deep bugs. */
+const EARLY_LAG = 3;
 const LONGEST_LAG = 32;
 const PLAIN_STRATEGIES = STRATEGY_NAMES.slice(0, STRATEGY_NAMES.indexOf('portfolio'));
 
@@ -61,7 +67,7 @@ const SHARES: [Source, number][] = [
 
 /** So many batches can be under way at once. Early on each one teaches much, so the lag starts short. */
 export function lagOf(index: number): number {
-  return Math.min(LONGEST_LAG, 1 + (index >> 1));
+  return Math.min(LONGEST_LAG, 1 + Math.max(Math.min(EARLY_LAG, index >> 1), index >> 3));
 }
 
 export function createPlanner(goal: Goal): Planner {
@@ -70,9 +76,10 @@ export function createPlanner(goal: Goal): Planner {
 }
 
 function freshScene({ goal: { rig, features }, tally }: Planner, random: Random, source?: Source): Scene {
-  if (source !== 'pair' && source !== 'sequence') return swarmScene(random, drawMix(random, rig, features));
-  const mix = drawMix(random, rig, features, chanceInCombinations);
-  return (source === 'pair' ? pairScene : sequenceScene)(random, mix, tally);
+  const isSwarm = source !== 'pair' && source !== 'sequence';
+  const mix = drawMix(random, rig, features, isSwarm ? undefined : chanceInCombinations);
+  if (isLarge(mix) && random.chance(LONG_RACE_CHANCE)) return longRaceScene(random, mix);
+  return isSwarm ? swarmScene(random, mix) : (source === 'pair' ? pairScene : sequenceScene)(random, mix, tally);
 }
 
 function castScene(planner: Planner, random: Random): Cast {

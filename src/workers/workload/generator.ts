@@ -12,7 +12,7 @@ import {
   type Op,
   PROTECTIONS,
 } from '../program/vocabulary.js';
-import type { Area, Mix } from './mix.js';
+import type { Area, Focus, Mix } from './mix.js';
 import { roomBeside } from './places.js';
 import { type Span, Spans } from './spans.js';
 
@@ -124,6 +124,13 @@ export class Generator {
     if (random.chance(0.5)) return [makeOp(write ? 'write' : 'read', CPU, ...span, write ? this.value() : 0)];
     const name = write ? 'write-unlockable' : 'read-unlockable';
     return [makeOp(name, this.usualDevice(), ...span, write ? this.value() : 0)];
+  }
+
+  /** The first device reads or writes all that the threads fight over. */
+  pass(): Op[] {
+    const { first, pages } = this.mix.focus as Focus;
+    const name = this.random.pick(['read', 'read-unlockable', 'write', 'write-unlockable'] as const);
+    return [makeOp(name, 0, first, pages, name.includes('write') ? this.value() : 0)];
   }
 
   /** Binds the pages that the threads fight over, by running a job on them. */
