@@ -1,3 +1,4 @@
+import { writeFileSync } from 'node:fs';
 // The checks that are made on what a driver's callbacks do and return.
 import { join } from 'node:path';
 import { afterAll, expect, test } from 'vitest';
@@ -64,4 +65,15 @@ test('a finding after the process has exited ends the stress round', () =>
       // A round that has not ended is a hang, which rejects. One in which no device got to run is followed by another.
       await expect(lab.run('stress', job)).resolves.toMatchObject({ cycles: [] });
     }
+  }));
+
+test('a fault that waits for userfaultfd while its mm goes is the use-after-free, whoever notices', () =>
+  withLab({ driver: 'bug:mm-alive-flag' }, async (opened) => {
+    const out = scratch();
+    const file = join(out, 'p.hmm');
+    writeFileSync(file, 'mmap 0 1 rw private\nuffd 0 1\nthread\ndev0 read-unlockable 0 1\nthread\nterminate\njoin');
+    const skip = ['an address space was used after its last mmput'];
+    const { findings, skipped } = await huntIn(opened, { file, skip, seed: 1, schedules: 150, out });
+    expect(findings).toEqual([]);
+    expect(skipped[0].times).toBeGreaterThan(0);
   }));

@@ -11,7 +11,7 @@ import { Ev } from '../log/events.js';
 import { hit, Path } from '../log/paths.js';
 import { note } from '../log/trace.js';
 import { deref } from '../memory/struct.js';
-import { mmgetNotZero } from '../mm/refs.js';
+import { mmgetNotZero, usedWithoutUsers } from '../mm/refs.js';
 import type { Mm } from '../mm/types.js';
 import { mmOf } from '../mm/vma.js';
 import { lockIfSame } from '../pgtable/page-table.js';
@@ -119,9 +119,9 @@ export function readUserfault(): { mm: Mm; address: number } | null {
     if (message !== undefined) {
       i32[message + Message.state] = State.read;
       i32[unread]--;
-      // The faulting actor is still waiting, so it holds a reference too.
+      // The faulting actor is still waiting, so it must hold a reference too.
       found = { mm: deref<Mm>(i32[message + Message.mm]), address: f64[(message + Message.address) >> 1] };
-      mmgetNotZero(found.mm);
+      if (!mmgetNotZero(found.mm)) usedWithoutUsers(found.mm);
     }
     spinUnlockAt(queueLock);
     if (found || Atomics.load(i32, closed) !== 0) return found;
