@@ -32,9 +32,11 @@ test.each(['portfolio', 'surw'])('a hunt with %s is the same whatever the machin
 });
 
 test('stopping at a finding does not change what follows', async () => {
-  const stops = await findings({});
-  const { title } = (await firstCatch(lab, { ...JOB, schedules: 60 })).caught.finding;
-  const search = new Search(new Crew(lab), { ...JOB, schedules: stops.at(-1).at, skip: [title] });
+  // With no features, the race comes often.
+  const job = { ...JOB, features: ['none'] };
+  const stops = await findings(job);
+  const { title } = (await firstCatch(lab, { ...job, schedules: 60 })).caught.finding;
+  const search = new Search(new Crew(lab), { ...job, schedules: stops.at(-1).at, skip: [title] });
   expect(await search.quarries().next()).toMatchObject({ done: true });
   expect(stops.length).toBeGreaterThan(2);
   expect(search).toMatchObject({ sieve: { skipped: [stops.length] }, schedules: stops.at(-1).at });
