@@ -142,8 +142,8 @@ test('the cache runs no tool until something changes, and the hash follows texts
   ]) {
     writeTree(files, root);
     seen.push(await again(cflags));
-    // The driver's file and the link, but not the runtime.
-    expect(seen.at(-1).runs).toBe(2);
+    // The driver's file to its IR and from there, and the link, but not the runtime.
+    expect(seen.at(-1).runs).toBe(3);
   }
   expect(new Set(seen.map(({ hash }) => hash)).size).toBe(seen.length);
   expect(new Set(seen.map(({ wasm }) => wasm)).size).toBe(seen.length);
