@@ -8,8 +8,9 @@ import { runBatch } from './batch.js';
 import type { Batch } from './plan.js';
 import type { BatchResult } from './result.js';
 
-export type Request =
-  { driver: string; c?: CInputs; driverOptions?: Record<string, string>; batch?: Batch; jobs: number } | 'hurry';
+type Task = { driver: string; c?: CInputs; driverOptions?: Record<string, string>; batch?: Batch; jobs: number };
+
+export type Request = Task | 'hurry' | 'printed';
 
 export interface Reply {
   /** Absent if only the driver was to be loaded, or if that failed. */
@@ -27,17 +28,33 @@ const interruption = new AbortController();
 /** Only a batch that has found something is cut short; one that was merely slow to start runs its time. */
 const state = { hurried: false, found: false };
 let lab: Lab | undefined;
+let onPrinted: (() => void) | undefined;
 
 function mark(fact: keyof typeof state): void {
   state[fact] = true;
   if (state.hurried && state.found) interruption.abort();
 }
 
-async function answer({ driver, c, driverOptions, batch, jobs }: Exclude<Request, 'hurry'>): Promise<Reply> {
+/** Through the parent, as the long lines of two processes would mix on one pipe. A message that is text is to be printed. */
+function output(lines: string): Promise<void> {
+  process.send?.(lines, (error: Error | null) => error && die());
+  return new Promise((resolve) => (onPrinted = resolve));
+}
+
+async function answer({ driver, c, driverOptions, batch, jobs }: Task): Promise<Reply> {
   try {
     if (!lab) {
       const threads = batch ? USUAL_THREADS : 1;
-      lab = new Lab({ driver, ...c, driverOptions, signal: interruption.signal, threads, quiet: true, isLong: true });
+      lab = new Lab({
+        driver,
+        ...c,
+        driverOptions,
+        signal: interruption.signal,
+        threads,
+        quiet: true,
+        isLong: true,
+        output,
+      });
       if (isCrowd(jobs)) lab.stopSpinning();
       await lab.run('driverFacts');
     }
@@ -60,5 +77,6 @@ process.on('disconnect', die);
 if (!process.connected) die();
 process.on('message', (request: Request) => {
   if (request === 'hurry') mark('hurried');
+  else if (request === 'printed') onPrinted?.();
   else void answer(request).then((reply) => process.send?.(reply, (error: Error | null) => error && die()));
 });

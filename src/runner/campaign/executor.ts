@@ -3,6 +3,7 @@ import { type ChildProcess, fork } from 'node:child_process';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { CountedSource } from '../coverage/counts.js';
 import { InputError } from '../io/errors.js';
+import { writeToStderr } from '../lab/printer.js';
 import type { Reply, Request } from './batch-process.js';
 import { emptyStats } from './format.js';
 import type { LocalDriver } from './identity.js';
@@ -22,7 +23,7 @@ type DriverOptions = Record<string, string> | undefined;
 
 class BatchProcess {
   uses = 0;
-  // What a driver prints goes to stderr, which leaves stdout to --json.
+  // Whatever else it writes goes to stderr too, which leaves stdout to --json.
   private readonly child: ChildProcess = fork(new URL('batch-process.js', import.meta.url), {
     stdio: ['ignore', 2, 2, 'ipc'],
     // Its main thread plans hunts, and by default would keep 32 MiB for that garbage.
@@ -35,6 +36,15 @@ class BatchProcess {
     this.child.on('exit', (code, signal) => end(signal ? `was ended by ${signal}` : `ended with code ${code}`));
     this.child.on('error', (error) => end(`failed: ${error.message}`));
   });
+
+  private onReply: ((reply: Reply) => void) | undefined;
+
+  constructor() {
+    this.child.on('message', (message: Reply | string) => {
+      if (typeof message === 'string') void writeToStderr(message).then(() => this.send('printed'));
+      else this.onReply?.(message);
+    });
+  }
 
   get alive(): boolean {
     return this.ending === undefined;
@@ -52,7 +62,7 @@ class BatchProcess {
     }, 1000);
     this.uses++;
     this.send(request);
-    const reply = await Promise.race([this.ended, new Promise<Reply>((done) => this.child.once('message', done))]);
+    const reply = await Promise.race([this.ended, new Promise<Reply>((done) => (this.onReply = done))]);
     clearInterval(timer);
     return reply;
   }

@@ -39,6 +39,8 @@ export interface LabOptions extends Pick<CommonOptions, 'driver' | 'driverOption
   watched?: boolean;
   /** It will run for minutes, so the best code is worth its compiling. */
   isLong?: boolean;
+  /** Takes what the driver prints, in place of stderr. */
+  output?: (lines: string) => Promise<unknown>;
   /** Runs its scenarios in virtual time. */
   virtual?: boolean;
 }
@@ -89,7 +91,7 @@ export class Lab {
     this.c = model?.c ?? (plan && { ...cInputsOf(options), release: plan.headers.release, linux: plan.linux });
     this.arena = reserveArena(options.threads ?? 1);
     this.i32 = new Int32Array(this.arena);
-    this.printer = new Printer(this.i32);
+    this.printer = new Printer(this.i32, options.output);
     this.gate = new ThreadGate(this.i32, () => this.closed);
     const copied = model?.built.then((c) => c && copyC(c, options.threads));
     this.built = copied ?? (plan ? loadC(this.driver, plan, options) : Promise.resolve(undefined));

@@ -17,6 +17,12 @@ export interface TracedLine extends TraceEvent {
 /** A reader of stderr that has left is no reason to end the run. */
 function ignore(): void {}
 
+export function writeToStderr(text: string): Promise<unknown> {
+  process.stderr.off('error', ignore).on('error', ignore);
+  clearProgress();
+  return new Promise((resolve) => process.stderr.write(text, resolve));
+}
+
 export class Printer {
   /** Each thread has a port of its own, so a message may overtake one with a lower number. */
   private readonly early = new Map<number, Printed>();
@@ -31,7 +37,10 @@ export class Printer {
   private writing: Promise<void> = Promise.resolve();
   private writeStart = Infinity;
 
-  constructor(private readonly i32: Int32Array) {}
+  constructor(
+    private readonly i32: Int32Array,
+    private readonly output: typeof writeToStderr = writeToStderr,
+  ) {}
 
   receive(message: Printed): void {
     this.early.set(message.number, message);
@@ -109,10 +118,8 @@ export class Printer {
     const { lines, backlog } = this.waiting;
     this.waiting = { lines: [], backlog: 0 };
     if (lines.length > 0) {
-      process.stderr.off('error', ignore).on('error', ignore);
-      clearProgress();
       this.writeStart = performance.now();
-      await new Promise((resolve) => process.stderr.write(lines.join(''), resolve));
+      await this.output(lines.join(''));
       this.writeStart = Infinity;
     }
     Atomics.sub(this.i32, Control.printBacklog, backlog);
