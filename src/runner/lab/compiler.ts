@@ -1,5 +1,5 @@
 // Every thread compiles the machine anew, and Node 20 has no tier between its slowest code and TurboFan. Left alone, it
-// spends a third of a short command on inlining the same helpers again and again.
+// spends much of a short command on inlining the same helpers again and again.
 import { durationOf } from '../options/options.js';
 
 const LONG = { milliseconds: 90_000, schedules: 30_000 };
