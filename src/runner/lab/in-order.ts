@@ -8,7 +8,7 @@ export interface Work<Task, Result> {
   next(): Task | undefined;
   run(lab: Lab, task: Task): Promise<Result>;
   /** Whether the caller may have more to run when it gets this result. The lab then waits for that. */
-  needsLab(result: Result, task: Task): boolean;
+  needsLab(result: Result): boolean;
 }
 
 export interface Done<Task, Result> {
@@ -45,7 +45,7 @@ export async function* inOrder<Task, Result>(crew: Crew, work: Work<Task, Result
     const one: Begun<Task, Result> = { task, lab, before, isHeld: true, result: work.run(lab, task) };
     one.result = one.result.then((result) => {
       one.after = lab.counters();
-      one.isHeld = work.needsLab(result, task);
+      one.isHeld = work.needsLab(result);
       if (!one.isHeld) crew.giveBack(lab);
       pump();
       return result;
@@ -87,13 +87,12 @@ export async function* inOrder<Task, Result>(crew: Crew, work: Work<Task, Result
 
   const discard = ({ lab, before, after }: Begun<Task, Result>): void => crew.discount(before, after ?? lab.counters());
 
-  let one: Begun<Task, Result> | undefined;
   try {
-    for (pump(); (one = begun.shift()); pump()) {
-      const current = one;
+    for (pump(); begun.length > 0; pump()) {
+      const one = begun.shift() as Begun<Task, Result>;
       const result = await one.result;
       isPaused = one.isHeld;
-      yield { task: one.task, result, lab: one.lab, discard: () => discard(current) };
+      yield { task: one.task, result, lab: one.lab, discard: () => discard(one) };
       isPaused = false;
       if (one.isHeld) crew.giveBack(one.lab);
     }

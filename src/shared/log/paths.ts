@@ -11,3 +11,7 @@ export function hit(path: Path, times: number = 1): void {
   f64[(Region.pathCounts >> 1) + cpu.id * Limit.paths + path] += times;
   if (VIRTUAL) chargePath(path);
 }
+
+export function hitsBy(actor: number, path: Path): number {
+  return f64[(Region.pathCounts >> 1) + actor * Limit.paths + path];
+}

@@ -4,11 +4,11 @@ import { CLOCK } from '../actor/clock.js';
 import { cpu } from '../actor/cpu.js';
 import { abandonRun } from '../actor/halt.js';
 import { Held } from '../actor/holds.js';
-import { f64, i32, ledgerWords } from '../arena/arena.js';
+import { i32, ledgerWords } from '../arena/arena.js';
 import { type Budget, MAX_RETRIES } from '../base/budget.js';
-import { Actor, actorAt, ActorState, Control, Limit, Region } from '../base/layout.js';
-import { Path } from '../base/path-names.js';
+import { Actor, actorAt, ActorState, Control, Limit } from '../base/layout.js';
 import { scramble } from '../base/random.js';
+import { hitsBy, Path } from '../log/paths.js';
 import { isReady, ready } from '../strategy/strategy.js';
 import { Ending, findState, Fork, forkAt, Journal, journal } from '../watch/journal.js';
 import {
@@ -136,7 +136,7 @@ function noteFork(step: number, chosen: number, count: number, current: number):
 function totalRetries(): number {
   let total = 0;
   for (let id = Math.max(i32[Control.threadsWanted], 1) - 1; id >= 0; id--)
-    for (const path of RETRY_PATHS) total += f64[(Region.pathCounts >> 1) + id * Limit.paths + path];
+    for (const path of RETRY_PATHS) total += hitsBy(id, path);
   return total | 0;
 }
 

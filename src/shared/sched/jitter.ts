@@ -4,9 +4,9 @@ import { realNow } from '../actor/clock.js';
 import { cpu, settings } from '../actor/cpu.js';
 import { MULTICORE } from '../actor/gate.js';
 import { actorCount } from '../actor/halt.js';
-import { f64, i32, ledgerWords } from '../arena/arena.js';
-import { Actor, actorAt, Limit, Region } from '../base/layout.js';
-import { Path } from '../base/path-names.js';
+import { i32, ledgerWords } from '../arena/arena.js';
+import { Actor, actorAt } from '../base/layout.js';
+import { hitsBy, Path } from '../log/paths.js';
 
 const PROBES_BETWEEN_LOOKS = 16;
 /** The chance of a delay at a line is this, over the times that it has been looked at in the run. */
@@ -46,8 +46,7 @@ export function sleepFor(milliseconds: number): void {
 /** Goes up as an actor ends an operation, and by two as one blocks, which may well be on this one. */
 function deedsOfOthers(): number {
   let deeds = 0;
-  for (let id = actorCount() - 1; id >= 0; id--)
-    deeds += f64[(Region.pathCounts >> 1) + id * Limit.paths + Path.ops] + 2 * i32[actorAt(id) + Actor.parks];
+  for (let id = actorCount() - 1; id >= 0; id--) deeds += hitsBy(id, Path.ops) + 2 * i32[actorAt(id) + Actor.parks];
   return deeds;
 }
 
