@@ -18,12 +18,12 @@ export async function pass(lab, text, { preemptions = UNBOUNDED, failures = 0, .
   const program = bare(parsePrograms(text, 'test.hmm')[0]);
   const machine = { ...machineFor([program], {}, CONTROLLED_LATENCIES), instantSteps: true };
   const job = { program, machine, budget: { preemptions, failures }, keepGoing: true, wantsOutcomes: true, ...rest };
-  const { outcomes, caught, schedules, steps, cuts } = await lab.run('exhaust', job);
+  const { outcomes, ends = [], caught, schedules, steps, cuts } = await lab.run('exhaust', job);
   return {
     schedules,
     steps,
     cutBy: CUT_NAMES.filter((_, bit) => cuts & (1 << bit)),
-    reached: [...outcomes, ...caught.map(({ finding }) => `finding: ${finding.title}`)].sort(),
+    reached: [...outcomes, ...ends, ...caught.map(({ finding }) => `finding: ${finding.title}`)].sort(),
   };
 }
 
@@ -90,11 +90,16 @@ export async function* comparisons(lab, random, { programs, most }) {
       { preemptions: 3 },
     ]);
     const plain = await pass(lab, text, { ...budget, reduces: false, schedules: most });
-    yield { text, budget, plain, reduced: await pass(lab, text, { ...budget, schedules: plain.schedules }) };
+    yield {
+      text,
+      budget,
+      plain,
+      reduced: await pass(lab, text, { ...budget, reduces: true, schedules: plain.schedules }),
+    };
   }
 }
 
-/** Where the plain search was cut short, the other must still reach all that it did. */
+/** Outcomes, findings and the machine's last states. Where the plain search was cut short, the other must reach more. */
 export async function expectSameReach(lab, random, size) {
   const totals = { compared: 0, saved: 0 };
   for await (const { text, budget, plain, reduced } of comparisons(lab, random, size)) {

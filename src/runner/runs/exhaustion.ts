@@ -12,6 +12,7 @@ import type { Crew } from '../lab/crew.js';
 import { type Done, inOrder } from '../lab/in-order.js';
 import type { Lab } from '../lab/lab.js';
 import { notRepeatable } from '../replay/save.js';
+import { budgetAfter } from './rounds.js';
 
 /** What an exhaustive search covered of one program. */
 export interface ProgramReach {
@@ -51,11 +52,6 @@ export interface ExhaustionPlan {
 
 /** A pass may take this many steps, which a small program does in about so many schedules and so much time. */
 const USUAL = { steps: 30_000_000, schedules: 100_000, milliseconds: 100_000 };
-/** After a pass that took less than this share of them, the next may be the last. */
-const SMALL_PASS = 0.01;
-const FIRST_ROUNDS = 3;
-/** A program whose first pass takes more steps than this has its first pre-emption without failures. */
-const SMALL_START = 2000;
 
 export interface PassMade {
   /** Of its program. */
@@ -74,7 +70,6 @@ interface Attempt extends Pass {
 
 interface Progress {
   index: number;
-  round: number;
   reach: ProgramReach;
   cuts: Cut;
   /** Of the next pass, if there is to be one. */
@@ -98,7 +93,6 @@ export class Exhaustion {
     this.goal = { preemptions: plan.preemptions, failures: plan.injects ? Limit.injections : 0 };
     this.progress = plan.programs.map(({ name }, index) => ({
       index,
-      round: 1,
       reach: { name, schedules: 0, cutBy: [] },
       cuts: Cut.time,
       budget: { preemptions: 0, failures: 0 },
@@ -211,14 +205,6 @@ export class Exhaustion {
     const [wantsSwitches, wantsFailures] = [one.cuts & Cut.preemptions, one.cuts & Cut.failures];
     one.reach.within = { ...(wantsSwitches && { preemptions }), ...(wantsFailures && { failures }) };
     if ((wantsSwitches && preemptions < goal.preemptions) || (wantsFailures && failures < goal.failures))
-      one.budget = this.budgetAfter(one.round++, pass.steps);
-  }
-
-  /** `steps` is what the round took. */
-  private budgetAfter(round: number, steps: number): Budget {
-    const { goal } = this;
-    if (round >= Math.min(FIRST_ROUNDS, Math.max(2, goal.preemptions)) && steps < SMALL_PASS * this.steps) return goal;
-    const failures = round === 1 && steps > SMALL_START ? 0 : round;
-    return { preemptions: Math.min(round, goal.preemptions), failures: Math.min(failures, goal.failures) };
+      one.budget = budgetAfter({ preemptions, failures }, pass.steps, goal);
   }
 }

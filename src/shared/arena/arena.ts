@@ -36,7 +36,12 @@ export function ledgerWords(count: number): number {
   return at;
 }
 
+/** Unseen by exhaustive search. Both must be even: V8 fills shared memory an element at a time. */
+export function zeroWords(start: number, end: number): void {
+  f64.fill(0, start >> 1, end >> 1);
+}
+
 export function clearStatics(): void {
-  i32.fill(0, Region.statics, staticsEnd);
-  i32.fill(0, Region.ledger, ledgerEnd);
+  zeroWords(Region.statics, staticsEnd);
+  zeroWords(Region.ledger, ledgerEnd);
 }

@@ -63,7 +63,7 @@ export const enum Region {
   states = accesses + Limit.accesses,
   /** A flag and a list entry for each block of the machine's memory that has been written. */
   soiled = states + Limit.states * 8,
-  end = soiled + 2 * Size.mega,
+  end = soiled + 6 * Size.mega,
 }
 
 /** Words that the main thread reads or writes too. */

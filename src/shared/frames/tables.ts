@@ -6,6 +6,7 @@ import { lockLabel } from '../arena/labels.js';
 import { Region } from '../base/layout.js';
 import { alignDown, HPAGE_SIZE, PAGE_SIZE } from '../base/page.js';
 import { Lock } from '../sync/lock.js';
+import { clearFresh, firstNonZero } from '../watch/state.js';
 
 /** A last-level table. It starts with its spinlock, which guards all but `owner` and `base`. */
 export const enum Leaf {
@@ -54,7 +55,7 @@ function allocateTable(level: number): number {
   }
   if (table !== 0) i32[inUse]++;
   rawUnlock(poolLock);
-  if (table !== 0) i32.fill(0, table, table + words);
+  if (table !== 0) clearFresh(table, table + words);
   return table;
 }
 
@@ -141,6 +142,8 @@ export function ensureLeaf(root: number, address: number, owner: number): number
   return findLeaf(root, address) || buildPath(root, address, owner);
 }
 
+const nextInUse = (table: number, slot: number, end: number): number => firstNonZero(table + slot, table + end) - table;
+
 type Visit = (table: number, base: number) => void;
 
 /** Visits the tables of level `goal` that overlap the range, in order. */
@@ -155,7 +158,7 @@ function descend(
 ): void {
   const span = SLOT_SPAN[level];
   const last = Math.min(SLOTS, Math.ceil((end - base) / span));
-  for (let i = Math.max(0, Math.floor((start - base) / span)); i < last; i++) {
+  for (let i = Math.max(0, Math.floor((start - base) / span)); (i = nextInUse(table, i, last)) < last; i++) {
     const child = i32[table + i];
     if (child === 0) continue;
     if (level === goal + 1) visit(child, base + i * span);
@@ -190,7 +193,7 @@ type InUse = (start: number, end: number) => boolean;
 function prune(table: number, level: number, base: number, start: number, end: number, needed: InUse): void {
   const span = SLOT_SPAN[level];
   const last = Math.min(SLOTS, Math.ceil((end - base) / span));
-  for (let i = Math.max(0, Math.floor((start - base) / span)); i < last; i++) {
+  for (let i = Math.max(0, Math.floor((start - base) / span)); (i = nextInUse(table, i, last)) < last; i++) {
     const child = i32[table + i];
     if (child === 0) continue;
     const from = base + i * span;

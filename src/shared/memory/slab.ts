@@ -7,6 +7,7 @@ import { i32, staticWords } from '../arena/arena.js';
 import { Region } from '../base/layout.js';
 import { remember, Topic } from '../log/marks.js';
 import { report } from '../log/report.js';
+import { clearFresh } from '../watch/state.js';
 import { nameNewObject } from './names.js';
 import {
   addressOf,
@@ -57,7 +58,7 @@ function initialise(layout: Layout, reference: number): void {
     const part = parts[i];
     const header = at + part.offset;
     const end = at + (i + 1 < parts.length ? parts[i + 1].offset : layout.words);
-    if (end - header > 32) i32.fill(0, header + Header.WORDS, end);
+    if (end - header > 32) clearFresh(header + Header.WORDS, end);
     else for (let word = header + Header.WORDS; word < end; word++) i32[word] = 0;
     i32[header + Header.type] = part.layout.id;
     i32[header + Header.label] = part.label;

@@ -140,6 +140,10 @@ export function derefOrNull<T>(reference: number): T | null {
   return reference === 0 ? null : deref<T>(reference);
 }
 
+/**
+ * An address keeps its type, so whether the view was cached tells an actor nothing.
+ * @unwatched
+ */
 function makeView(reference: number): Struct {
   const unit = reference >>> GENERATION_BITS;
   const layout = layouts[i32[addressOf(reference) + Header.type]];

@@ -15,7 +15,7 @@ import { strategyAt } from '../strategy/index.js';
 import { countEvent, keyOf } from '../strategy/profile.js';
 import { choices, isReady, ready } from '../strategy/strategy.js';
 import { Ending } from '../watch/journal.js';
-import { WATCHED } from '../watch/state.js';
+import { forgetPast, WATCHED } from '../watch/state.js';
 import { chooseExhaustively, endJournal, isExhaustive } from './exhaustive.js';
 import { allowance, reportLivelock, totalProgress } from './progress.js';
 import { hasScript, nextScripted, recordDecision, scheduleIsFull } from './schedule.js';
@@ -185,6 +185,7 @@ export function controlledExit(): void {
   i32[cpu.at + Actor.waitLabel] = i32[cpu.at + Actor.waitWord] = 0;
   i32[cpu.at + Actor.waitMode] = WaitMode.idle;
   i32[cpu.at + Actor.state] = ActorState.parked;
+  forgetPast();
   const next = decide(Grain.memory);
   Atomics.store(i32, cpu.at + Actor.state, ActorState.idle);
   handOver(next);

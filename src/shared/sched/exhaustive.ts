@@ -52,7 +52,6 @@ const enum Run {
 
 const run = ledgerWords(Run.WORDS);
 const MAX_ACTORS = 30;
-const RETRY_PATHS = [Path.seqRetry, Path.rangeFaultBusy, Path.deviceFault];
 
 export const isExhaustive = (): boolean => i32[run + Run.isOn] !== 0;
 const lastFork = (): number => forkAt(i32[journal + Journal.forks] - 1);
@@ -71,6 +70,9 @@ export function endJournal(ending: Ending): void {
   closeFork();
   i32[journal + Journal.ending] = i32[accessCount] === (Limit.accesses as number) ? Ending.overflow : ending;
   i32[watching] = Watch.off;
+  if (ending !== Ending.finished) return;
+  hashState();
+  i32.copyWithin(journal + Journal.state, run + Run.key, run + Run.key + 2);
 }
 
 export function noteJoin(group: number): void {
@@ -136,14 +138,16 @@ function noteFork(step: number, chosen: number, count: number, current: number):
 function totalRetries(): number {
   let total = 0;
   for (let id = Math.max(i32[Control.threadsWanted], 1) - 1; id >= 0; id--)
-    for (const path of RETRY_PATHS) total += hitsBy(id, path);
+    total += hitsBy(id, Path.seqRetry) + hitsBy(id, Path.rangeFaultBusy) + hitsBy(id, Path.deviceFault);
   return total | 0;
 }
 
 function hasRetriedTooOften(): boolean {
-  const [progress, retries] = [totalProgress(), totalRetries()];
-  if (progress !== i32[run + Run.progress]) i32.set([progress, retries], run + Run.progress);
-  return ((retries - i32[run + Run.retries]) | 0) > MAX_RETRIES;
+  const progress = totalProgress();
+  if (progress === i32[run + Run.progress]) return ((totalRetries() - i32[run + Run.retries]) | 0) > MAX_RETRIES;
+  i32[run + Run.progress] = progress;
+  i32[run + Run.retries] = totalRetries();
+  return false;
 }
 
 /** Where only the last actor can go on, and met no chance to fail, nothing forks. */

@@ -1,8 +1,7 @@
 // Livelock is judged in scheduling points, never in seconds, so a slow or busy host raises no alarm.
 import { cpu } from '../actor/cpu.js';
-import { actorCount } from '../actor/halt.js';
 import { i32, staticWords } from '../arena/arena.js';
-import { Actor, actorAt } from '../base/layout.js';
+import { Actor, actorAt, Control } from '../base/layout.js';
 import { report } from '../log/report.js';
 
 const BASE_ALLOWANCE = 2500;
@@ -25,7 +24,8 @@ export function madeBoundedProgress(): void {
 
 export function totalProgress(): number {
   let total = 0;
-  for (let id = actorCount() - 1; id >= 0; id--) total = (total + i32[actorAt(id) + Actor.progress]) | 0;
+  // Not through `actorCount`: exhaustive search would take that for something that the actor has learnt.
+  for (let id = i32[Control.actorCount] - 1; id >= 0; id--) total = (total + i32[actorAt(id) + Actor.progress]) | 0;
   return total;
 }
 

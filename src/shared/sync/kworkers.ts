@@ -20,6 +20,7 @@ import { addressOf, deref, Header, live, type Struct } from '../memory/struct.js
 import type { Carries } from '../memory/visibility.js';
 import { defineRole, join, spawn } from '../sched/actors.js';
 import { point } from '../sched/point.js';
+import { forgetPast, WATCHED } from '../watch/state.js';
 import { type WaitOptions, waitUntil, wakeWaiters } from './wait-queue.js';
 
 export interface WorkFunction extends Carries<'work function'> {
@@ -154,6 +155,8 @@ function addKworkerIfNeeded(): void {
 
 export function poolChanged(): void {
   wakeWaiters(pool + Pool.changed);
+  // No waiter can be halfway through its condition, and the count of wake-ups would tell equal states apart.
+  if (WATCHED) i32[pool + Pool.changed] = 0;
 }
 
 export function announceWork(): void {
@@ -200,12 +203,13 @@ function runItem(work: Struct): void {
 const KWORKER: number = defineRole('kworker', () => {
   for (;;) {
     let reference = 0;
-    awaitPool(IDLE, () => (reference = claim()) !== 0 || i32[pool + Pool.stopping] !== 0, { mode: WaitMode.idle });
+    const hasNews = (): boolean => (forgetPast(), (reference = claim()) !== 0 || i32[pool + Pool.stopping] !== 0);
+    awaitPool(IDLE, hasNews, { mode: WaitMode.idle });
     if (reference === 0) return;
     addKworkerIfNeeded();
     runItem(deref(reference));
     inPool(() => {
-      i32[cpu.at + Actor.work] = i32[cpu.at + Actor.workQueue] = 0;
+      i32[cpu.at + Actor.work] = i32[cpu.at + Actor.workQueue] = i32[cpu.at + Actor.workTicket] = 0;
       i32[pool + Pool.running]--;
       i32[pool + Pool.unfinished]--;
     });

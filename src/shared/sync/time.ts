@@ -12,11 +12,14 @@ import { delayUntil } from '../sched/wait.js';
 const RELAX = label('cpu_relax');
 /** So that a loop which polls the virtual clock gets somewhere. */
 const READING_MICROSECONDS = 20;
+/** Where steps take no time, so that such a loop has few rounds. Linux's clock may jump by a whole tick, which is more. */
+const INSTANT_READING_MICROSECONDS = 500;
 const LONG_STALL_MICROSECONDS = 5e6;
 
 /** Milliseconds since some fixed moment, with a fraction. */
 export function jiffies(): number {
-  if (settings.controlled) advanceClock(inject(Mishap.timeout) ? LONG_STALL_MICROSECONDS : READING_MICROSECONDS);
+  const reading = settings.instantSteps ? INSTANT_READING_MICROSECONDS : READING_MICROSECONDS;
+  if (settings.controlled) advanceClock(inject(Mishap.timeout) ? LONG_STALL_MICROSECONDS : reading);
   else if (VIRTUAL) cpuRelax();
   return now() / 1000;
 }

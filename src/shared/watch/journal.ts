@@ -37,10 +37,14 @@ export const enum Journal {
   ending,
   /** For a known state: what the leading thread stored with it. */
   note,
-  WORDS,
+  /** For a run that finished: its last state. */
+  state, // two words
+  WORDS = state + 2,
 }
 
 export const journal = ledgerWords(Journal.WORDS);
+
+export const lastState = (): string => i32.subarray(journal + Journal.state, journal + Journal.WORDS).join();
 
 export const forkAt = (index: number): number => Region.forks + index * Fork.WORDS;
 

@@ -1,7 +1,7 @@
 // What exhaustive search knows of a run: a hash of its memory, a hash of all that each actor has learnt, and the words
 // that each step touched. An actor's code is deterministic, so what it has learnt stands for its stack and variables.
 import { cpu } from '../actor/cpu.js';
-import { i32, ledgerWords, staticWords } from '../arena/arena.js';
+import { i32, ledgerWords, staticWords, zeroWords } from '../arena/arena.js';
 import { Actor, Control, Limit, Region } from '../base/layout.js';
 import { scramble } from '../base/random.js';
 
@@ -38,7 +38,6 @@ function isState(word: number): boolean {
   return word === (Control.actorCount as number);
 }
 
-/** A slot's mind carries over to its next actor, so that what an ended thread saw stays part of the state. */
 export const mindOf = (id: number): number => minds + 2 * id;
 
 export function giveStepTo(id: number): void {
@@ -86,6 +85,16 @@ export function touchedAll(start: number, end: number): void {
     touched(word);
 }
 
+/** The first word of a stretch that is not 0, or its end. The caller learns nothing of that word's value. */
+export function firstNonZero(start: number, end: number): number {
+  let word = start;
+  while (word < end && i32[word] === 0) word++;
+  if (!WATCHED || i32[watching] === (Watch.off as number)) return word;
+  learn(start, word);
+  touchedAll(start, Math.min(word + 1, end));
+  return word;
+}
+
 /** Returns `word`. */
 export function readWord(word: number): number {
   const watch: Watch = i32[watching];
@@ -95,6 +104,15 @@ export function readWord(word: number): number {
   return word;
 }
 
+const lowShare = (word: number, value: number): number => scramble(Math.imul(word, 0x9e3779b1) ^ value) | 0;
+
+/** The hash is a sum over the words that are not 0. */
+function addToHash(word: number, value: number, sign: number): void {
+  const low = lowShare(word, value);
+  i32[memoryHash] += Math.imul(sign, low);
+  i32[memoryHash + 1] += Math.imul(sign, scramble((low + Math.imul(word, 0x2545f491)) | 0));
+}
+
 /** Call after the store. One that changed nothing depends on others only as a read does. */
 export function wrote(word: number, old: number): void {
   const value = i32[word];
@@ -102,9 +120,8 @@ export function wrote(word: number, old: number): void {
   soil(word);
   const watch: Watch = i32[watching];
   if (watch === Watch.off || !isState(word)) return;
-  const [low, high] = [scramble(word), Math.imul(word, 0x2545f491)];
-  i32[memoryHash] += scramble(low ^ value) - scramble(low ^ old);
-  i32[memoryHash + 1] += scramble(high + scramble(value)) - scramble(high + scramble(old));
+  if (value !== 0) addToHash(word, value, 1);
+  if (old !== 0) addToHash(word, old, -1);
   if (watch === Watch.listing) list(-cellOf(word));
 }
 
@@ -120,14 +137,25 @@ export function touchForeignMemory(): void {
   wrote(foreignMemory + 1, high);
 }
 
-const shareOf = (word: number): number => scramble(scramble(word) ^ i32[word]) - scramble(scramble(word));
+const shareOf = (word: number): number => (i32[word] === 0 ? 0 : lowShare(word, i32[word]));
 
 /** One half of the hash as it would be if these two pairs of words had never changed from 0. */
 export function memoryHashWithout(first: number, second: number): number {
   return (i32[memoryHash] - shareOf(first) - shareOf(first + 1) - shareOf(second) - shareOf(second + 1)) | 0;
 }
 
-const BLOCK_BITS = 10;
+/** Clears memory that has just been allocated. As nobody else writes there, a word that is 0 already is no access. */
+export function clearFresh(start: number, end: number): void {
+  if (!WATCHED) return zeroWords(start, end);
+  for (let word = start; word < end; word++) {
+    const old = i32[word];
+    if (old === 0) continue;
+    i32[word] = 0;
+    wrote(word, old);
+  }
+}
+
+const BLOCK_BITS = 8;
 const BLOCKS = (Region.probeRuns - Region.heap) >> BLOCK_BITS;
 const SOILED_COUNT = Region.soiled + BLOCKS;
 
@@ -143,7 +171,7 @@ export function wipeMemory(): void {
   for (; i32[SOILED_COUNT] > 0; i32[SOILED_COUNT]--) {
     const block = i32[SOILED_COUNT + i32[SOILED_COUNT]];
     i32[Region.soiled + block] = 0;
-    i32.fill(0, Region.heap + (block << BLOCK_BITS), Region.heap + ((block + 1) << BLOCK_BITS));
+    zeroWords(Region.heap + (block << BLOCK_BITS), Region.heap + ((block + 1) << BLOCK_BITS));
   }
 }
 
@@ -163,6 +191,22 @@ function learnResult(result: unknown): void {
     return learn(-2, [undefined, null, false, true].indexOf(result));
   if (typeof result === 'object' && '$ref' in result) return learn(-3, result.$ref as number);
   throw new Error('an opaque function may return only a primitive or a struct');
+}
+
+/** For an actor that has no variables left but constants: runs that differed in how it got here can meet again. */
+export function forgetPast(): void {
+  if (WATCHED) i32.fill(0, mindOf(cpu.id), mindOf(cpu.id) + 2);
+}
+
+const bequests = staticWords(2);
+
+/** Keeps what this actor has learnt in the state, for results that leave the machine. */
+export function bequeathMind(): void {
+  for (let half = 0; WATCHED && half < 2; half++) {
+    const old = i32[bequests + half];
+    i32[bequests + half] += mindWord(half);
+    wrote(bequests + half, old);
+  }
 }
 
 export const mindWord = (half: number): number => i32[mindOf(cpu.id) + half];

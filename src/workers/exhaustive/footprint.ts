@@ -39,10 +39,22 @@ export function conflict(a: Footprint, b: Footprint): boolean {
   return (a.written & b.touched) !== 0n || (a.touched & b.written) !== 0n;
 }
 
-/** Returns one of the two where that will do, so that most states share theirs. */
+const RECENT_BITS = 13;
+/** Two footprints and their union, by a hash of their numbers. */
+const recentUnions = new Array<Footprint>(3 << RECENT_BITS).fill(NOTHING);
+
 export function union(a: Footprint, b: Footprint): Footprint {
   if (a === b || b === NOTHING) return a;
   if (a === NOTHING) return b;
+  const at = 3 * (Math.imul(Math.imul(a.id, 0x85ebca6b) ^ b.id, 0x9e3779b1) >>> (32 - RECENT_BITS));
+  if (recentUnions[at] === a && recentUnions[at + 1] === b) return recentUnions[at + 2];
+  recentUnions[at] = a;
+  recentUnions[at + 1] = b;
+  return (recentUnions[at + 2] = join(a, b));
+}
+
+/** Returns one of the two where that will do, so that most states share theirs. */
+function join(a: Footprint, b: Footprint): Footprint {
   const touched = a.touched | b.touched;
   const written = a.written | b.written;
   if (a.touched === touched && a.written === written) return a;

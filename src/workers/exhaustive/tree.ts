@@ -1,8 +1,9 @@
-// A depth-first walk of one program's schedules, as in CHESS (Musuvathi and Qadeer, PLDI 2007), with two reductions:
+// A depth-first walk of one program's schedules, as in CHESS (Musuvathi and Qadeer, PLDI 2007), with three reductions:
 // - A state that has been explored with at least this budget is not explored again.
-// - Nobody else is tried at a fork if the step taken there conflicts with nothing that the others did after it. That is
-//   dynamic partial-order reduction (Flanagan and Godefroid, POPL 2005), judged on whole subtrees in place of single
-//   runs. So it holds with stored states, and with a bound: moving that step to the front never adds a pre-emption.
+// - Nobody else is tried at a fork if the step taken there conflicts with nothing that the others can do first. That is
+//   dynamic partial-order reduction (Flanagan and Godefroid, POPL 2005), judged on whole subtrees in place of single runs.
+// - A step that has been explored is asleep, and not tried again, until one that conflicts with it (Godefroid, 1996).
+// The last two move a step to the front of a schedule, and are used only where that adds no pre-emption.
 import { i32 } from '../../shared/arena/arena.js';
 import { type Budget, Cut, UNBOUNDED } from '../../shared/base/budget.js';
 import { Limit } from '../../shared/base/layout.js';
@@ -20,19 +21,10 @@ import {
 } from '../../shared/watch/journal.js';
 import { accessCount } from '../../shared/watch/state.js';
 import { ANYTHING, conflict, type Footprint, FootprintReader, NOTHING, union } from './footprint.js';
+import { type Branch, either, END, type Future, futureOf, Futures, overtaken, unseenFuture } from './future.js';
 import { findSpin } from './spins.js';
 
-/** What lies beyond a state. */
-interface Future {
-  /** By actor: all that the others touched before they had to wait for it. Without this, that may be anything. */
-  readonly others?: readonly Footprint[];
-  readonly cuts: number;
-}
-
-const END: Future = { others: [], cuts: 0 };
 const MOST_FUTURES = 1 << 15;
-
-const keyOf = ({ others, cuts }: Future): string => `${cuts} ${others?.map(({ id }) => id).join()}`;
 
 /** A way to go at a fork. */
 interface Move {
@@ -54,11 +46,16 @@ interface Node {
   move: Move;
   footprint: Footprint;
   pending: Move[];
-  /** What the first actor's moves touched, until it is settled whether the others need a try. */
-  first?: Footprint;
+  /** Of the actors tried so far. The last may have moves pending. */
+  branches: Branch[];
+  /** Steps that were explored at earlier forks, and conflict with none since. */
+  asleep: readonly Branch[];
+  /** Those of them that would have been tried here. */
+  slept: Branch[];
+  /** Once the first actor's moves are done: whether the others are tried. */
+  triesOthers?: boolean;
   /** The first actor only spins from here, so it gives way for nothing, and the node is no state's summary. */
-  spins?: boolean;
-  others: Footprint[] | undefined;
+  spins: boolean;
   cuts: number;
 }
 
@@ -70,13 +67,36 @@ const budgetAfter = ({ budget, move }: Node): Budget => ({
   failures: budget.failures - move.failing.length,
 });
 
+/** Whether a schedule that has this step later, after others' that do not conflict with it, is among the branch's. */
+const mayGoFirst = ({ current, spins }: Node, { actor, beyond }: Branch): boolean =>
+  (actor === current && !spins) || !(beyond.cuts & Cut.preemptions);
+
+function learn({ branches, move: { actor }, footprint }: Node, beyond: Future): void {
+  const last = branches.at(-1);
+  if (last?.actor !== actor) return void branches.push({ actor, footprint, beyond });
+  branches[branches.length - 1] = {
+    actor,
+    footprint: union(last.footprint, footprint),
+    beyond: either(last.beyond, beyond),
+  };
+}
+
+function asleepAfter(node: Node): Branch[] {
+  const { actor } = node.move;
+  const asleep: Branch[] = [];
+  const keep = (branch: Branch): void => {
+    if (branch.actor !== actor && !conflict(branch.footprint, node.footprint)) asleep.push(overtaken(branch, actor));
+  };
+  node.asleep.forEach(keep);
+  for (const branch of node.branches)
+    if (!node.spins && mayGoFirst(node, branch) && !asleep.some((other) => other.actor === branch.actor)) keep(branch);
+  return asleep;
+}
+
 export class Tree {
   private readonly footprints = new FootprintReader();
-  /** By a stored state's note. */
-  private futures: Future[] = [];
-  /** Most futures come many times. By `keyOf`. */
-  private readonly notes = new Map<string, number>();
-  private lastNote = 0;
+  /** A stored state's note is the number of its future. */
+  private futures = new Futures();
   private path: Node[] = [];
   private actors = 1;
   /** The forks of the first run, and how many of them still have something to try. */
@@ -127,13 +147,17 @@ export class Tree {
     for (let i = 0; i < (spin < 0 ? forks : spin); i++) this.enter(i, forks);
     this.hasOverflowed ||= ending === Ending.overflow;
     let future = END;
-    if (ending === Ending.known) future = this.futures[i32[journal + Journal.note]];
-    else if (spin >= 0) future = this.giveWay(spin, hadFinding);
-    else if (ending === Ending.overflow) future = { cuts: Cut.size };
-    else if (ending === Ending.looping) future = { cuts: hadFinding ? 0 : Cut.retries };
-    else if (hadFinding) future = { cuts: 0 };
-    // Whatever a finding cut off might have conflicted with the last step.
-    if (!future.others) (this.path.at(-1) as Node).footprint = ANYTHING;
+    let unseen: number | undefined;
+    if (ending === Ending.known) future = this.futures.all[i32[journal + Journal.note]];
+    else if (spin >= 0) unseen = this.giveWay(spin, hadFinding);
+    else if (ending === Ending.overflow) unseen = Cut.size;
+    else if (ending === Ending.looping) unseen = hadFinding ? 0 : Cut.retries;
+    else if (hadFinding) unseen = 0;
+    if (unseen !== undefined) {
+      future = unseenFuture(this.actors, unseen);
+      // Whatever was cut off might have conflicted with the last step.
+      (this.path.at(-1) as Node).footprint = ANYTHING;
+    }
     if (this.firstForks === 0) this.firstForks = this.firstForksLeft = this.path.length;
     this.backtrack(future);
     this.firstForksLeft = Math.min(this.firstForksLeft, this.path.length);
@@ -167,8 +191,11 @@ export class Tree {
       move: { actor: i32[at + Fork.chosen], failing: [], preempts: false },
       footprint: NOTHING,
       pending: [],
-      first: NOTHING,
-      others: [],
+      branches: [],
+      asleep: parent && this.reduces ? asleepAfter(parent) : [],
+      slept: [],
+      triesOthers: undefined,
+      spins: false,
       cuts: 0,
     };
     this.path.push(node);
@@ -189,22 +216,22 @@ export class Tree {
     }
   }
 
-  /** Once is enough: on the same memory, another turn of the spinner's changes nothing. */
-  private giveWay(index: number, hadFinding: boolean): Future {
+  /** Once is enough: on the same memory, another turn of the spinner's changes nothing. Returns the cuts. */
+  private giveWay(index: number, hadFinding: boolean): number {
     const node = this.push(index);
     const { round, ready } = node;
-    node.spins = true;
     const isAlone = ready === 1 << node.move.actor;
-    if (this.path.some((other) => other !== node && other.spins && other.round === round)) node.first = undefined;
+    if (this.path.some((other) => other.spins && other.round === round)) node.triesOthers = false;
+    node.spins = true;
     // With nobody to wait for, only the fair tail has shown what comes after.
-    return { cuts: isAlone && !hadFinding ? Cut.retries : 0 };
+    return isAlone && !hadFinding ? Cut.retries : 0;
   }
 
   private backtrack(last: Future): void {
     let future = last;
     for (let node = this.path.at(-1); node; node = this.path.at(-1)) {
-      this.learn(node, future);
-      if (node.pending.length === 0 && node.first) this.tryOthers(node, node.first);
+      learn(node, future);
+      if (node.pending.length === 0) node.triesOthers ??= this.tryOthers(node);
       const move = node.pending.pop();
       if (move) return void (node.move = move);
       future = this.leave(node);
@@ -212,56 +239,41 @@ export class Tree {
     this.cuts = future.cuts;
   }
 
-  private learn(node: Node, { others, cuts }: Future): void {
-    node.cuts |= cuts;
-    node.first &&= union(node.first, node.footprint);
-    if (!others || !node.others) return void (node.others = undefined);
-    for (let id = 0; id < this.actors; id++) {
-      const own = id === node.move.actor ? NOTHING : node.footprint;
-      node.others[id] = union(node.others[id] ?? NOTHING, union(others[id] ?? NOTHING, own));
-    }
-  }
-
-  private tryOthers(node: Node, first: Footprint): void {
-    node.first = undefined;
-    const { actor } = node.move;
+  private tryOthers(node: Node): boolean {
+    const [first] = node.branches;
+    const { actor, footprint, beyond } = first;
+    if (node.ready === 1 << actor) return true;
+    if (this.reduces && mayGoFirst(node, first) && !conflict(footprint, beyond.before[actor] ?? NOTHING)) return false;
     const preempts = node.current >= 0 && !node.spins;
-    // Where a switch is free, putting the first actor's step before the others' could cost a pre-emption.
-    const isCommutable = preempts || !(node.cuts & Cut.preemptions);
-    const others = node.others ? (node.others[actor] ?? NOTHING) : ANYTHING;
-    if (node.ready === 1 << actor || (this.reduces && isCommutable && !conflict(first, others))) return;
-    if (preempts && node.budget.preemptions === 0) return void (node.cuts |= Cut.preemptions);
-    for (const other of actorsIn(node.ready & ~(1 << actor)).reverse())
-      node.pending.push({ actor: other, failing: [], preempts });
+    if (preempts && node.budget.preemptions === 0) {
+      node.cuts |= Cut.preemptions;
+      return false;
+    }
+    for (const other of actorsIn(node.ready & ~(1 << actor)).reverse()) {
+      const sleeper = node.asleep.find((branch) => branch.actor === other);
+      if (sleeper) node.slept.push(sleeper);
+      else node.pending.push({ actor: other, failing: [], preempts });
+    }
+    return true;
   }
 
   private leave(node: Node): Future {
     this.path.pop();
-    const { cuts, budget, needed } = node;
-    const future = { others: node.others?.map((footprint, id) => (needed & (1 << id) ? NOTHING : footprint)), cuts };
+    const { budget, needed, triesOthers = false } = node;
+    const future = futureOf([...node.branches, ...node.slept], this.actors, needed, triesOthers, node.cuts);
     if (!this.reduces || node.spins || node.step === 0) return future;
     // The walk mostly meets the states that it stored last, so little is lost.
-    if (stateCount() >= this.room || this.futures.length >= MOST_FUTURES) this.forget();
+    if (stateCount() >= this.room || this.futures.all.length >= MOST_FUTURES) this.forget();
     const covered = {
-      preemptions: cuts & Cut.preemptions ? budget.preemptions : UNBOUNDED,
-      failures: cuts & Cut.failures ? budget.failures : Limit.injections,
+      preemptions: future.cuts & Cut.preemptions ? budget.preemptions : UNBOUNDED,
+      failures: future.cuts & Cut.failures ? budget.failures : Limit.injections,
     };
-    storeState(...node.state, node.current, covered, this.noteOf(future));
+    storeState(node.state[0], node.state[1], node.current, covered, this.futures.numberOf(future));
     return future;
-  }
-
-  private noteOf(future: Future): number {
-    const last = this.futures[this.lastNote] as Future | undefined;
-    const isSame = last?.cuts === future.cuts && last.others?.length === future.others?.length;
-    if (isSame && future.others?.every((footprint, id) => footprint === last.others?.[id])) return this.lastNote;
-    const key = keyOf(future);
-    if (!this.notes.has(key)) this.notes.set(key, this.futures.push(future) - 1);
-    return (this.lastNote = this.notes.get(key) as number);
   }
 
   private forget(): void {
     forgetStates();
-    this.futures = [];
-    this.notes.clear();
+    this.futures = new Futures();
   }
 }

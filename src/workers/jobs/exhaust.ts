@@ -5,6 +5,7 @@ import { type Budget, Cut } from '../../shared/base/budget.js';
 import type { MachineSettings } from '../../shared/base/settings.js';
 import { runMachine } from '../../shared/machine.js';
 import { recordedSchedule } from '../../shared/sched/schedule.js';
+import { lastState } from '../../shared/watch/journal.js';
 import { WATCHED } from '../../shared/watch/state.js';
 import { Tree } from '../exhaustive/tree.js';
 import type { Lesson, Run } from '../program/lessons.js';
@@ -48,6 +49,8 @@ export interface Pass {
   /** As an exploration has them, with the results of the first run. */
   outcomes: Set<string>;
   results?: string[];
+  /** If the job says whether it `reduces`: hashes of the states that its clean runs ended in. */
+  ends?: Set<string>;
 }
 
 /** Once it has used this share of its steps, a pass gives up if it is on course for so many times all of them. */
@@ -77,6 +80,7 @@ export function exhaust(job: ExhaustJob): Pass {
     wasTested: false,
     orders: [],
     outcomes: new Set(),
+    ends: job.reduces === undefined ? undefined : new Set(),
   };
   const end = (cuts: Cut): Pass => ({ ...pass, cuts });
   const lastRun = (): Run => ({ program, machine, schedule: recordedSchedule() });
@@ -102,6 +106,7 @@ export function exhaust(job: ExhaustJob): Pass {
     pass.wasTested ||= !isHalted() && served() > servedBefore;
     const outcome = results && !isHalted() && outcomeOf(program, results);
     if (outcome) pass.outcomes.add(outcome);
+    if (!isHalted()) pass.ends?.add(lastState());
     pass.orders.push(...freshOrders(familiar, lastRun));
   }
   return end(tree.cuts);

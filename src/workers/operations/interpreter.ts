@@ -1,5 +1,5 @@
 // Runs a program. In a group of threads, the main actor takes the first block and new actors the others.
-import { i32, staticWords } from '../../shared/arena/arena.js';
+import { i32, ledgerWords, staticWords } from '../../shared/arena/arena.js';
 import { Board, getText, putText } from '../../shared/arena/text.js';
 import { Limit } from '../../shared/base/layout.js';
 import { putMirror } from '../../shared/framework/mirror.js';
@@ -7,6 +7,7 @@ import { deref } from '../../shared/memory/struct.js';
 import { defineRole, join, spawn } from '../../shared/sched/actors.js';
 import { noteThreadsStarted } from '../../shared/sched/exhaustive.js';
 import { expectThread } from '../../shared/strategy/ambush.js';
+import { bequeathMind } from '../../shared/watch/state.js';
 import { blockEnd, CPU, isStructure, type Op, type Program } from '../program/vocabulary.js';
 import { opCode } from './encode.js';
 import { execute, inChild } from './execute.js';
@@ -20,14 +21,16 @@ const group = staticWords(3);
 const groupProcess = group + 1;
 const wantsResults = group + 2;
 /** Each thread's results, as text. */
-const outputs = staticWords(Limit.actors);
+const outputs = ledgerWords(Limit.actors);
 
 const THREAD = defineRole('thread', (ordinal, opener) => {
   const program = programBoard.read();
   const results: Results = i32[wantsResults] ? [] : undefined;
   const end = blockEnd(program.ops, opener);
   runBlock(deref<Process>(i32[groupProcess]), program, opener + 1, end, results);
-  if (results) i32[outputs + ordinal] = putText(JSON.stringify(results.slice(opener + 1, end)));
+  if (!results) return;
+  i32[outputs + ordinal] = putText(JSON.stringify(results.slice(opener + 1, end)));
+  bequeathMind();
 });
 
 /** Opening is not what the threads are there to race on. */
@@ -72,13 +75,21 @@ function runFork(process: Process, program: Program, opener: number, results: Re
   return end;
 }
 
+/**
+ * Where results are not kept, runs that differ only in one can meet again.
+ * @opaque
+ */
+function perform(process: Process, op: Op): void {
+  execute(process, op);
+}
+
 function runBlock(process: Process, program: Program, start: number, end: number, results: Results): void {
   for (let i = start; i < end; i++) {
     const op = program.ops[i];
     if (op.name === 'fork') i = runFork(process, program, i, results);
     else if (op.name === 'thread') i = runThreads(process, program, i, results);
     else if (results) results[i] = execute(process, op);
-    else execute(process, op);
+    else perform(process, op);
   }
 }
 

@@ -10,6 +10,7 @@ import { defineRole, join, spawn } from '../../shared/sched/actors.js';
 import { usleep } from '../../shared/sync/time.js';
 import { mmput } from '../../shared/syscalls/lifetime.js';
 import { supplyPage } from '../../shared/syscalls/uffd-copy.js';
+import { forgetPast } from '../../shared/watch/state.js';
 
 const FIRST_VALUE = 900000;
 const started = staticWords(3);
@@ -30,6 +31,7 @@ const HANDLER = defineRole('uffd', () => {
     mmput(mm);
     assertNothingHeld();
     cpu.reclaims = 0;
+    forgetPast();
   }
 });
 
