@@ -18,7 +18,7 @@ import {
   takeNote,
   withRival,
 } from './aims.js';
-import { forgetSteps, noteStep, step, weighStep } from './steps.js';
+import { forgetSteps, isMilestone, noteStep, step, weighStep } from './steps.js';
 import { choices, highestPriority, ready, setPriority, type Strategy } from './strategy.js';
 
 /** The weight of an operation that has not been seen yet. */
@@ -27,6 +27,7 @@ const FIRST_GUESS = 24 * FULL_WEIGHT;
 const STAY_CHANCE = 0.25;
 const FIRST_STARTS = 0.7;
 const GIVEN_CHANCE = 0.8;
+const MILESTONE_CHANCE = 0.5;
 
 /** How far ahead the next pre-emption may be, in operations. */
 const enum Reach {
@@ -92,13 +93,13 @@ export function beginOperation(code: number): void {
   lower(cpu.id);
 }
 
-function spring(count: number, isGiven: boolean): void {
+function spring(count: number, isDue: boolean): void {
   let index = choices.below(count - 1);
   if (ready[index] >= cpu.id) index++;
   const rival = ready[index];
   const pair = withRival(step.aspect, i32[doing + rival]);
   // A pair that has been tried mostly gives way to a later step.
-  if (!isGiven && !choices.chance(Math.max(0.3, 1 / (1 + 2 * known(step.place, pair)))))
+  if (!isDue && !choices.chance(Math.max(0.3, 1 / (1 + 2 * known(step.place, pair)))))
     return moveMark(cpu.id, Reach.soon);
   takeAim(step.place, step.aspect);
   takeNote(step.place, pair);
@@ -115,7 +116,8 @@ function walk(count: number): void {
   addPromise(weight);
   i32[walked + id] = Math.min(i32[walked + id] + weight, MOST_WEIGHT);
   const isGiven = spendGivenAim(step.place, step.aspect) && choices.chance(GIVEN_CHANCE);
-  if (isGiven || i32[walked + id] >= i32[mark + id]) spring(count, isGiven);
+  const isDue = isGiven || (isMilestone() && choices.chance(MILESTONE_CHANCE));
+  if (isDue || i32[walked + id] >= i32[mark + id]) spring(count, isDue);
 }
 
 export const ambush: Strategy = {

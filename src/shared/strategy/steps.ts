@@ -8,6 +8,8 @@ import { About, aspectOf, doing, FULL_WEIGHT, known, placeOf } from './aims.js';
 
 /** Past so many in one operation, steps inside the kernel only repeat themselves for other pages. */
 const MOST_KERNEL_STEPS = 600;
+/** The others are at each power of two after it. */
+const FIRST_MILESTONE = 512;
 
 /** This thread's step. `place` and `aspect` are set once it has been weighed. */
 export const step = {
@@ -77,8 +79,13 @@ function worthOfStep(): number {
   return step.followsUnlock || step.event === Ev.lock ? 2 : 1;
 }
 
+/** Whether the step that has been weighed lies deep in a long operation, where little else has weight. */
+export function isMilestone(): boolean {
+  return past.steps >= FIRST_MILESTONE && (past.steps & (past.steps - 1)) === 0;
+}
+
 export function weighStep(): number {
-  if (++past.steps > MOST_KERNEL_STEPS && !step.isDrivers) return 0;
+  if (++past.steps > MOST_KERNEL_STEPS && !step.isDrivers && !isMilestone()) return 0;
   const worth = worthOfStep() * (cpu.spinDepth > 0 ? 0.3 : 1);
   step.place = placeOf(step.label);
   // The second round of a loop is a retry or another chunk, and so a step of its own. Later rounds fade.

@@ -50,7 +50,7 @@ const SCHEDULES_PER_RACE = 4;
 /** That a race gets a second schedule, from a strategy that assumes nothing about where bugs are. */
 const SECOND_OPINION = 0.1;
 /** Large scenes are too few to meet a race between two batches by chance. */
-const LONG_RACE_CHANCE = 0.4;
+const LONG_RACE_CHANCE = 0.6;
 /** A few machines can start almost at once. A long lag so early would slow the search for deep bugs. */
 const EARLY_LAG = 3;
 const LONGEST_LAG = 32;
@@ -78,7 +78,7 @@ export function createPlanner(goal: Goal): Planner {
 function freshScene({ goal: { rig, features }, tally }: Planner, random: Random, source?: Source): Scene {
   const isSwarm = source !== 'pair' && source !== 'sequence';
   const mix = drawMix(random, rig, features, isSwarm ? undefined : chanceInCombinations);
-  if (isLarge(mix) && random.chance(LONG_RACE_CHANCE)) return longRaceScene(random, mix);
+  if (isLarge(mix) && random.chance(LONG_RACE_CHANCE)) return longRaceScene(random, mix, features);
   return isSwarm ? swarmScene(random, mix) : (source === 'pair' ? pairScene : sequenceScene)(random, mix, tally);
 }
 

@@ -133,6 +133,19 @@ export class Generator {
     return [makeOp(name, 0, first, pages, name.includes('write') ? this.value() : 0)];
   }
 
+  /** Invalidates the pages, and leaves them fit for another access. */
+  disturb(span: Span): Op[] {
+    const { area } = this.mix.focus as Focus;
+    const [page, count] = area.kind === 'hugetlb' ? [area.first, HPAGE_PAGES] : span;
+    const protect = (prot: number): Op => makeOp('mprotect', CPU, page, count, prot);
+    return this.random.pick([
+      (): Op[] => [this.advise('dontneed', [page, count])],
+      (): Op[] => [this.advise(this.has('swap') ? 'pageout' : 'dontneed', [page, count])],
+      (): Op[] => this.mapArea(area, page, count, RW),
+      (): Op[] => [protect(RW - 1), protect(RW)],
+    ])();
+  }
+
   /** Binds the pages that the threads fight over, by running a job on them. */
   firstJob(): Op[] {
     const write = this.random.chance(0.7);
