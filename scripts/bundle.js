@@ -4,6 +4,7 @@ import { copyFileSync, existsSync, mkdirSync, readdirSync, rmSync } from 'node:f
 import { dirname, join, sep } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { build } from 'rolldown';
+import { precompile } from './precompile.js';
 
 const root = fileURLToPath(new URL('..', import.meta.url));
 const [compiled, dist] = [join(root, '.build'), join(root, 'dist')];
@@ -35,22 +36,14 @@ instrumentDrivers(
   files.filter((name) => /^driver\/.*\.js$/.test(name)),
 );
 
-/** V8 reads an exported binding through a cell that it never takes for constant, so the machine exports copies. */
-const exportCopies = {
-  name: 'export-copies',
-  renderChunk(code, { name }) {
-    if (name !== 'machine') return code.replace(/"[./]*(shared\/)?bundle\/machine\.js"/g, '"#machine"');
-    const [statement, list] = /^export \{(.*)\};$/m.exec(code);
-    const pairs = list.split(',').map((item) => item.trim().split(' as '));
-    const copies = pairs.map(
-      ([local, exported = local], i) => `const $${i} = ${local}; export { $${i} as ${exported} };`,
-    );
-    return code.replace(statement, () => copies.join('\n'));
-  },
+/** package.json says which build that is. */
+const importMachine = {
+  name: 'import-machine',
+  renderChunk: (code) => code.replace(/"[./]*(shared\/)?bundle\/machine\.js"/g, '"#machine"'),
 };
 
 await build({
-  plugins: [exportCopies],
+  plugins: [importMachine],
   input: Object.fromEntries(files.filter(isMachine).map((file) => [file.slice(0, -3), join(compiled, file)])),
   platform: 'node',
   external: /^[\w@](?!:[\\/])/,
@@ -67,3 +60,4 @@ await build({
 
 const { buildWatchedMachine } = await import('./watch.js');
 buildWatchedMachine(dist);
+for (const name of ['machine', 'watched']) precompile(join(dist, `shared/bundle/${name}.js`));
