@@ -1,4 +1,5 @@
 // What each piscina thread runs: either one job as the leading thread, or one actor slot for the life of the pool.
+import { readlinkSync } from 'node:fs';
 import { setFlagsFromString } from 'node:v8';
 import { workerData } from 'node:worker_threads';
 import { cpu } from '../shared/actor/cpu.js';
@@ -31,6 +32,16 @@ Reflect.set(globalThis, Symbol.for(WHEREABOUTS), (pool: string, actor: number): 
     : [],
 );
 
+function hostThread(): number {
+  try {
+    const [, owner, thread] = /^(\d+)\/task\/(\d+)$/.exec(readlinkSync('/proc/thread-self')) ?? [];
+    // A /proc from another namespace has other ids.
+    return Number(owner) === process.pid ? Number(thread) : 0;
+  } catch {
+    return 0;
+  }
+}
+
 let refusal: string | undefined;
 try {
   await (c ? loadCDriver(driver.url) : loadDriver(driver.url, driver.exportName, modules));
@@ -42,7 +53,7 @@ if (scenarios) addScenarios((await import(scenarios)) as object);
 // Only now: a thread that starts under other flags cannot use Node's code cache.
 for (const flag of v8Flags) setFlagsFromString(flag);
 sealDefinitions();
-Atomics.add(i32, Control.threadsLoaded, 1);
+i32[Control.hostThreads + Atomics.add(i32, Control.threadsLoaded, 1)] = hostThread();
 
 export default function runTask(task: Task): unknown {
   // An error's name does not survive the trip between threads, so this one goes as a value.

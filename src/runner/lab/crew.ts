@@ -4,6 +4,7 @@ import { type CountedSource, poolCounts } from '../coverage/counts.js';
 import { InputError } from '../io/errors.js';
 import { isCrowd, jobsOf, type JobsOptions } from '../options/jobs.js';
 import { Lab, type LabOptions, withLab } from './lab.js';
+import { allowedCores, Pinning } from './pinning.js';
 
 const add = (a: number, b: number): number => a + b;
 
@@ -11,6 +12,7 @@ export class Crew {
   private readonly labs: Lab[];
   private readonly free: Lab[];
   private opening = 0;
+  private pinning: Pinning | undefined;
   /** What was run ahead and then not needed. */
   private readonly wasted: number[];
 
@@ -50,7 +52,9 @@ export class Crew {
 
   /** The one that has been free for the shortest time, as its code is the most likely to be compiled. */
   take(): Lab | undefined {
-    return this.free.pop();
+    const lab = this.free.pop();
+    if (lab) this.pinning?.pin(this.labs.indexOf(lab), lab.hostThreads());
+    return lab;
   }
 
   giveBack(lab: Lab): void {
@@ -73,10 +77,17 @@ export class Crew {
     this.opening++;
     const lab = new Lab(this.first.options, this.first);
     this.labs.push(lab);
-    if (isCrowd(this.labs.length)) for (const each of this.labs) each.stopSpinning();
+    if (isCrowd(this.labs.length)) this.shareCores();
     await lab.run('driverFacts');
     this.opening--;
     this.free.unshift(lab);
+  }
+
+  private shareCores(): void {
+    for (const lab of this.labs) lab.stopSpinning();
+    const cores = allowedCores();
+    // With cores to spare, the host may have other work, and Linux knows best where.
+    if (cores.length > 1 && this.jobs % cores.length === 0) this.pinning ??= new Pinning(cores);
   }
 
   async takeCoverage(): Promise<CountedSource[]> {
@@ -89,6 +100,7 @@ export class Crew {
   }
 
   async close(): Promise<void> {
+    this.pinning?.close();
     await Promise.all(this.labs.map((lab) => lab.close()));
   }
 }

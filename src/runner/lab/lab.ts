@@ -123,6 +123,12 @@ export class Lab {
     Atomics.store(this.i32, Control.crowded, 1);
   }
 
+  /** Linux's ids of the threads that have loaded. */
+  hostThreads(): number[] {
+    const end = Control.hostThreads + Atomics.load(this.i32, Control.threadsLoaded);
+    return this.closed ? [] : [...this.i32.subarray(Control.hostThreads, end)].filter((id) => id > 0);
+  }
+
   /** Totals since the lab opened, in the order of COUNTER_NAMES. May be read while a job runs. */
   counters(): number[] {
     return sumCounters(this.i32, new Float64Array(this.arena));

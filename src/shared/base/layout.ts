@@ -85,6 +85,8 @@ export const enum Control {
   crowded,
   /** Controlled mode: the one actor that may run. On a cache line of its own. */
   turnHolder = Region.control + 32,
+  /** For each thread that has loaded: Linux's id of it, or 0. */
+  hostThreads = Region.control + 64,
 }
 
 export const enum ActorState {
