@@ -102,9 +102,10 @@ export function handleUserfault(fault: Fault): number {
 }
 
 function pendingMessages(): number[] {
-  return Array.from({ length: actorCount() }, (_, id) => messages + id * Message.WORDS).filter(
-    (message) => stateOf(message) === State.unread || stateOf(message) === State.read,
-  );
+  const pending: number[] = [];
+  for (let message = messages; message < messages + actorCount() * Message.WORDS; message += Message.WORDS)
+    if (stateOf(message) === State.unread || stateOf(message) === State.read) pending.push(message);
+  return pending;
 }
 
 /** The handler's side: the next fault, with a reference to its mm. Null once the queue is closed. */

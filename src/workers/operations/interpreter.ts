@@ -16,18 +16,22 @@ import { type Process, useMirror, withFirstProcess } from './process.js';
 /** By operation index. Where it is undefined, results are not kept. */
 type Results = string[] | undefined;
 
-const programBoard = new Board<Program>(24 << 20);
+/** The operations of the group of threads. */
+const groupBoard = new Board<Op[]>(24 << 20);
 const group = staticWords(3);
 const groupProcess = group + 1;
 const wantsResults = group + 2;
 /** Each thread's results, as text. */
 const outputs = ledgerWords(Limit.actors);
 
+/** Kept, so that a program which is run again is not posted again. */
+let posted: { from?: readonly Op[]; first: number; ops: Op[] } = { first: 0, ops: [] };
+
 const THREAD = defineRole('thread', (ordinal, opener) => {
-  const program = programBoard.read();
+  const ops = groupBoard.read();
   const results: Results = i32[wantsResults] ? [] : undefined;
-  const end = blockEnd(program.ops, opener);
-  runBlock(deref<Process>(i32[groupProcess]), program, opener + 1, end, results);
+  const end = blockEnd(ops, opener);
+  runBlock(deref<Process>(i32[groupProcess]), ops, opener + 1, end, results);
   if (!results) return;
   i32[outputs + ordinal] = putText(JSON.stringify(results.slice(opener + 1, end)));
   bequeathMind();
@@ -42,21 +46,21 @@ function openDevices(process: Process, ops: readonly Op[]): void {
 }
 
 /** Returns the index of the group's `join`. */
-function runThreads(process: Process, program: Program, first: number, results: Results): number {
-  const { ops } = program;
+function runThreads(process: Process, ops: readonly Op[], first: number, results: Results): number {
   const openers: number[] = [];
   let end = first;
   for (; ops[end]?.name === 'thread'; end = blockEnd(ops, end)) openers.push(end);
   openDevices(process, ops.slice(first, end));
-  programBoard.post(program);
+  if (posted.from !== ops || posted.first !== first) posted = { from: ops, first, ops: ops.slice(first, end) };
+  groupBoard.post(posted.ops);
   i32[groupProcess] = process.$ref;
   i32[wantsResults] = results ? 1 : 0;
   for (let ordinal = 1; ordinal < openers.length; ordinal++) {
     expectThread(opCode(ops[openers[ordinal] + 1] ?? ops[first]));
-    spawn(THREAD, ordinal, openers[ordinal], group);
+    spawn(THREAD, ordinal, openers[ordinal] - first, group);
   }
   noteThreadsStarted();
-  runBlock(process, program, first + 1, openers[1] ?? end, results);
+  runBlock(process, ops, first + 1, openers[1] ?? end, results);
   join(group);
   for (let ordinal = 1; results && ordinal < openers.length; ordinal++) {
     const text = getText(i32[outputs + ordinal]);
@@ -66,12 +70,11 @@ function runThreads(process: Process, program: Program, first: number, results: 
   return end;
 }
 
-function runFork(process: Process, program: Program, opener: number, results: Results): number {
-  const end = blockEnd(program.ops, opener);
-  const result = inChild(process, (child) => runBlock(child, program, opener + 1, end, results));
+function runFork(process: Process, ops: readonly Op[], opener: number, results: Results): number {
+  const end = blockEnd(ops, opener);
+  const result = inChild(process, (child) => runBlock(child, ops, opener + 1, end, results));
   // With no child, its operations share the reason.
-  for (let i = opener + 1; results && result !== 'ok' && i < end; i++)
-    if (!isStructure(program.ops[i])) results[i] = result;
+  for (let i = opener + 1; results && result !== 'ok' && i < end; i++) if (!isStructure(ops[i])) results[i] = result;
   return end;
 }
 
@@ -83,11 +86,11 @@ function perform(process: Process, op: Op): void {
   execute(process, op);
 }
 
-function runBlock(process: Process, program: Program, start: number, end: number, results: Results): void {
+function runBlock(process: Process, ops: readonly Op[], start: number, end: number, results: Results): void {
   for (let i = start; i < end; i++) {
-    const op = program.ops[i];
-    if (op.name === 'fork') i = runFork(process, program, i, results);
-    else if (op.name === 'thread') i = runThreads(process, program, i, results);
+    const op = ops[i];
+    if (op.name === 'fork') i = runFork(process, ops, i, results);
+    else if (op.name === 'thread') i = runThreads(process, ops, i, results);
     else if (results) results[i] = execute(process, op);
     else perform(process, op);
   }
@@ -96,7 +99,7 @@ function runBlock(process: Process, program: Program, start: number, end: number
 const listens = ({ ops }: Program): boolean => ops.some(({ name }) => name === 'heard');
 
 export function runProgram(program: Program, results?: string[]): void {
-  withFirstProcess((process) => runBlock(process, program, 0, program.ops.length, results), listens(program));
+  withFirstProcess((process) => runBlock(process, program.ops, 0, program.ops.length, results), listens(program));
 }
 
 /** Runs a program in parts, which end at these indices. `before` is called ahead of each, with its number. */
@@ -104,12 +107,12 @@ export function runInParts(program: Program, ends: readonly number[], before: (p
   withFirstProcess((process) => {
     for (const [part, end] of ends.entries()) {
       before(part);
-      runBlock(process, program, part > 0 ? ends[part - 1] : 0, end, undefined);
+      runBlock(process, program.ops, part > 0 ? ends[part - 1] : 0, end, undefined);
     }
   }, listens(program));
 }
 
 /** For operations with no threads among them. */
 export function runOps(process: Process, ops: Op[]): void {
-  runBlock(process, { name: '', ops }, 0, ops.length, undefined);
+  runBlock(process, ops, 0, ops.length, undefined);
 }
