@@ -34,6 +34,12 @@ export function rest(milliseconds: number): boolean {
   return Atomics.wait(i32, standby, 0, milliseconds) === 'ok';
 }
 
+/** Nobody rests for the remainder of the run. */
+export function endRests(): void {
+  Atomics.store(i32, standby, 1);
+  Atomics.notify(i32, standby);
+}
+
 export function spinUntil(time: number): void {
   while (realNow() < time);
 }
@@ -71,5 +77,6 @@ export function jitter(): void {
   else if (random.chance(NAP_CHANCE)) sleepFor(0.001);
   else spinUntil(start + 2 ** (random.next() * 6 - 2));
   const end = realNow();
-  calmUntil = end + WORK_PER_DELAY * (end - start);
+  // The host may have suspended it for much longer.
+  calmUntil = end + WORK_PER_DELAY * Math.min(end - start, LONGEST_LINGER_MICROSECONDS);
 }

@@ -9,6 +9,7 @@ import { Actor } from '../../shared/base/layout.js';
 import { Random } from '../../shared/base/random.js';
 import { deref } from '../../shared/memory/struct.js';
 import { defineRole, join, spawn } from '../../shared/sched/actors.js';
+import { endRests } from '../../shared/sched/jitter.js';
 import { msleep, usleep } from '../../shared/sync/time.js';
 import { waitUntil, wakeWaiters } from '../../shared/sync/wait-queue.js';
 import { runOps } from '../operations/interpreter.js';
@@ -102,8 +103,10 @@ export function runRound(round: Round, random: Random, length: () => number): vo
     for (let i = 0; i < ENDING_MS && (generator.has('oom') || generator.has('exit')); i++) {
       runOps(process, generator.ending());
       msleep(1);
+      if (Atomics.load(i32, process.terminated) !== 0) break;
     }
     Atomics.store(i32, roundOver, 1);
+    endRests();
     join(group);
     runOps(process, generator.sweep('read'));
   });
