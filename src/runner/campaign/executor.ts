@@ -26,8 +26,9 @@ class BatchProcess {
   // Whatever else it writes goes to stderr too, which leaves stdout to --json.
   private readonly child: ChildProcess = fork(new URL('batch-process.js', import.meta.url), {
     stdio: ['ignore', 2, 2, 'ipc'],
-    // Its main thread plans hunts, and by default would keep 32 MiB for that garbage.
-    execArgv: ['--max-semi-space-size=1'],
+    // By default its main thread would keep 32 MiB for garbage, and each other thread several in V8 and several in glibc.
+    execArgv: ['--max-semi-space-size=1', '--heap-growing-percent=15'],
+    env: { MALLOC_ARENA_MAX: '2', ...process.env },
   });
   private ending: string | undefined;
   private readonly ended = new Promise<Reply>((resolve) => {
