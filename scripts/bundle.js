@@ -4,7 +4,6 @@ import { copyFileSync, existsSync, mkdirSync, readdirSync, rmSync } from 'node:f
 import { dirname, join, sep } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { build } from 'rolldown';
-import { precompile } from './precompile.js';
 
 const root = fileURLToPath(new URL('..', import.meta.url));
 const [compiled, dist] = [join(root, '.build'), join(root, 'dist')];
@@ -60,4 +59,5 @@ await build({
 
 const { buildWatchedMachine } = await import('./watch.js');
 buildWatchedMachine(dist);
+const { precompile } = await import('./precompile.js');
 for (const name of ['machine', 'watched']) precompile(join(dist, `shared/bundle/${name}.js`));

@@ -1,9 +1,9 @@
 // Every thread loads the machine, and parsing it is much of a short command. Node 20 caches the bytecode of scripts but
 // not of modules, so the machine becomes a script, and the module that takes its place loads that with its bytecode.
 import { readFileSync, writeFileSync } from 'node:fs';
-import { basename } from 'node:path';
 import { setFlagsFromString } from 'node:v8';
 import { Script } from 'node:vm';
+import { BYTECODE } from '../dist/shared/base/precompiled.js';
 
 const IMPORT = /^import (?:\{(.*)\} from )?("node:\w+");$/gm;
 const EXPORT = /^export \{(.*)\};$/m;
@@ -30,11 +30,11 @@ export function precompile(file) {
   const source = `(function (require, moduleUrl) { 'use strict'; ${body}\n})`;
   const stem = file.slice(0, -'.js'.length);
   writeFileSync(`${stem}.script.js`, source);
-  writeFileSync(`${stem}.bytecode`, bytecodeOf(source));
+  writeFileSync(stem + BYTECODE, bytecodeOf(source));
   const names = pairs.map(([local, exported = local]) => exported);
   const lines = [
-    "import { loadPrecompiled } from '../base/precompiled.js';",
-    `const all = loadPrecompiled(${JSON.stringify(basename(stem))}, import.meta.url);`,
+    "import { loadMachine } from '../base/precompiled.js';",
+    'const all = loadMachine(import.meta.url);',
     `export const ${names.map((name, i) => `${name} = all[${i}]`).join(',\n')};`,
   ];
   writeFileSync(file, lines.join('\n'));

@@ -36,7 +36,7 @@ async function run(files: string[], flags: CommonFlags & { echo?: boolean }): Pr
       yield program;
     }
   }
-  const report = await withLab(options, (lab) => runIn(lab, read(), options));
+  const report = await withLab({ ...options, isLone: true }, (lab) => runIn(lab, read(), options));
   conclude(flags.echo ? report : ({ ...report, programs: undefined } as { ok: boolean }), flags.json, () => {
     if (!flags.echo) return summarise(report, programs);
     // What is echoed can be saved and run, so all else goes to stderr.

@@ -39,6 +39,8 @@ export interface LabOptions extends Pick<CommonOptions, 'driver' | 'driverOption
   watched?: boolean;
   /** It will run for minutes, so the best code is worth its compiling. */
   isLong?: boolean;
+  /** Its leading thread will do most of the work, on long programs. */
+  isLone?: boolean;
   /** Takes what the driver prints, in place of stderr. */
   output?: (lines: string) => Promise<unknown>;
   /** Runs its scenarios in virtual time. */
@@ -46,7 +48,7 @@ export interface LabOptions extends Pick<CommonOptions, 'driver' | 'driverOption
 }
 
 /** Short-lived garbage is all that actors make, and a small nursery keeps many threads cheap. */
-const YOUNG_GENERATION_MB = 3;
+const YOUNG_GENERATION_MB = { usual: 3, lone: 24 };
 /** By default V8 reserves hundreds of megabytes for each thread's code, which `ulimit -v` counts. */
 const CODE_RANGE_MB = 32;
 
@@ -217,7 +219,7 @@ export class Lab {
       recordTiming: false,
       execArgv: watched ? ['--conditions=mirrorlab-watched'] : [],
       resourceLimits: {
-        maxYoungGenerationSizeMb: YOUNG_GENERATION_MB,
+        maxYoungGenerationSizeMb: YOUNG_GENERATION_MB[this.options.isLone ? 'lone' : 'usual'],
         codeRangeSizeMb: CODE_RANGE_MB,
       },
     });

@@ -1,14 +1,21 @@
 // Loads what scripts/precompile.js has made of a build of the machine.
-import { readFileSync } from 'node:fs';
+import { existsSync, readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { Script } from 'node:vm';
 
 type Body = (require: NodeJS.Require, moduleUrl: string) => unknown[];
 
-/** Returns its exports. V8 passes over bytecode from another release or under other flags, and parses the script. */
-export function loadPrecompiled(name: string, moduleUrl: string): unknown[] {
-  const url = new URL(`${name}.script.js`, moduleUrl);
-  const cachedData = readFileSync(new URL(`${name}.bytecode`, moduleUrl));
-  const script = new Script(readFileSync(url, 'utf8'), { filename: url.href, cachedData });
-  return (script.runInThisContext() as Body)(createRequire(moduleUrl), moduleUrl);
+/** V8 passes over bytecode that was made under other flags, but may crash on that of another platform. */
+export const BYTECODE = `.${process.version}-${process.platform}-${process.arch}.bytecode`;
+
+export function compileMachine(moduleUrl: string): Script {
+  const stem = moduleUrl.replace(/\.js$/, '');
+  const [filename, bytecode] = [`${stem}.script.js`, new URL(stem + BYTECODE)];
+  const cachedData = existsSync(bytecode) ? readFileSync(bytecode) : undefined;
+  return new Script(readFileSync(new URL(filename), 'utf8'), { filename, cachedData });
+}
+
+/** Returns the exports of the module whose place it has taken. */
+export function loadMachine(moduleUrl: string): unknown[] {
+  return (compileMachine(moduleUrl).runInThisContext() as Body)(createRequire(moduleUrl), moduleUrl);
 }
