@@ -22,6 +22,9 @@ test('a store can come before, between or after two loads', () =>
     const [glance, signal] = ['glance', 'signal'].map((name) => `dev0 ioctl ${name} 0 1`);
     const { reached } = await pass(lab, [glance, 'thread', glance, 'thread', signal, 'join'].join('\n'));
     expect(reached).toEqual(['EAGAIN | ok', 'EBUSY | ok', 'ok | ok']);
+    // The second block's actor has ended by the time that its result is read.
+    const swapped = await pass(lab, [glance, 'thread', signal, 'thread', glance, 'join'].join('\n'));
+    expect(swapped.reached).toEqual(['ok | EAGAIN', 'ok | EBUSY', 'ok | ok']);
   }));
 
 test('a search that must forget its states takes longer, and reaches the same', () =>

@@ -2,7 +2,8 @@
 // - A state that has been explored with at least this budget is not explored again.
 // - Nobody else is tried at a fork if the step taken there conflicts with nothing that the others can do first. That is
 //   dynamic partial-order reduction (Flanagan and Godefroid, POPL 2005), judged on whole subtrees in place of single runs.
-// - A step that has been explored is asleep, and not tried again, until one that conflicts with it (Godefroid, 1996).
+// - A step that has been explored is asleep, and not tried again, until one that conflicts with it or makes another
+//   actor ready (Godefroid, 1996).
 // The last two move a step to the front of a schedule, and are used only where that adds no pre-emption.
 import { i32 } from '../../shared/arena/arena.js';
 import { type Budget, Cut, UNBOUNDED } from '../../shared/base/budget.js';
@@ -56,6 +57,7 @@ interface Node {
   triesOthers?: boolean;
   /** The first actor only spins from here, so it gives way for nothing, and the node is no state's summary. */
   spins: boolean;
+  /** What was left out here, until a branch or the node's future has taken it in. */
   cuts: number;
 }
 
@@ -71,7 +73,12 @@ const budgetAfter = ({ budget, move }: Node): Budget => ({
 const mayGoFirst = ({ current, spins }: Node, { actor, beyond }: Branch): boolean =>
   (actor === current && !spins) || !(beyond.cuts & Cut.preemptions);
 
-function learn({ branches, move: { actor }, footprint }: Node, beyond: Future): void {
+function learn(node: Node, future: Future): void {
+  const { branches, footprint, cuts } = node;
+  const { actor } = node.move;
+  // A failure that was left out of the step is left out wherever it sleeps, too.
+  const beyond = cuts & ~future.cuts ? { ...future, cuts: future.cuts | cuts } : future;
+  node.cuts = 0;
   const last = branches.at(-1);
   if (last?.actor !== actor) return void branches.push({ actor, footprint, beyond });
   branches[branches.length - 1] = {
@@ -81,7 +88,9 @@ function learn({ branches, move: { actor }, footprint }: Node, beyond: Future): 
   };
 }
 
-function asleepAfter(node: Node): Branch[] {
+function asleepAfter(node: Node, ready: number): Branch[] {
+  // A branch's future ends where all wait for one actor, so it may know nothing of those whom that one goes on to wake.
+  if (ready & ~node.ready) return [];
   const { actor } = node.move;
   const asleep: Branch[] = [];
   const keep = (branch: Branch): void => {
@@ -192,7 +201,7 @@ export class Tree {
       footprint: NOTHING,
       pending: [],
       branches: [],
-      asleep: parent && this.reduces ? asleepAfter(parent) : [],
+      asleep: parent && this.reduces ? asleepAfter(parent, i32[at + Fork.ready]) : [],
       slept: [],
       triesOthers: undefined,
       spins: false,
