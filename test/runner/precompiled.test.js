@@ -1,7 +1,10 @@
 import { execFileSync } from 'node:child_process';
+import fs from 'node:fs';
+import { syncBuiltinESMExports } from 'node:module';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { expect, test } from 'vitest';
+import { expect, test, vi } from 'vitest';
+import { buildVersion } from '../../dist/runner/campaign/identity.js';
 import { ROOT } from '../helpers.js';
 
 const inDist = (path) => JSON.stringify(pathToFileURL(join(ROOT, 'dist', path)).href);
@@ -18,3 +21,18 @@ function load(...flags) {
 test("the build's bytecode is used", () => expect(load()).toBe('false 4096'));
 
 test('under other flags the machine is parsed instead', () => expect(load('--no-opt')).toBe('true 4096'));
+
+test("a change to the machine's script changes the build's version", () => {
+  const [before, { readFileSync }] = [buildVersion(), fs];
+  const reading = vi.spyOn(fs, 'readFileSync');
+  reading.mockImplementation(
+    (file, ...rest) => readFileSync(file, ...rest) + (/machine\.script/.test(file) ? ';' : ''),
+  );
+  syncBuiltinESMExports();
+  try {
+    expect(buildVersion()).not.toBe(before);
+  } finally {
+    reading.mockRestore();
+    syncBuiltinESMExports();
+  }
+});

@@ -96,5 +96,7 @@ export function formerHash(driver: string): string {
 
 /** Installs from git may share a version number, so this has the machine's hash too. */
 export function buildVersion(): string {
-  return `${VERSION}+${hashModule(new URL('../../workers/entry.js', import.meta.url)).slice(0, 8)}`;
+  // No import leads to the machine's script by a relative path.
+  const parts = ['workers/entry.js', 'shared/bundle/machine.script.js'];
+  return `${VERSION}+${hashOf(parts.map((part) => hashModule(new URL(`../../${part}`, import.meta.url))).join()).slice(0, 8)}`;
 }
