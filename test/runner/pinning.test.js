@@ -41,3 +41,12 @@ test('without xargs, pinning does nothing', async () => {
   pinning.close();
   expect(allowedCores()).toEqual(CORES);
 });
+
+test('nor does it where Node throws instead of starting it', () => {
+  vi.stubEnv('PATH', process.execPath);
+  const pinning = new Pinning([CORES[0]]);
+  vi.unstubAllEnvs();
+  pinning.pin(0, [process.pid]);
+  pinning.close();
+  expect(pinning.helper?.pid).toBeUndefined();
+});

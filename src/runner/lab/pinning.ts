@@ -23,24 +23,28 @@ function ignore(): void {}
 export class Pinning {
   private readonly pinned = new Set<number>();
   /** One for all threads, as each fork of this process would slow them. */
-  private readonly helper: ChildProcessByStdio<Writable, null, null>;
+  private readonly helper: ChildProcessByStdio<Writable, null, null> | undefined;
 
   constructor(private readonly cores: readonly number[]) {
-    this.helper = spawn('xargs', ['-n', '2', 'taskset', '-cp'], { stdio: ['pipe', 'ignore', 'ignore'] });
-    this.helper.on('error', ignore).stdin?.on('error', ignore);
+    try {
+      this.helper = spawn('xargs', ['-n', '2', 'taskset', '-cp'], { stdio: ['pipe', 'ignore', 'ignore'] });
+      this.helper.on('error', ignore).stdin?.on('error', ignore);
+    } catch {
+      // Node throws some of the reasons, such as ENOMEM and ENOTDIR, in place of emitting them.
+    }
   }
 
   /** `threads` are the host's ids. Commands that run at once begin at different cores. */
   pin(machine: number, threads: readonly number[]): void {
     const core = this.cores[(process.pid + machine) % this.cores.length];
     for (const thread of threads) {
-      if (!this.pinned.has(thread)) this.helper.stdin?.write(`${core} ${thread}\n`);
+      if (!this.pinned.has(thread)) this.helper?.stdin?.write(`${core} ${thread}\n`);
       this.pinned.add(thread);
     }
   }
 
   close(): void {
-    this.helper.stdin?.destroy();
-    if (this.helper.pid !== undefined) this.helper.kill();
+    this.helper?.stdin?.destroy();
+    if (this.helper?.pid !== undefined) this.helper.kill();
   }
 }
