@@ -1,5 +1,5 @@
-import { writeFileSync } from 'node:fs';
 // The checks that are made on what a driver's callbacks do and return.
+import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, expect, test } from 'vitest';
 import { huntIn } from '../../dist/runner/runs/hunt.js';
