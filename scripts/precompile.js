@@ -3,15 +3,15 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { setFlagsFromString } from 'node:v8';
 import { Script } from 'node:vm';
-import { BYTECODE } from '../dist/shared/base/precompiled.js';
+import { BYTECODE, nameInStacks } from '../dist/shared/base/precompiled.js';
 
 const IMPORT = /^import (?:\{(.*)\} from )?("node:\w+");$/gm;
 const EXPORT = /^export \{(.*)\};$/m;
 
 /** With that of every function, where V8 would wait for the first call. */
-function bytecodeOf(source) {
+function bytecodeOf(source, filename) {
   setFlagsFromString('--no-lazy');
-  const script = new Script(source);
+  const script = new Script(source, { filename });
   // The bytecode is good only under the flags that it is saved with.
   setFlagsFromString('--lazy');
   return script.createCachedData();
@@ -30,7 +30,7 @@ export function precompile(file) {
   const source = `(function (require, moduleUrl) { 'use strict'; ${body}\n})`;
   const stem = file.slice(0, -'.js'.length);
   writeFileSync(`${stem}.script.js`, source);
-  writeFileSync(stem + BYTECODE, bytecodeOf(source));
+  writeFileSync(stem + BYTECODE, bytecodeOf(source, nameInStacks(`${stem}.script.js`)));
   const names = pairs.map(([local, exported = local]) => exported);
   const lines = [
     "import { loadMachine } from '../base/precompiled.js';",

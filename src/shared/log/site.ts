@@ -5,7 +5,7 @@ export const ROOT = new URL('../../', import.meta.url).href;
 const OWN_FOLDERS = ['shared/', 'workers/', 'runner/'].map((folder) => ROOT + folder);
 
 function isDriverLocation(location: string): boolean {
-  if (/^(node:|eval at )|[\\/]node_modules[\\/](piscina|jiti)[\\/]/.test(location)) return false;
+  if (/^(node:|mirrorlab:|eval at )|[\\/]node_modules[\\/](piscina|jiti)[\\/]/.test(location)) return false;
   return !OWN_FOLDERS.some((folder) => location.startsWith(folder));
 }
 
