@@ -17,7 +17,7 @@ async function findings(job, crew = new Crew(lab)) {
   const search = new Search(crew, { ...JOB, schedules: 60, ...job });
   const found = [];
   for await (const { caught } of search.quarries()) {
-    found.push({ at: search.schedules, schedule: caught.schedule });
+    found.push({ at: search.schedules, schedule: caught.schedule, title: caught.finding.title });
     search.sieve.terms.known.length = 0;
   }
   return found;
@@ -35,11 +35,12 @@ test('stopping at a finding does not change what follows', async () => {
   // With no features, the race comes often.
   const job = { ...JOB, features: ['none'] };
   const stops = await findings(job);
-  const { title } = (await firstCatch(lab, { ...job, schedules: 60 })).caught.finding;
-  const search = new Search(new Crew(lab), { ...job, schedules: stops.at(-1).at, skip: [title] });
+  const skip = [...new Set(stops.map(({ title }) => title))];
+  const skipped = skip.map((one) => stops.filter(({ title }) => title === one).length);
+  const search = new Search(new Crew(lab), { ...job, schedules: stops.at(-1).at, skip });
   expect(await search.quarries().next()).toMatchObject({ done: true });
   expect(stops.length).toBeGreaterThan(2);
-  expect(search).toMatchObject({ sieve: { skipped: [stops.length] }, schedules: stops.at(-1).at });
+  expect(search).toMatchObject({ sieve: { skipped }, schedules: stops.at(-1).at });
 });
 
 test('a general hunt reaches a 1 GiB boundary with an invalidation that may not block', () =>
