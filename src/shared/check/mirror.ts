@@ -3,12 +3,12 @@
 import { settings } from '../actor/cpu.js';
 import { rawLock, rawUnlock } from '../actor/raw-lock.js';
 import { i32 } from '../arena/arena.js';
-import { describePage, HPAGE_SIZE, PAGE_SIZE, TASK_SIZE } from '../base/page.js';
+import { describePage, PAGE_SIZE, TASK_SIZE } from '../base/page.js';
 import { firstContext } from '../device/devices.js';
-import { directoriesIn, readDevicePte, slotIn } from '../device/directories.js';
+import { directoriesIn, nextUsed, readDevicePte } from '../device/directories.js';
 import { pinObjection, pinRules } from '../device/pinned.js';
 import { addressOfLine, cachedEntry, forEachLine, lineFor } from '../device/tlb-lines.js';
-import { type Context, Dpte, hardwareLock, TlbLine } from '../device/types.js';
+import { type Context, DIRECTORY_SLOTS, Dpte, hardwareLock, TlbLine } from '../device/types.js';
 import type { Place } from '../device/watch.js';
 import { deviceOf, Frame, frameAt } from '../frames/frame.js';
 import type { Device } from '../frames/pgmap.js';
@@ -88,10 +88,10 @@ export function checkTranslation(context: Context, address: number, entry: numbe
 export function checkContext(context: Context): void {
   if (context.stops > 0) return;
   for (const { directory, base } of directoriesIn(context, 0, TASK_SIZE)) {
-    for (let address = base; address < base + HPAGE_SIZE; address += PAGE_SIZE) {
-      const entry = i32[slotIn(directory.$ref, address)];
-      if (entry !== 0) checkTranslation(context, address, entry, 'page table');
-    }
+    const { slots } = directory;
+    const end = slots + DIRECTORY_SLOTS;
+    for (let slot = slots; (slot = nextUsed(slots, slot, end)) < end; slot++)
+      checkTranslation(context, base + (slot - slots) * PAGE_SIZE, i32[slot], 'page table');
   }
   forEachLine(context, ~0, (line) => checkTranslation(context, addressOfLine(line), i32[line + TlbLine.entry], 'TLB'));
 }

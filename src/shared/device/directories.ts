@@ -30,11 +30,29 @@ export function readDevicePte(context: Context, address: number): number {
   return directory && i32[slotIn(directory, address)];
 }
 
+/** `slots` are those of the directory, or the root, that has the slot. */
+export function setSlot(slots: number, slot: number, value: number): void {
+  const marks = slots + DIRECTORY_SLOTS + ((slot - slots) >> 5);
+  const bit = 1 << (slot - slots);
+  i32[slot] = value;
+  if (value === 0) i32[marks] &= ~bit;
+  else i32[marks] |= bit;
+}
+
+/** The first slot from `slot` on that is not 0. With none before `end`, it is that or later. */
+export function nextUsed(slots: number, slot: number, end: number): number {
+  for (let index = slot - slots; slots + index < end; index = (index | 31) + 1) {
+    const marks = i32[slots + DIRECTORY_SLOTS + (index >> 5)] >> index;
+    if (marks !== 0) return slots + index + 31 - Math.clz32(marks & -marks);
+  }
+  return end;
+}
+
 /** Drops a use of a directory, and returns those that were unlinked as a result. */
-function unuse(directory: Directory): Directory[] {
+function unuse(context: Context, directory: Directory): Directory[] {
   const unlinked: Directory[] = [];
   for (let current: Directory | null = directory; current && --current.uses === 0; current = current.parent) {
-    i32[current.link] = 0;
+    setSlot(current.parent?.slots ?? context.root, current.link, 0);
     unlinked.push(current);
   }
   return unlinked;
@@ -44,7 +62,8 @@ function unuse(directory: Directory): Directory[] {
 export function enterOrCreate(context: Context, address: number): Directory | null {
   let directory: Directory | null = null;
   for (let level = ROOT_LEVEL; level > 0; level--) {
-    const link: number = (directory ? directory.slots : context.root) + ((address / SLOT_SPAN[level]) & MASK);
+    const slots: number = directory ? directory.slots : context.root;
+    const link = slots + ((address / SLOT_SPAN[level]) & MASK);
     if (i32[link] === 0) {
       const child = tryAllocate(Directory, level === ROOT_LEVEL || directory?.uses ? undefined : 0);
       // Only the first new level can fail, as the later ones may use the reserve: no empty directory is left linked.
@@ -52,7 +71,7 @@ export function enterOrCreate(context: Context, address: number): Directory | nu
       child.parent = directory;
       child.link = link;
       if (directory) directory.uses++;
-      i32[link] = child.$ref;
+      setSlot(slots, link, child.$ref);
     }
     directory = deref<Directory>(i32[link]);
   }
@@ -67,12 +86,12 @@ export interface Entered {
 
 function collect(slots: number, level: number, base: number, start: number, end: number, found: Entered[]): void {
   const span = SLOT_SPAN[level];
-  const last = Math.min(DIRECTORY_SLOTS, Math.ceil((end - base) / span));
-  for (let i = Math.max(0, Math.floor((start - base) / span)); i < last; i++) {
-    const child = i32[slots + i];
-    if (child === 0) continue;
-    if (level > 1) collect(slotsOf(child), level - 1, base + i * span, start, end, found);
-    else found.push({ directory: deref<Directory>(child), base: base + i * span });
+  const first = slots + (Math.min(DIRECTORY_SLOTS, Math.max(0, Math.floor((start - base) / span))) | 0);
+  const last = slots + (Math.min(DIRECTORY_SLOTS, Math.max(0, Math.ceil((end - base) / span))) | 0);
+  for (let slot = first; (slot = nextUsed(slots, slot, last)) < last; slot++) {
+    const from = base + (slot - slots) * span;
+    if (level > 1) collect(slotsOf(i32[slot]), level - 1, from, start, end, found);
+    else found.push({ directory: deref<Directory>(i32[slot]), base: from });
   }
 }
 
@@ -90,7 +109,7 @@ export function directoriesIn(context: Context, start: number, end: number): Ent
 
 export function leave(context: Context, directory: Directory, retire: (directory: Struct) => void): void {
   rawLock(hardwareOf(context));
-  const unlinked = unuse(directory);
+  const unlinked = unuse(context, directory);
   rawUnlock(hardwareOf(context));
   for (const emptied of unlinked) {
     hit(Path.directoryFreed);

@@ -20,7 +20,7 @@ import { cpuEntry } from '../pgtable/page-table.js';
 import { outOfMemory } from '../reclaim/page-alloc.js';
 import { point } from '../sched/point.js';
 import { kfreeRcu } from '../sync/rcu.js';
-import { directoriesIn, enterOrCreate, leave, readDevicePte, slotIn } from './directories.js';
+import { directoriesIn, enterOrCreate, leave, nextUsed, readDevicePte, setSlot, slotIn } from './directories.js';
 import { pagesBehind } from './dma.js';
 import { type Context, Dpte, type Hardware, hardwareOf, monitorOf } from './types.js';
 import { translationWatch } from './watch.js';
@@ -92,7 +92,7 @@ function install(context: Context, start: number, end: number, entryFor: (index:
       rawLock(hardware);
       const old = i32[slot];
       if (old === 0) directory.uses++;
-      i32[slot] = pageIn(old) === pageIn(entry) ? entry | (old & Dpte.dirty) : entry;
+      setSlot(directory.slots, slot, pageIn(old) === pageIn(entry) ? entry | (old & Dpte.dirty) : entry);
       i32[monitorOf(context, address)]++;
       remember(Topic.translation, address, 'made', context.$ref, pageIn(entry));
       if (settings.checks) translationWatch.translated(context, address, entry, 'page table');
@@ -132,14 +132,15 @@ function restrict(
   for (const { directory, base } of entered) {
     directory.lock.lock();
     const from = Math.max(start, base);
-    const last = directory.slots + (Math.ceil(pagesIn(base, Math.min(end, base + HPAGE_SIZE))) | 0);
-    for (let slot = slotIn(directory.$ref, from); slot < last; slot++) {
+    const { slots } = directory;
+    const last = slots + (Math.ceil(pagesIn(base, Math.min(end, base + HPAGE_SIZE))) | 0);
+    for (let slot = slotIn(directory.$ref, from); (slot = nextUsed(slots, slot, last)) < last; slot++) {
       if ((i32[slot] & ~keep) === 0) continue;
-      const address = base + (slot - directory.slots) * PAGE_SIZE;
+      const address = base + (slot - slots) * PAGE_SIZE;
       point(Ev.writeDevicePte, 0, address);
       rawLock(hardware);
       const old = i32[slot];
-      i32[slot] = old & keep;
+      setSlot(slots, slot, old & keep);
       if (settings.tracing)
         retell(`${describeEntry(context, address, old & keep)}${old & Dpte.dirty ? '; it was dirty' : ''}`);
       if (keep === 0) directory.uses--;

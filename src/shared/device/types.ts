@@ -65,6 +65,8 @@ export const enum TlbLine {
 
 export const TLB_LINES = 16;
 export const DIRECTORY_SLOTS = 512;
+/** The slots, and then a bit for each that is not 0. */
+const DIRECTORY_WORDS = DIRECTORY_SLOTS + DIRECTORY_SLOTS / 32;
 
 /** One level of a device page table. */
 export class Directory extends coreStruct('device_directory', {
@@ -74,7 +76,7 @@ export class Directory extends coreStruct('device_directory', {
   /** The word that points to it. */
   link: int,
   lock: named('device_directory_lock', Spinlock),
-  slots: words(DIRECTORY_SLOTS),
+  slots: words(DIRECTORY_WORDS),
 }) {}
 
 /** One address space on one device. */
@@ -108,7 +110,7 @@ export class Context extends coreStruct('device_context', {
   cachedLines: int,
   lastFence: int,
   tlb: words(MAX_TLB_UNITS * TLB_LINES * TlbLine.WORDS),
-  root: words(DIRECTORY_SLOTS),
+  root: words(DIRECTORY_WORDS),
 }) {}
 
 export function hardwareOf(context: Context): number {
