@@ -81,6 +81,7 @@ export class Exhaustion {
   private readonly goal: Budget;
   private readonly steps: number;
   private readonly book = new OrderBook();
+  private readonly familiar = new Map<Lab, Set<number>>();
   private readonly end: number;
   readonly sieve: Sieve;
   private isOver = false;
@@ -155,6 +156,7 @@ export class Exhaustion {
     const ranOver = result.schedules > (this.plan.schedules ?? Infinity) - this.schedules;
     if (!ranOver && (result.caught.length === 0 || result.knew === this.known)) return result;
     discard();
+    this.familiar.delete(lab);
     const again = await this.run(lab, task);
     // Time may run out before it gets as far again, and what it had caught must not be lost.
     const { caught, orders } = result;
@@ -176,6 +178,7 @@ export class Exhaustion {
       ...structuredClone(keepGoing ? this.sieve.terms : { skip }),
       keepGoing,
       wantsOutcomes,
+      familiar: this.familiar.get(lab),
       program: programs[index],
       machine,
       budget: budget as Budget,
@@ -183,6 +186,7 @@ export class Exhaustion {
       schedules: Math.min(schedules - this.schedules, schedulesEach - reach.schedules),
       steps: this.steps,
     });
+    this.familiar.set(lab, pass.familiar);
     return { ...pass, knew };
   }
 

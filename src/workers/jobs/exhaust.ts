@@ -29,6 +29,8 @@ export interface ExhaustJob extends Sifting {
   steps?: number;
   keepGoing?: boolean;
   wantsOutcomes?: boolean;
+  /** The lock orders that this machine has told of in earlier passes. */
+  familiar?: Set<number>;
   /** Only to test the reductions: whether they are on, and how many states may be stored. */
   reduces?: boolean;
   room?: number;
@@ -44,8 +46,9 @@ export interface Pass {
   wasTested: boolean;
   /** A schedule went another way when it was run again, so nothing is known of what was covered. */
   hasDiverged?: boolean;
-  /** The orders of locks that its clean runs took, each with the first run that did. */
+  /** The orders of locks that its clean runs took and that were not familiar, each with the first run that did. */
   orders: Lesson[];
+  familiar: Set<number>;
   /** As an exploration has them, with the results of the first run. */
   outcomes: Set<string>;
   results?: string[];
@@ -66,9 +69,9 @@ function isTooLarge(tree: Tree, { steps, outcomes }: Pass, most: number = Infini
 
 export function exhaust(job: ExhaustJob): Pass {
   if (!WATCHED) throw new Error('exhaustive search needs a lab with the watched build');
-  const { program, machine, schedules = Infinity } = job;
+  const { program, machine, schedules = Infinity, familiar = new Set<number>() } = job;
   const settings = controlledSettings(machine);
-  const [familiar, sieve, tree] = [new Set<number>(), new Sieve(job), new Tree(job.budget, job.reduces, job.room)];
+  const [sieve, tree] = [new Sieve(job), new Tree(job.budget, job.reduces, job.room)];
   const timeIsUp = timer(job.milliseconds);
   const { skipped } = sieve;
   const pass: Pass = {
@@ -79,6 +82,7 @@ export function exhaust(job: ExhaustJob): Pass {
     skipped,
     wasTested: false,
     orders: [],
+    familiar,
     outcomes: new Set(),
     ends: job.reduces === undefined ? undefined : new Set(),
   };
