@@ -80,9 +80,9 @@ function wipe(): void {
 }
 
 function boot({ settings, seed, strategy = IN_ORDER, failureRate = 0, script, exhaustive, ...lockdep }: RunPlan): void {
-  clearFrames();
-  clearStatics();
   if (exhaustive) wipe();
+  else clearFrames();
+  clearStatics();
   forgetProbes();
   setUpLockdep(KERNEL_ORDER, lockdep);
   settingsBoard.post(settings);

@@ -4,7 +4,7 @@ import { cpu, settings } from '../actor/cpu.js';
 import { isHalted } from '../actor/halt.js';
 import { rawLock, rawUnlock } from '../actor/raw-lock.js';
 import { charge, Price, VIRTUAL } from '../actor/virtual-clock.js';
-import { i32, staticWords } from '../arena/arena.js';
+import { i32, staticWords, zeroWords } from '../arena/arena.js';
 import { Actor } from '../base/layout.js';
 import { HPAGE_PAGES } from '../base/page.js';
 import { MAX_DEVICE_MEMORY, MAX_GPUS } from '../base/settings.js';
@@ -82,9 +82,9 @@ export function zoneCount(): number {
 /** Wipes what the last run used. */
 export function clearFrames(): void {
   // A finding may have left the data lock of a zero page held.
-  if (isHalted()) i32.fill(0, frameAt(0), frameAt(Pfn.firstAllocated));
+  if (isHalted()) zeroWords(frameAt(0), frameAt(Pfn.firstAllocated));
   for (let zone = zoneCount() - 1; zone > 0; zone--) {
-    for (const [start, end] of touchedFrames(zone)) if (end > start) i32.fill(0, frameAt(start), frameAt(end));
+    for (const [start, end] of touchedFrames(zone)) if (end > start) zeroWords(frameAt(start), frameAt(end));
   }
 }
 

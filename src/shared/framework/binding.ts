@@ -168,7 +168,8 @@ export function asHandler(device: Hardware, handle: () => number): number {
   const { pid, mm } = cpu;
   cpu.pid = cpu.mm = 0;
   const result = handle();
-  Object.assign(cpu, { pid, mm });
+  cpu.pid = pid;
+  cpu.mm = mm;
   rawLock(lock);
   const isAwaited = --device.$handlers === 0 && device.$presence !== (Presence.bound as number);
   rawUnlock(lock);

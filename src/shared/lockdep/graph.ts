@@ -60,18 +60,32 @@ export function link(from: number, to: number, actor: number, site: number): num
   return edge;
 }
 
+/** For `pathBetween`, which every run calls for each of its orders: the classes in the order reached, and by which edge. */
+const reached = new Int32Array(Limit.lockLabels);
+const reachedBy = new Int32Array(Limit.lockLabels);
+const START = -1;
+
+function pathTo(goal: number): number[] {
+  const path: number[] = [];
+  for (let edge = reachedBy[goal]; edge !== START; edge = reachedBy[i32[edge + Edge.from]]) path.unshift(edge);
+  return path;
+}
+
 /** The edges of a shortest path, if there is one. */
 export function pathBetween(start: number, goal: number): number[] | undefined {
-  if (i32[Graph.firstEdges + start] === 0) return undefined;
-  const reachedBy = new Map<number, number>([[start, 0]]);
-  for (const from of reachedBy.keys()) {
-    for (let edge = i32[Graph.firstEdges + from]; edge !== 0; edge = i32[edge + Edge.next]) {
-      if (!reachedBy.has(i32[edge + Edge.to])) reachedBy.set(i32[edge + Edge.to], edge);
+  let count = 0;
+  reached[count++] = start;
+  reachedBy[start] = START;
+  for (let i = 0; i < count; i++) {
+    for (let edge = i32[Graph.firstEdges + reached[i]]; edge !== 0; edge = i32[edge + Edge.next]) {
+      const to = i32[edge + Edge.to];
+      if (reachedBy[to] !== 0) continue;
+      reachedBy[to] = edge;
+      reached[count++] = to;
     }
   }
-  if (!reachedBy.has(goal)) return undefined;
-  const path: number[] = [];
-  for (let edge = reachedBy.get(goal); edge; edge = reachedBy.get(i32[edge + Edge.from])) path.unshift(edge);
+  const path = reachedBy[goal] === 0 ? undefined : pathTo(goal);
+  for (let i = 0; i < count; i++) reachedBy[reached[i]] = 0;
   return path;
 }
 

@@ -58,7 +58,7 @@ export function refuseToGoOn(message: string): never {
 /** Whatever ends an actor early comes here: a halt, a driver's exception, or a fault of the simulator. */
 export function recordThrow(thrown: unknown): void {
   const stack = thrown instanceof Error ? thrown.stack : undefined;
-  const site = siteIn(stack);
+  const site = stack && siteIn(stack);
   if (site) i32[cpu.at + Actor.site] = putText(site);
   if (thrown instanceof Halt) return;
   if (stack !== undefined && !site) return deliver({ kind: 'internal', stack });

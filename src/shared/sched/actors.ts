@@ -78,6 +78,7 @@ export function clearActor(id: number): void {
 }
 
 let joinedRun = -1;
+let copiedSettings: Settings | undefined;
 const forgetters: (() => void)[] = [forgetStall, forgetLooks];
 
 /** For state of a thread's own that must not outlast a run. */
@@ -89,7 +90,7 @@ export function onNewRun(forget: () => void): void {
 export function enterRun(): void {
   if (joinedRun !== i32[Control.runs]) {
     joinedRun = i32[Control.runs];
-    Object.assign(settings, settingsBoard.read());
+    if (copiedSettings !== settingsBoard.read()) Object.assign(settings, (copiedSettings = settingsBoard.read()));
     for (const forget of forgetters) forget();
     cpu.random.reseed(deriveSeed(i32[runSeed], cpu.id));
   }

@@ -1,6 +1,6 @@
 // Controlled mode: the same threads, one at a time. Whoever holds the turn makes the next decision, so all that
 // is here is plain memory, ordered by the passing of the turn.
-import { advanceClock, advanceClockTo, countStep, now } from '../actor/clock.js';
+import { advanceClock, advanceClockTo, countStep, now, stepCount } from '../actor/clock.js';
 import { cpu, settings } from '../actor/cpu.js';
 import { awaitGate, openGate } from '../actor/gate.js';
 import { throwIfHalted } from '../actor/halt.js';
@@ -12,8 +12,8 @@ import { record, resumeSites } from '../log/trace.js';
 import { chooseFairly } from '../strategy/fair-tail.js';
 import { drawFocus, Grain, grainOf, inFocus, widenFocusAt } from '../strategy/focus.js';
 import { strategyAt } from '../strategy/index.js';
-import { countEvent, keyOf } from '../strategy/profile.js';
-import { choices, isReady, ready } from '../strategy/strategy.js';
+import { countEvent, isProfiling, keyOf } from '../strategy/profile.js';
+import { choices, isReady, ready, type Strategy } from '../strategy/strategy.js';
 import { Ending } from '../watch/journal.js';
 import { forgetPast, WATCHED } from '../watch/state.js';
 import { chooseExhaustively, endJournal, isExhaustive } from './exhaustive.js';
@@ -153,6 +153,30 @@ function yieldTurn(grain: Grain): void {
   throwIfHalted();
 }
 
+/**
+ * Whether every other actor waits for this one, or has ended.
+ * @unwatched
+ */
+function isUnrivalled(): boolean {
+  for (let at = actorAt(i32[Control.actorCount] - 1); at >= actorAt(0); at -= Actor.WORDS) {
+    const state: ActorState = i32[at + Actor.state];
+    if (state !== ActorState.idle && state !== ActorState.parked && at !== cpu.at) return false;
+  }
+  return true;
+}
+
+/** Most steps leave nothing to decide. For those, this does all that `decide` would, or returns false. */
+function goOnAlone(strategy: Strategy, grain: Grain): boolean {
+  if (WATCHED || ((stepCount() + 1) & PROGRESS_CHECK_MASK) === 0 || inFairTail() || hasScript() || !isUnrivalled())
+    return false;
+  countStep();
+  if (!settings.instantSteps) advanceClock(STEP_MICROSECONDS);
+  strategy.ran?.(cpu.id);
+  if (grain === Grain.window || isProfiling()) countEvent(cpu.id, grain === Grain.window, grain);
+  recordDecision(cpu.id);
+  return true;
+}
+
 export function controlledStep(event: Ev, label: number, detail: number): void {
   cpu.fuel = 0;
   if (i32[Control.halted] !== 0) throwIfHalted();
@@ -164,10 +188,11 @@ export function controlledStep(event: Ev, label: number, detail: number): void {
   i32[cpu.at + Actor.key] = keyOf(label, detail);
   i32[cpu.at + Actor.writes] = isWrite(event) ? 1 : 0;
   const grain = cpu.inWindow ? Grain.window : cpu.startsOperation ? Grain.memory : grainOf(event);
-  strategyAt(i32[turn + Turn.strategy]).sees?.(event, label);
+  const strategy = strategyAt(i32[turn + Turn.strategy]);
+  strategy.sees?.(event, label);
   cpu.startsOperation = cpu.inWindow = false;
   widenFocusAt(grain);
-  yieldTurn(grain);
+  if (!goOnAlone(strategy, grain)) yieldTurn(grain);
   if (settings.tracing) record(event, label, detail, 0, 0);
 }
 

@@ -57,9 +57,16 @@ export function recordedSchedule(): Schedule {
   };
 }
 
+function writePairs(at: number, pairs: readonly [number, number][]): void {
+  for (let i = 0; i < pairs.length; i++) {
+    i32[at + 2 * i] = pairs[i][0];
+    i32[at + 2 * i + 1] = pairs[i][1];
+  }
+}
+
 export function loadScript({ turns, failures }: Schedule): void {
-  i32.set(turns.flat(), Region.script);
-  i32.set(failures.flat(), Region.script + FAILURES);
+  writePairs(Region.script, turns);
+  writePairs(Region.script + FAILURES, failures);
   i32[counts + Count.scriptTurns] = turns.length;
   i32[counts + Count.scriptFailures] = failures.length;
 }
