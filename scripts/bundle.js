@@ -57,6 +57,10 @@ await build({
   },
 });
 
+// Node takes over a millisecond for each module, and every thread begins with these.
+const entry = join(dist, 'workers/entry.js');
+await build({ input: entry, platform: 'node', external: /^[#\w@](?!:[\\/])/, output: { file: entry } });
+
 const { buildWatchedMachine } = await import('./watch.js');
 buildWatchedMachine(dist);
 const { precompile } = await import('./precompile.js');

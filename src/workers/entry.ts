@@ -1,6 +1,5 @@
 // What each piscina thread runs: either one job as the leading thread, or one actor slot for the life of the pool.
 import { readlinkSync } from 'node:fs';
-import { setFlagsFromString } from 'node:v8';
 import { workerData } from 'node:worker_threads';
 import { cpu } from '../shared/actor/cpu.js';
 import { i32 } from '../shared/arena/arena.js';
@@ -15,7 +14,7 @@ import { loadCDriver, loadDriver } from './loader/driver.js';
 import { BAD_DRIVER, type PoolData, type Task, WHEREABOUTS } from './loader/protocol.js';
 import { addScenarios } from './operations/scenario.js';
 
-const { id, driver, modules, scenarios, c, v8Flags } = workerData as PoolData;
+const { id, driver, modules, scenarios, c } = workerData as PoolData;
 Error.stackTraceLimit = 64;
 captureConsole();
 
@@ -50,10 +49,9 @@ try {
   refusal = cause.message;
 }
 if (scenarios) addScenarios((await import(scenarios)) as object);
-// Only now: a thread that starts under other flags cannot use Node's code cache.
-for (const flag of v8Flags) setFlagsFromString(flag);
 sealDefinitions();
 i32[Control.hostThreads + Atomics.add(i32, Control.threadsLoaded, 1)] = hostThread();
+Atomics.notify(i32, Control.threadsLoaded);
 
 export default function runTask(task: Task): unknown {
   // An error's name does not survive the trip between threads, so this one goes as a value.

@@ -15,7 +15,7 @@ import { assertCOptionsUsed, type CInputs, cInputsOf, type COptions } from '../o
 import { DEFAULT_DRIVER, resolveDriver } from '../options/drivers.js';
 import { checkDriverOptions, type CommonOptions } from '../options/options.js';
 import { copyC, loadC, type LoadedC, planDriver } from './c-driver.js';
-import { quickCompilerFlags } from './compiler.js';
+import { tuneCompiler, type Tuning, TUNINGS } from './compiler.js';
 import { Printer, type TracedLine } from './printer.js';
 import { reserveArena, ThreadGate } from './room.js';
 import { TICK_MS, Watchdog } from './watchdog.js';
@@ -39,6 +39,8 @@ export interface LabOptions extends Pick<CommonOptions, 'driver' | 'driverOption
   watched?: boolean;
   /** It will run for minutes, so the best code is worth its compiling. */
   isLong?: boolean;
+  /** Its load mostly leaves a core to the compiler. */
+  sparesCore?: boolean;
   /** Its leading thread will do most of the work, on long programs. */
   isLone?: boolean;
   /** Takes what the driver prints, in place of stderr. */
@@ -58,6 +60,11 @@ async function readModules({ foreign, url }: DriverSource): Promise<Modules | un
   return foreign ? (await import('../user-driver/modules.js')).readModules(url) : undefined;
 }
 
+function tuningFor({ isLong, watched, scenarios, sparesCore, threads = 1 }: LabOptions): Tuning {
+  if (isLong || watched || scenarios) return TUNINGS.none;
+  return threads === 1 ? TUNINGS.lone : sparesCore ? TUNINGS.roomy : TUNINGS.crowded;
+}
+
 export class Lab {
   readonly driver: string;
   /** How a C driver is built, and the release and kernel of its headers. */
@@ -71,6 +78,7 @@ export class Lab {
   private readonly gate: ThreadGate;
   private readonly id = Math.random().toString(36).slice(2);
   private readonly pool: Promise<Piscina>;
+  private readonly endTuning: () => void;
   private readonly interrupt = (): void => void Atomics.store(this.i32, Control.interrupted, 1);
   /** Slot 0 is the leading thread's. */
   private slots = 1;
@@ -100,6 +108,7 @@ export class Lab {
     this.modules = model?.modules ?? readModules(this.source);
     this.pool = this.openPool(this.source);
     this.pool.catch((error: unknown) => this.fail(error));
+    this.endTuning = tuneCompiler(tuningFor(options));
     if (options.signal?.aborted) this.interrupt();
     options.signal?.addEventListener('abort', this.interrupt);
     void this.supplyThreads();
@@ -190,6 +199,8 @@ export class Lab {
     this.closed = true;
     this.options.signal?.removeEventListener('abort', this.interrupt);
     Atomics.notify(this.i32, Control.threadsWanted);
+    Atomics.notify(this.i32, Control.threadsLoaded);
+    this.endTuning();
     await (await this.pool.catch(() => undefined))?.destroy();
     await this.printer.finish();
   }
@@ -198,7 +209,7 @@ export class Lab {
     const modules = await this.modules;
     const c = await this.built;
     this.ownFiles = () => c?.files ?? (modules ? usersFiles(modules) : builtInFiles(driver));
-    const { scenarios, isLong, watched, threads = 1 } = this.options;
+    const { scenarios, watched } = this.options;
     const workerData: PoolData = {
       mirrorlabArena: this.arena,
       id: this.id,
@@ -206,7 +217,6 @@ export class Lab {
       modules,
       c: c?.shared,
       scenarios,
-      v8Flags: isLong || watched || scenarios ? [] : quickCompilerFlags(threads),
       virtual: this.options.virtual,
     };
     const pool = new Piscina({

@@ -6,6 +6,7 @@ import { runInNewContext } from 'node:vm';
 import { addressLimit } from '../../shared/base/address-limit.js';
 import { Control, createArena, Region } from '../../shared/base/layout.js';
 import { InputError } from '../io/errors.js';
+import { whileThreadStarts } from './compiler.js';
 
 const MB = 1 << 20;
 /** A thread's code range, stack and heap, and the 64 MB that glibc's malloc may set aside for it. */
@@ -78,6 +79,11 @@ export class ThreadGate {
     const starting = (): number => this.started - Atomics.load(this.i32, Control.threadsLoaded);
     while (starting() > 0 && !fits((starting() + 1) * THREAD) && !this.isClosed()) await sleep(POLL_MS);
     assertRoom(THREAD, (this.asked - this.started) * THREAD);
-    this.started++;
+    void whileThreadStarts(this.whenLoaded(++this.started));
+  }
+
+  private async whenLoaded(threads: number): Promise<void> {
+    for (let loaded: number; (loaded = Atomics.load(this.i32, Control.threadsLoaded)) < threads && !this.isClosed();)
+      await Atomics.waitAsync(this.i32, Control.threadsLoaded, loaded).value;
   }
 }

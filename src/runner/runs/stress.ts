@@ -110,7 +110,7 @@ export async function stressIn(lab: Lab, options: StressOptions = {}): Promise<S
 export async function stress(options: StressOptions = {}): Promise<StressReport> {
   const threads =
     1 + Math.min(options.cpus ?? DEFAULT_CPUS, LIMITS.cpus) + (givenSettings(options).gpus ?? DEFAULT_SETTINGS.gpus);
-  return withCoveredCrew({ ...options, threads, jobs: 1, isLong: isLongRun(options) }, ({ first }) =>
+  return withCoveredCrew({ ...options, threads, jobs: 1, sparesCore: true, isLong: isLongRun(options) }, ({ first }) =>
     stressIn(first, options),
   );
 }

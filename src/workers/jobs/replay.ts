@@ -1,4 +1,5 @@
-import { createHash } from 'node:crypto';
+import type * as Crypto from 'node:crypto';
+import { createRequire } from 'node:module';
 import type { Finding } from '../../shared/base/finding.js';
 import { Limit } from '../../shared/base/layout.js';
 import type { Link } from '../../shared/base/lock-order.js';
@@ -51,7 +52,8 @@ function playAcross(last: Run, { classes, earlier }: Across): Verdict | undefine
 export function replay({ across, ...run }: Run & { across?: Across }): TracedRun {
   const verdict = across ? playAcross(run, across) : play(run);
   const trace = describeTrace();
-  const hash = createHash('sha256');
+  // Only here, or every thread would load it.
+  const hash = (createRequire(import.meta.url)('node:crypto') as typeof Crypto).createHash('sha256');
   for (const { step, actor, text } of trace.events) hash.update(`${step} ${actor} ${text}\n`);
   return {
     finding: verdict && toFinding(verdict),

@@ -3,7 +3,7 @@ import { runInNewContext } from 'node:vm';
 import { definitionSite, isDriver, PartError, partNames } from '../../shared/framework/define.js';
 import type { AnyDriver } from '../../shared/framework/driver.js';
 import { installDriver } from '../../shared/framework/install.js';
-import { siteIn } from '../../shared/log/site.js';
+import { ROOT, siteIn } from '../../shared/log/site.js';
 import { WATCHED } from '../../shared/watch/state.js';
 import type * as Bridge from '../c/driver.js';
 import { checkImports, checkSpelling, checkState } from './checks.js';
@@ -69,7 +69,7 @@ export async function loadDriver(url: string, exportName: string, modules?: User
 
 /** The bridge defines its own types and labels, so only a pool with a C driver loads it. */
 export async function loadCDriver(url: string): Promise<void> {
-  const { makeCDriver } = (await import(`../${WATCHED ? 'c-watched' : 'c'}/driver.js`)) as typeof Bridge;
+  const { makeCDriver } = (await import(`${ROOT}workers/${WATCHED ? 'c-watched' : 'c'}/driver.js`)) as typeof Bridge;
   try {
     installDriver(makeCDriver());
   } catch (cause) {

@@ -10,11 +10,11 @@ import { RETURN_HOOK } from '../../shared/base/return-hook.js';
 import { beginPeeking, endPeeking } from '../../shared/log/print.js';
 import { driverPasses } from '../../shared/log/probes.js';
 import { driverReturns } from '../../shared/log/returns.js';
+import { ROOT } from '../../shared/log/site.js';
 import { API_NAME, BAD_DRIVER, PEEK_NAMES, type UserModule } from './protocol.js';
 
 export type Exports = Record<string, unknown>;
 
-const DIST = new URL('../../', import.meta.url).href;
 const HOOKS = [RETURN_HOOK, PROBE_HOOK, PROBE_BASE, ...PEEK_NAMES];
 const WRAPPER = ['exports', 'require', 'module', '__filename', '__dirname', ...HOOKS];
 
@@ -30,8 +30,8 @@ async function loadApi(names: string[]): Promise<Exports> {
   const exports = asCommonJs(api);
   for (const name of names) {
     if (name in exports) continue;
-    const design = new URL(`driver/${name.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}.js`, DIST);
-    if (!/^\w+$/.test(name) || !existsSync(design)) return asCommonJs((await import(`${DIST}index.js`)) as object);
+    const design = new URL(`driver/${name.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}.js`, ROOT);
+    if (!/^\w+$/.test(name) || !existsSync(design)) return asCommonJs((await import(`${ROOT}index.js`)) as object);
     exports[name] = ((await import(design.href)) as Exports).default;
   }
   return exports;
@@ -39,7 +39,7 @@ async function loadApi(names: string[]): Promise<Exports> {
 
 async function loadInstalled(target: string): Promise<unknown> {
   try {
-    if (!target.startsWith(DIST))
+    if (!target.startsWith(ROOT))
       return createRequire(import.meta.url)(target.startsWith('file:') ? fileURLToPath(target) : target);
   } catch (cause) {
     if (!/^ERR_REQUIRE_(ESM|ASYNC)/.test(String((cause as NodeJS.ErrnoException)?.code))) throw cause;

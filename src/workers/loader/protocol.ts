@@ -65,8 +65,6 @@ export interface PoolData {
   };
   /** The URL of a module of scenarios. */
   scenarios?: string;
-  /** They hold for the whole process. */
-  v8Flags: string[];
   /** Every run of the pool is in virtual time. */
   virtual?: boolean;
 }
