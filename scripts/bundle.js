@@ -4,6 +4,7 @@ import { copyFileSync, existsSync, mkdirSync, readdirSync, rmSync } from 'node:f
 import { dirname, join, sep } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { build } from 'rolldown';
+import { joinEntries } from './entries.js';
 
 const root = fileURLToPath(new URL('..', import.meta.url));
 const [compiled, dist] = [join(root, '.build'), join(root, 'dist')];
@@ -57,9 +58,7 @@ await build({
   },
 });
 
-// Node takes over a millisecond for each module, and every thread begins with these.
-const entry = join(dist, 'workers/entry.js');
-await build({ input: entry, platform: 'node', external: /^[#\w@](?!:[\\/])/, output: { file: entry } });
+await joinEntries(dist);
 
 const { buildWatchedMachine } = await import('./watch.js');
 buildWatchedMachine(dist);

@@ -1,7 +1,6 @@
 #!/usr/bin/env node
 // The command line. Each file in commands/ is one command; only the one asked for is loaded.
 import { Command, CommanderError } from 'commander';
-import { readdirSync } from 'node:fs';
 import { withExamples } from './commands/kit.js';
 import { Exit, InputError } from './io/errors.js';
 import { clearProgress } from './io/progress.js';
@@ -9,23 +8,23 @@ import { lostOutput, writeAll } from './io/streams.js';
 import { printToStderr } from './io/text.js';
 import { VERSION } from './io/version.js';
 
-const COMMANDS = new URL('commands/', import.meta.url);
-const HELP_ORDER = [
-  'stress',
-  'hunt',
-  'replay',
-  'run',
-  'outcomes',
-  'init',
-  'drivers',
-  'bugs',
-  'bench',
-  'soak',
-  'worker',
-  'merge',
-  'report',
-  'export',
-];
+/** In the order of the help. */
+const COMMANDS: Record<string, () => Promise<{ register(cli: Command): void }>> = {
+  stress: () => import('./commands/stress.js'),
+  hunt: () => import('./commands/hunt.js'),
+  replay: () => import('./commands/replay.js'),
+  run: () => import('./commands/run.js'),
+  outcomes: () => import('./commands/outcomes.js'),
+  init: () => import('./commands/init.js'),
+  drivers: () => import('./commands/drivers.js'),
+  bugs: () => import('./commands/bugs.js'),
+  bench: () => import('./commands/bench.js'),
+  soak: () => import('./commands/soak.js'),
+  worker: () => import('./commands/worker.js'),
+  merge: () => import('./commands/merge.js'),
+  report: () => import('./commands/report.js'),
+  export: () => import('./commands/export.js'),
+};
 
 async function main(): Promise<void> {
   const cli = new Command('mirrorlab')
@@ -40,11 +39,9 @@ async function main(): Promise<void> {
     '\nExit codes: 0 clean, 1 a finding or an unmet result, 2 bad input or nothing tested, 3 the simulator failed, 130 interrupted.',
   );
 
-  const files = readdirSync(COMMANDS);
-  const names = HELP_ORDER.filter((name) => files.includes(`${name}.js`));
-  for (const name of names.includes(process.argv[2]) ? [process.argv[2]] : names) {
-    ((await import(new URL(`${name}.js`, COMMANDS).href)) as { register(cli: Command): void }).register(cli);
-  }
+  const names = Object.keys(COMMANDS);
+  for (const name of names.includes(process.argv[2]) ? [process.argv[2]] : names)
+    (await COMMANDS[name]()).register(cli);
   await cli.parseAsync();
 }
 
