@@ -22,8 +22,9 @@ test.each([
     expect(working).toHaveLength(seats);
     for (const place of working) worked[place]++;
   }
-  expect(Math.min(...worked.slice(0, cpus))).toBeGreaterThan(0);
-  expect(Math.min(...worked.slice(cpus))).toBeGreaterThan(SHIFTS / gpus / 3);
+  expect(Math.min(...worked)).toBeGreaterThan(0);
+  expect(worked.slice(cpus).reduce((a, b) => a + b)).toBeGreaterThan(SHIFTS / 3);
+  expect(worked[0]).toBeGreaterThan(2 * worked[1]);
 });
 
 test.each([

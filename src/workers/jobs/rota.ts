@@ -21,6 +21,8 @@ const SHIFT_MICROSECONDS = 3000;
 const SPARE_CORE_CHANCE = 0.8;
 /** That nobody rests in a round. */
 const CROWD_CHANCE = 0.08;
+/** The first CPU and the first device get so many times the shifts of another, so that their code is compiled soon. */
+const LEAD = 4;
 
 /** Most rounds leave a core to those who are woken: the handler of userfaults, kworkers, and an actor that is called. */
 export function drawRota(random: Random, cpus: number, gpus: number, cores: number, stretch: number = 1): Rota {
@@ -36,7 +38,9 @@ export function drawRota(random: Random, cpus: number, gpus: number, cores: numb
 
 /** Each shift draws its own set, which every actor works out for itself. The devices together count as much as the CPUs. */
 export function isOnShift({ seed, cpus, gpus, seats }: Rota, place: number, shift: number): boolean {
-  const lotOf = (actor: number): number => deriveSeed(seed + shift, actor) * (actor < cpus ? cpus : gpus);
+  const shareOf = (actor: number): number =>
+    (actor === 0 || actor === cpus ? LEAD : 1) / ((actor < cpus ? cpus : gpus) - 1 + LEAD);
+  const lotOf = (actor: number): number => deriveSeed(seed + shift, actor) / shareOf(actor);
   const own = lotOf(place);
   let ahead = 0;
   for (let actor = 0; actor < cpus + gpus; actor++) if (lotOf(actor) < own) ahead++;
