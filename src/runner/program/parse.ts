@@ -21,6 +21,8 @@ interface OpenBlock {
   threads: number;
 }
 
+const MOST_KNOWN_OPS = 1 << 16;
+
 const splitWords = (text: string): string[] => (text.trim() === '' ? [] : text.trim().toLowerCase().split(/\s+/));
 
 class Parser {
@@ -28,6 +30,8 @@ class Parser {
   line = 0;
   private open: OpenBlock[] = [];
   private headerLine = 1;
+  /** By their text. Long files repeat most of their lines. */
+  private readonly knownOps = new Map<string, Op>();
 
   constructor(private readonly file: string) {}
 
@@ -73,7 +77,7 @@ class Parser {
     const arrow = text.indexOf('=>');
     const [falseArrow] = (arrow < 0 && /=\s+>|->|=+|[\u2192\u21d2]/.exec(text)) || [];
     if (falseArrow) throw new Mistake(`${quote(falseArrow)} means nothing here; put "=>" before a result`);
-    const op = parseOp(splitWords(arrow < 0 ? text : text.slice(0, arrow)));
+    const op = this.opOf(arrow < 0 ? text : text.slice(0, arrow));
     if (isStructure(op)) {
       if (arrow >= 0) throw new Mistake(`${op.name} has no result; remove "=>" and what follows it`);
       this.nest(op);
@@ -81,6 +85,15 @@ class Parser {
     program.ops.push(op);
     program.lines.push(this.line);
     program.expected.push(arrow < 0 ? undefined : parseResult(splitWords(text.slice(arrow + 2))));
+  }
+
+  private opOf(text: string): Op {
+    let op = this.knownOps.get(text);
+    if (!op) {
+      if (this.knownOps.size === MOST_KNOWN_OPS) this.knownOps.clear();
+      this.knownOps.set(text, (op = parseOp(splitWords(text))));
+    }
+    return { ...op };
   }
 
   private nest({ name }: Op): void {
