@@ -81,6 +81,8 @@ describe('a comparison', () => {
     [{}, { host }, [/the host was Z80/]],
     [virtual, { ...virtual, host }, []],
     [virtual, { ...virtual, costs: { wake: 6 } }, [/--cost wake was 6 ns, and now it is 5 ns/]],
+    [{ ...virtual, seed: 7 }, { ...virtual, seed: 1 }, [/--seed was 1, and now it is 7/]],
+    [{ seed: 7 }, { seed: 1 }, []],
     [{}, { repeats: 1 }, [/fewer than 4 repeats/]],
     [study([ROW, ['yours (a.ts)', 1, 1, 1]]), {}, [/lacks 1 row.*no figures of your driver/]],
     [{}, study([ROW, ['yours (a.ts)', 1, 1, 1]]), [/this run has none/]],

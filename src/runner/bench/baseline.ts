@@ -59,10 +59,14 @@ function compareTable(table: StudyTable, before: StudyTable | undefined): StudyT
 }
 
 /** What a figure depends on beside the driver, by the words for it. */
-function conditionsOf({ mode, latencies, costs = {}, linux, host, tables }: StudyResult): Map<string, string> {
+function conditionsOf({ mode, latencies, costs = {}, linux, host, tables, seed }: StudyResult): Map<string, string> {
   const real: [string, string][] = [
     ['the host', `${host.cpu} with ${plural(host.cores, 'core')} and ${host.os}`],
     ['Node', host.node],
+  ];
+  const virtual: [string, string][] = [
+    ["a row's virtual time (--duration)", `${tables[0]?.simulated} ms`],
+    ['--seed', String(seed)],
   ];
   return new Map([
     ...Object.entries(latencies).map(([key, us]): [string, string] => [
@@ -72,7 +76,7 @@ function conditionsOf({ mode, latencies, costs = {}, linux, host, tables }: Stud
     ...Object.entries(costs).map(([name, ns]): [string, string] => [`--cost ${name}`, `${ns} ns`]),
     ['--linux', linux],
     ['mirrorlab', host.mirrorlab],
-    ...(mode === 'real' ? real : [["a row's virtual time (--duration)", `${tables[0]?.simulated} ms`] as const]),
+    ...(mode === 'real' ? real : virtual),
   ]);
 }
 

@@ -6,16 +6,12 @@ import { isCrowd, jobsOf, type JobsOptions } from '../options/jobs.js';
 import { Lab, type LabOptions, withLab } from './lab.js';
 import { allowedCores, Pinning } from './pinning.js';
 
-/** A machine that has just begun keeps two cores busy, one with compiling. Most bugs are found by then. */
-const HEAD_START_MS = 1500;
-
 const add = (a: number, b: number): number => a + b;
 
 export class Crew {
   private readonly labs: Lab[];
   private readonly free: Lab[];
   private opening = 0;
-  private readonly began = performance.now();
   private pinning: Pinning | undefined;
   /** What was run ahead and then not needed. */
   private readonly wasted: number[];
@@ -73,9 +69,8 @@ export class Crew {
       const why = cause instanceof Error ? cause.message : String(cause);
       onFailure(new InputError(`another machine cannot be opened, so lower --jobs: ${why}`, { cause }));
     };
-    const isEarly = !this.isAskedFor && performance.now() - this.began < HEAD_START_MS;
     for (let more = Math.min(wanted - this.opening, this.jobs - this.labs.length); more > 0; more--)
-      if (!isEarly || !isCrowd(this.labs.length + 1)) this.open().then(onReady, giveUp);
+      this.open().then(onReady, giveUp);
   }
 
   private async open(): Promise<void> {
