@@ -1,9 +1,9 @@
 import { setImmediate } from 'node:timers/promises';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { inOrder } from '../../dist/runner/lab/in-order.js';
 
 /** A crew whose tasks end when the test says. */
-function setUp(labs, tasks, needsLab = () => false) {
+function setUp(labs, tasks, needsLab = () => false, headStart = 0) {
   const free = Array.from({ length: labs }, (_, id) => ({
     id,
     done: 0,
@@ -14,11 +14,12 @@ function setUp(labs, tasks, needsLab = () => false) {
       this.closed = true;
     },
   }));
-  const state = { all: [...free], running: new Map(), wasted: 0 };
+  const state = { all: [...free], running: new Map(), wasted: 0, wanted: 0 };
   const crew = {
     take: () => free.pop(),
     giveBack: (lab) => free.push(lab),
-    grow: () => {},
+    headStart,
+    grow: (wanted) => (state.wanted = wanted),
     discount: ([before], [after]) => (state.wasted += after - before),
   };
   const due = Array.from({ length: tasks }, (_, task) => task);
@@ -71,6 +72,18 @@ test('no task begins while the caller has a lab', async () => {
   expect([...state.running.keys()]).toEqual([]);
   await results.next();
   expect([...state.running.keys()]).toEqual([2, 3]);
+});
+
+test('a task that waits gets a lab after the head start, though no other task comes or ends', async () => {
+  vi.useFakeTimers({ toFake: ['setTimeout'] });
+  onTestFinished(() => void vi.useRealTimers());
+  const { state, results } = setUp(1, 2, undefined, 100);
+  void results.next();
+  await setImmediate();
+  await setImmediate();
+  expect(state.wanted).toBe(0);
+  vi.advanceTimersByTime(100);
+  expect(state.wanted).toBe(1);
 });
 
 test('a failure waits for its turn', async () => {

@@ -6,6 +6,9 @@ import { isCrowd, jobsOf, type JobsOptions } from '../options/jobs.js';
 import { Lab, type LabOptions, withLab } from './lab.js';
 import { allowedCores, Pinning } from './pinning.js';
 
+/** A machine that has just begun keeps two cores busy, one with compiling. Most bugs are found by then. */
+const HEAD_START_MS = 1500;
+
 const add = (a: number, b: number): number => a + b;
 
 export class Crew {
@@ -35,6 +38,11 @@ export class Crew {
 
   get driver(): string {
     return this.first.driver;
+  }
+
+  /** For how many milliseconds the first lab should work alone. */
+  get headStart(): number {
+    return this.isAskedFor || !isCrowd(2) ? 0 : HEAD_START_MS;
   }
 
   get threads(): number {

@@ -37,6 +37,7 @@ export async function* inOrder<Task, Result>(crew: Crew, work: Work<Task, Result
   const waiting: Task[] = [];
   const begun: Begun<Task, Result>[] = [];
   let isPaused = false;
+  let headStart = crew.headStart > 0 ? setTimeout(endHeadStart, crew.headStart) : undefined;
   let failure: { error: unknown } | undefined;
   const fail = (error: unknown): void => void (failure ??= { error });
 
@@ -76,13 +77,18 @@ export async function* inOrder<Task, Result>(crew: Crew, work: Work<Task, Result
   }
 
   function lookAhead(): void {
-    if (waiting.length >= MOST_WAITING || !askForTask()) return;
+    const hasMore = waiting.length < MOST_WAITING && askForTask();
     try {
-      crew.grow(waiting.length, pump, fail);
-      pump();
+      if (!isPaused && !headStart) crew.grow(waiting.length, pump, fail);
+      if (hasMore) pump();
     } catch (error) {
       fail(error);
     }
+  }
+
+  function endHeadStart(): void {
+    headStart = undefined;
+    lookAhead();
   }
 
   const discard = ({ lab, before, after }: Begun<Task, Result>): void => crew.discount(before, after ?? lab.counters());
@@ -99,6 +105,7 @@ export async function* inOrder<Task, Result>(crew: Crew, work: Work<Task, Result
     if (failure) throw failure.error;
   } finally {
     isPaused = true;
+    clearTimeout(headStart);
     await Promise.all(begun.filter(({ after }) => !after).map(({ lab }) => lab.close()));
     begun.forEach(discard);
   }
