@@ -10,7 +10,7 @@ import { ROOT, scratch } from '../helpers.js';
 import { STARTER, withoutRetry, writeFiles } from './c-kit.js';
 
 const SLOW = 600_000;
-const SMALL_RACES = ['race-1-12'];
+const SMALL_RACES = ['race-1-12', 'race-1-17', 'race-1-20', 'race-1-21', 'race-1-43'];
 
 test.each([
   ['dmirror', 11],
