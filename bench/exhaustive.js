@@ -23,7 +23,7 @@ const [preemptions, schedules, jobs] = [flags.preemptions, flags.schedules, flag
 const search = { strategy: 'exhaustive', preemptions, duration: flags.duration, schedules, jobs, seed: 1 };
 
 const bounds = Array.from({ length: preemptions + 1 }, (_, bound) => bound);
-const isFinished = ({ cutBy }) => !cutBy.some((cut) => ['size', 'time', 'finding'].includes(cut));
+const isFinished = ({ cutBy }) => !cutBy.some((cut) => ['size', 'time', 'finding', 'stall'].includes(cut));
 
 function row(name, { exhaustive: { programs }, stats, findings }, { user, system }) {
   const left = programs.filter((one) => !isFinished(one));

@@ -86,6 +86,18 @@ describe('a loop', () => {
     expect(findings).toMatchObject([{ kind: 'livelock' }]);
   });
 
+  test.each([
+    ['', []],
+    ['; dev0 ioctl patient 0 1', ['warning']],
+  ])('that is long but ends leaves the search unfinished%s', async (after, kinds) => {
+    const text = `dev0 ioctl dawdle 0 1; ${race('dev0 write 0 1 7', 'madvise 0 1 dontneed')}${after}`;
+    const report = await exhaust(waiter, text, { keepGoing: true });
+    expect(report.findings.map(({ kind }) => kind)).toEqual(kinds);
+    expect(report).toMatchObject({ complete: false, exhaustive: { finished: false } });
+    expect(report.exhaustive.programs[0]).toMatchObject({ within: undefined, cutBy: ['stall'] });
+    expect(reachLines(report).join('\n')).toMatch(/not complete.*not all schedules.*not varied/s);
+  });
+
   test('that polls the hardware is complete', async () => {
     const report = await exhaust(waiter, 'mmap 0 1 rw private; dev0 write 0 1 7; munmap 0 1');
     expect(report).toMatchObject({ ok: true, complete: true });

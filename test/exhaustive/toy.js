@@ -111,7 +111,7 @@ export function walkToy(text, { preemptions = UNBOUNDED, failures = 0 }) {
   for (const plan of tree.walk()) {
     const toy = new Toy(threads, plan.script.failures);
     ends.add(run(toy, plan, numberOf));
-    tree.absorb(toy.finding !== undefined);
+    tree.absorb(toy.finding === undefined ? undefined : 'warning');
   }
   ends.delete(undefined);
   return [...ends].sort();

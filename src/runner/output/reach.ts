@@ -9,6 +9,7 @@ const STOPS = {
   size: 'it is too large for more',
   time: 'the search was stopped there',
   finding: 'the search stopped at a finding',
+  stall: 'a run went thousands of steps without finishing a page or an operation, and was not varied after that',
 };
 
 export function describeReach({ within, cutBy, schedules }: ProgramReach): string {

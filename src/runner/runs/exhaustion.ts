@@ -138,7 +138,7 @@ export class Exhaustion {
   report(stoppedBy: Cut = Cut.time): Reach {
     const all = this.progress.map(({ cuts, budget }) => (budget ? stoppedBy : cuts));
     const programs = this.progress.map((_, i) => this.reachOf(i, all[i]));
-    const finished = all.every((cuts) => (cuts & Cut.unfinished) === 0);
+    const finished = all.every((cuts) => (cuts & (Cut.unfinished | Cut.stall)) === 0);
     return { complete: all.every((cuts) => !cuts), exhaustive: { finished, programs } };
   }
 
@@ -207,7 +207,11 @@ export class Exhaustion {
     one.budget = undefined;
     if (one.cuts & Cut.unfinished) return;
     const [wantsSwitches, wantsFailures] = [one.cuts & Cut.preemptions, one.cuts & Cut.failures];
-    one.reach.within = { ...(wantsSwitches && { preemptions }), ...(wantsFailures && { failures }) };
+    // A stall may have come before the race, so no bound says what was covered.
+    one.reach.within =
+      one.cuts & Cut.stall
+        ? one.reach.within
+        : { ...(wantsSwitches && { preemptions }), ...(wantsFailures && { failures }) };
     if ((wantsSwitches && preemptions < goal.preemptions) || (wantsFailures && failures < goal.failures))
       one.budget = budgetAfter({ preemptions, failures }, pass.steps, goal);
   }

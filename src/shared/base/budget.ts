@@ -16,9 +16,10 @@ export const enum Cut {
   size = 8,
   time = 16,
   finding = 32,
+  stall = 64,
   /** Those that end a pass before it has run all that its budget allows. */
   unfinished = size | time | finding,
 }
 
-export const CUT_NAMES = ['preemptions', 'failures', 'retries', 'size', 'time', 'finding'] as const;
+export const CUT_NAMES = ['preemptions', 'failures', 'retries', 'size', 'time', 'finding', 'stall'] as const;
 export type CutName = (typeof CUT_NAMES)[number];

@@ -75,7 +75,7 @@ function watchProgress(steps: number): void {
   }
   const stalled = steps - i32[turn + Turn.progressStep];
   if (stalled > allowance() || scheduleIsFull()) i32[turn + Turn.inTail] = 1;
-  if (WATCHED && inFairTail()) endJournal(Ending.looping);
+  if (WATCHED && inFairTail()) endJournal(Ending.stalled);
   if (stalled > allowance()) stallWatch.rescue();
   if (settings.tracing && stalled > TAIL_ALLOWANCES * allowance() - Math.min(allowance(), LAST_STEPS)) resumeSites();
   if (stalled > TAIL_ALLOWANCES * allowance()) reportLivelock();

@@ -26,8 +26,10 @@ export const enum Ending {
   finished,
   /** It came to a state that has been explored. */
   known,
-  /** It went round a loop too often, by the machine's count of retries or of steps. */
+  /** It retried too often, by the machine's count. */
   looping,
+  /** It went so long without progress that the fair tail took over. */
+  stalled,
   /** It has too many forks, accesses or actors to note. */
   overflow,
 }

@@ -73,6 +73,12 @@ const budgetAfter = ({ budget, move }: Node): Budget => ({
 const mayGoFirst = ({ current, spins }: Node, { actor, beyond }: Branch): boolean =>
   (actor === current && !spins) || !(beyond.cuts & Cut.preemptions);
 
+/** What is left out after a loop at which the journal ended. Nothing follows a livelock, but any other finding may come much later. */
+function cutOfLoop(ending: Ending, finding: string | undefined): number {
+  if (ending === Ending.looping) return Cut.retries;
+  return finding === 'livelock' ? 0 : Cut.stall;
+}
+
 function learn(node: Node, future: Future): void {
   const { branches, footprint, cuts } = node;
   const { actor } = node.move;
@@ -148,20 +154,21 @@ export class Tree {
       yield { script: this.script(), exhaustive: { from: node.step, budget: budgetAfter(node) } };
   }
 
-  /** Takes in the journal of the run that has just ended, and moves on to the next untried move. */
-  absorb(hadFinding: boolean): void {
+  /** Takes in the journal of the run that has just ended, with the kind of its finding, and moves on to the next untried move. */
+  absorb(finding: string | undefined): void {
     const ending: Ending = i32[journal + Journal.ending];
     const forks = i32[journal + Journal.forks];
-    const spin = ending === Ending.looping && this.reduces ? findSpin(forks) : -1;
+    const isLoop = ending === Ending.looping || ending === Ending.stalled;
+    const spin = isLoop && this.reduces ? findSpin(forks) : -1;
     for (let i = 0; i < (spin < 0 ? forks : spin); i++) this.enter(i, forks);
     this.hasOverflowed ||= ending === Ending.overflow;
     let future = END;
     let unseen: number | undefined;
     if (ending === Ending.known) future = this.futures.all[i32[journal + Journal.note]];
-    else if (spin >= 0) unseen = this.giveWay(spin, hadFinding);
+    else if (spin >= 0) unseen = this.giveWay(spin, cutOfLoop(ending, finding));
     else if (ending === Ending.overflow) unseen = Cut.size;
-    else if (ending === Ending.looping) unseen = hadFinding ? 0 : Cut.retries;
-    else if (hadFinding) unseen = 0;
+    else if (isLoop) unseen = cutOfLoop(ending, finding);
+    else if (finding) unseen = 0;
     if (unseen !== undefined) {
       future = unseenFuture(this.actors, unseen);
       // Whatever was cut off might have conflicted with the last step.
@@ -226,14 +233,14 @@ export class Tree {
   }
 
   /** Once is enough: on the same memory, another turn of the spinner's changes nothing. Returns the cuts. */
-  private giveWay(index: number, hadFinding: boolean): number {
+  private giveWay(index: number, cut: number): number {
     const node = this.push(index);
     const { round, ready } = node;
     const isAlone = ready === 1 << node.move.actor;
     if (this.path.some((other) => other.spins && other.round === round)) node.triesOthers = false;
     node.spins = true;
     // With nobody to wait for, only the fair tail has shown what comes after.
-    return isAlone && !hadFinding ? Cut.retries : 0;
+    return isAlone ? cut : 0;
   }
 
   private backtrack(last: Future): void {

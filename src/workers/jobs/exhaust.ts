@@ -99,7 +99,7 @@ export function exhaust(job: ExhaustJob): Pass {
     pass.schedules++;
     pass.steps += stepCount();
     if (!verdict && tree.hasDiverged) return { ...end(Cut.time), hasDiverged: true };
-    tree.absorb(verdict !== undefined);
+    tree.absorb(verdict?.kind);
     pass.results ??= results;
     if (verdict) {
       const [finding, run] = [toFinding(verdict), lastRun()];
