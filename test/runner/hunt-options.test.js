@@ -30,6 +30,14 @@ test.each(['sleep', 'leak'])('two bugs with one title are each reported once: %s
   expect(findings[1].replay).not.toBe(findings[0].replay);
 });
 
+test('an entry that is mapped too late is one bug, whoever invalidated it', () =>
+  withLab({ driver: 'bug:missing-read-retry' }, async (lab) => {
+    const rivals = ['madvise 0 1 dontneed', 'dev1 migrate 0 1', 'dev1 exclusive 0 1'];
+    const file = programs(...rivals.map((op) => `write 0 1 1\nthread\ndev0 write 0 1 7\nthread\n${op}\njoin`));
+    const { findings } = await huntIn(lab, { file, keepGoing: true, seed: 1, schedules: 120, out: scratch() });
+    expect(findings.map(({ site }) => site)).toEqual([expect.stringContaining('fault-loop.ts')]);
+  }));
+
 test('skipped titles are counted, and one that never came is named', async () => {
   const file = programs('dev0 read 0 1', 'dev0 snapshot 0 1');
   const report = await hunt({ skip: [SLEEPS, 'no such title'], file, schedules: 40 });
@@ -65,6 +73,7 @@ test.each([['all'], [['all', '']]])('%j is every feature', (all) => expect(featu
 
 test.each([
   [{ features: ['ufd'] }, /no feature "ufd"/],
+  [{ features: ['all', 'frok'] }, /no feature "frok"/],
   [{ features: 'uffd' }, /`features` is a list/],
   [{ features: ['uffd'], file: 'p.hmm' }, /cannot be given with a file/],
   [{ skip: 'a title' }, /--skip needs the title/],

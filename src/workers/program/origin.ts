@@ -20,9 +20,11 @@ function placesOf(finding: Finding): (string | undefined)[] {
     case 'livelock':
       return [endlessCall(finding)];
     case 'stale-mapping':
-    case 'leak':
-      // Whatever comes by later notices it.
-      return [related.find((row) => row.site)?.site ?? site];
+    case 'leak': {
+      // Whatever comes by later notices it. But a checker that names one of the cited lines blames that one.
+      const cited = related.flatMap((row) => row.site ?? []);
+      return [cited.find((line) => line === site) ?? cited.at(0) ?? site];
+    }
     case 'use-after-free': {
       // Either the free came too early or the user lacked a reference. A function notices it at its first access.
       const freed = related.findLast((row) => row.site);
