@@ -1,4 +1,5 @@
 // Explores programs with threads, and collects the different results they can give.
+import { Cut } from '../../shared/base/budget.js';
 import type { Finding } from '../../shared/base/finding.js';
 import type { StrategyName } from '../../shared/base/strategy-names.js';
 import type { Catch } from '../../workers/search/catch.js';
@@ -121,9 +122,11 @@ export async function outcomesIn(
   }
 
   const work = preemptions === undefined ? sample(strategyOf(options.strategy)) : exhaust(preemptions);
-  await watching(meter, options.onProgress, work).catch((error: unknown) =>
-    findings.push(hangFinding(error, findings)),
-  );
+  let stoppedBy = Cut.time;
+  await watching(meter, options.onProgress, work).catch((error: unknown) => {
+    findings.push(hangFinding(error, findings));
+    stoppedBy = Cut.finding;
+  });
   // After Ctrl-C, a program may have run although an earlier one has not.
   const firstGap = explored.findIndex((one: Explored | undefined) => !one);
   const judged = explored.slice(0, firstGap < 0 ? undefined : firstGap).map((one, i) => judge(programs[i], one));
@@ -132,7 +135,7 @@ export async function outcomesIn(
   const ok = findings.length === 0 && mismatches.length === 0 && judged.every(([{ missed }]) => missed.length === 0);
   const report = {
     ...meter.report(seed, findings),
-    ...search?.report(),
+    ...search?.report(stoppedBy),
     ok,
     mismatches,
     programs: judged.map(([one]) => one),
