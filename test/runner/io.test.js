@@ -26,6 +26,10 @@ describe.skipIf(!existsSync('/dev/full'))('output', () => {
     expect(inShell(script, CLI, ...args)).toMatchObject({ status: 2, stderr: expect.stringMatching(why) });
   });
 
+  test.skipIf(!existsSync('/proc/self'))('to a folder that cannot be made is exit 2', () => {
+    expect(inShell('exec "$@"', CLI, ...EXPORT, '--out', '/proc/no/such/file')).toMatchObject({ status: 2 });
+  });
+
   test('that nobody reads is exit 2, with no message', async () => {
     const { child, done } = start(['--version']);
     child.stdout.destroy();

@@ -1,18 +1,9 @@
 // Writes a soak folder. Replacing soak.json is the one step that commits: replay files are there before it names
 // them, and go only after it has stopped naming them. So a kill at any moment leaves the old state or the new one.
-import {
-  closeSync,
-  existsSync,
-  fsyncSync,
-  mkdirSync,
-  openSync,
-  readdirSync,
-  renameSync,
-  rmSync,
-  writeFileSync,
-} from 'node:fs';
+import { closeSync, existsSync, fsyncSync, openSync, readdirSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileProblem, InputError } from '../io/errors.js';
+import { makeFolder } from '../io/files.js';
 import { toJson } from '../io/json.js';
 import { readStateIfAny } from './folder.js';
 import { emptyState, JUNIT_FILE, REPLAY_NAME, REPLAYS, type State, STATE_FILE } from './format.js';
@@ -61,7 +52,7 @@ export class Store {
   static async open(dir: string): Promise<Store> {
     let lock: FolderLock | undefined;
     try {
-      mkdirSync(dir, { recursive: true });
+      makeFolder(dir);
       lock = await FolderLock.take(dir);
       const store = new Store(dir, readStateIfAny(dir) ?? emptyState(), lock);
       store.forgetDeletedReplays();
@@ -84,7 +75,7 @@ export class Store {
       if (added.length > 0) {
         // A folder with replays and no soak.json is taken for a damaged one.
         if (!readdirSync(dir).includes(STATE_FILE)) this.replace(STATE_FILE, JSON.stringify(emptyState()));
-        mkdirSync(replays, { recursive: true });
+        makeFolder(replays);
         for (const [name, text] of added) this.replace(join(REPLAYS, name), text);
         flushFolder(replays);
       }
@@ -92,7 +83,7 @@ export class Store {
       this.replace(STATE_FILE, `${toJson(state)}\n`);
       flushFolder(dir);
       this.replace(JUNIT_FILE, formatJunit(state, dir));
-      mkdirSync(replays, { recursive: true });
+      makeFolder(replays);
       for (const name of readdirSync(replays))
         if (REPLAY_NAME.test(name) && !wanted.has(name)) rmSync(join(replays, name));
     } catch (cause) {

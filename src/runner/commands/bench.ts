@@ -1,9 +1,10 @@
-import { accessSync, constants, mkdirSync, statSync, writeFileSync } from 'node:fs';
+import { accessSync, constants, statSync, writeFileSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import type { Command } from 'commander';
 import { COSTS } from '../../shared/base/costs.js';
 import type { BenchOptions } from '../bench/bench.js';
 import { fileProblem, InputError } from '../io/errors.js';
+import { makeFolder } from '../io/files.js';
 import { showProgress } from '../io/progress.js';
 import { print, printable, printToStderr, table } from '../io/text.js';
 import { STUDIES } from '../studies/index.js';
@@ -51,7 +52,7 @@ function assertFileWritable(flag: string, path: string): void {
 
 function save(path: string, text: string): void {
   try {
-    mkdirSync(dirname(path), { recursive: true });
+    makeFolder(dirname(path));
     writeFileSync(path, text);
   } catch (cause) {
     throw fileProblem(path, cause);

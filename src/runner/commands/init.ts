@@ -1,7 +1,8 @@
-import { mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { basename, dirname, extname } from 'node:path';
 import type { Command } from 'commander';
 import { fileProblem, InputError } from '../io/errors.js';
+import { makeFolder } from '../io/files.js';
 import { print, shellWord } from '../io/text.js';
 import { withExamples, withJson } from './kit.js';
 
@@ -45,7 +46,7 @@ function starterFor(file: string, argument: string, faults: boolean): string {
 
 function create(file: string, text: string): void {
   try {
-    mkdirSync(dirname(file), { recursive: true });
+    makeFolder(dirname(file));
     writeFileSync(file, text, { flag: 'wx' });
   } catch (cause) {
     const { code, syscall } = cause as NodeJS.ErrnoException;

@@ -61,11 +61,21 @@ export function assertWritable(folder: string | undefined, flag: string = '--out
   }
 }
 
+/** With those above it. Node's own `recursive` never returns where a folder that exists refuses with ENOENT, as /proc does. */
+export function makeFolder(folder: string): void {
+  if (!existsSync(dirname(folder)) && dirname(folder) !== folder) makeFolder(dirname(folder));
+  try {
+    mkdirSync(folder);
+  } catch (cause) {
+    if (!statOf(folder)?.isDirectory()) throw cause;
+  }
+}
+
 /** The file is whole or absent, whatever happens on the way. */
 export function writeWhole(path: string, text: string): void {
   const partial = `${path}.${process.pid}.partial`;
   try {
-    mkdirSync(dirname(path), { recursive: true });
+    makeFolder(dirname(path));
     writeFileSync(partial, text);
     renameSync(partial, path);
   } catch (cause) {
