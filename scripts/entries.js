@@ -3,7 +3,8 @@
 import { join, relative, sep } from 'node:path';
 import { build } from 'rolldown';
 
-const PACKAGES = /^[#\w@](?!:[\\/])/;
+/** But for the helpers that Rolldown itself adds. */
+const PACKAGES = /^(?!@oxc-project)[#\w@](?!:[\\/])/;
 /** With all that they import. */
 const CORE = /commands[\\/](hunt|run|stress)\.js$/;
 

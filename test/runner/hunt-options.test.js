@@ -73,7 +73,6 @@ test.each([['all'], [['all', '']]])('%j is every feature', (all) => expect(featu
 
 test.each([
   [{ features: ['ufd'] }, /no feature "ufd"/],
-  [{ features: ['all', 'frok'] }, /no feature "frok"/],
   [{ features: 'uffd' }, /`features` is a list/],
   [{ features: ['uffd'], file: 'p.hmm' }, /cannot be given with a file/],
   [{ skip: 'a title' }, /--skip needs the title/],

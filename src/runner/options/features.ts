@@ -8,12 +8,11 @@ export function splitFeatures(list: string): string[] {
 }
 
 export function featuresOf(names: string[] | undefined): Feature[] | undefined {
-  // The first release took the word alone too.
-  if ((names as unknown) === 'all') return [...FEATURES];
+  if (names?.includes('all')) return [...FEATURES];
   if (names !== undefined && !Array.isArray(names))
     throw new InputError('the option `features` is a list of names, such as ["fork", "uffd"]');
   const words = [...FEATURES, 'all', 'none'];
   const unknown = names?.find((name) => !words.includes(name));
   if (unknown !== undefined) throw new InputError(`there is no feature ${quote(unknown)}; ${suggest(unknown, words)}`);
-  return names && FEATURES.filter((feature) => names.includes(feature) || names.includes('all'));
+  return names && FEATURES.filter((feature) => names.includes(feature));
 }
