@@ -2,7 +2,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, describe, expect, test } from 'vitest';
 import { hunt, replay } from '../../dist/index.js';
-import { Lab } from '../../dist/runner/lab/lab.js';
+import { Lab, withLab } from '../../dist/runner/lab/lab.js';
 import { reachLines } from '../../dist/runner/output/reach.js';
 import { parsePrograms } from '../../dist/runner/program/parse.js';
 import { huntIn } from '../../dist/runner/runs/hunt.js';
@@ -97,6 +97,17 @@ describe('a loop', () => {
     expect(report.exhaustive.programs[0]).toMatchObject({ within: undefined, cutBy: ['stall'] });
     expect(reachLines(report).join('\n')).toMatch(/not complete.*not all schedules.*not varied/s);
   });
+
+  test.each([
+    ['a fault', 'dev0 migrate 0 1', ['dev0 evict', 'write 0 1 4'], {}],
+    ['a fork', 'dev0 exclusive 0 1', ['dev0 add 0 1 1', 'fork; exit'], { preemptions: 1, failures: 1 }],
+  ])('in which %s waits for a sleeper ends as a retry', (_, setup, blocks, budget) =>
+    withLab({ driver: 'two-pass', watched: true }, async (lab) => {
+      const text = race(...blocks).replace('; thread', `; write 0 1 1; ${setup}; thread`);
+      const job = { preemptions: 0, ...budget, schedules: 300, wantsOutcomes: false };
+      expect((await pass(lab, text.replaceAll(';', '\n'), job)).cutBy).toEqual(['preemptions', 'failures', 'retries']);
+    }),
+  );
 
   test('that polls the hardware is complete', async () => {
     const report = await exhaust(waiter, 'mmap 0 1 rw private; dev0 write 0 1 7; munmap 0 1');

@@ -136,7 +136,7 @@ export class Exhaustion {
 
   /** `stoppedBy` is why the passes that are still to come will not be made. */
   report(stoppedBy: Cut = Cut.time): Reach {
-    const all = this.progress.map(({ cuts, budget }) => (budget ? stoppedBy : cuts));
+    const all = this.progress.map(({ cuts, budget }) => (budget ? stoppedBy | (cuts & Cut.stall) : cuts));
     const programs = this.progress.map((_, i) => this.reachOf(i, all[i]));
     const finished = all.every((cuts) => (cuts & (Cut.unfinished | Cut.stall)) === 0);
     return { complete: all.every((cuts) => !cuts), exhaustive: { finished, programs } };

@@ -10,6 +10,8 @@ export enum Path {
   deviceOpsAsked,
   deviceOpsReached,
   deviceOpsServed,
+  /** A fork or a CPU's fault found a device's page busy, and tried again. */
+  busyRetries,
 
   lockDrop,
   seqRetry,

@@ -6,12 +6,13 @@ import { alignDown, describePage, PAGE_SIZE, TASK_SIZE } from '../base/page.js';
 import { readBytes, valueOf, writeBytes } from '../frames/contents.js';
 import { markEntryDirty } from '../frames/folio.js';
 import { Frame, frameAt } from '../frames/frame.js';
-import { cpuMay, pageOf } from '../frames/pte.js';
+import { cpuMay, kindOf, pageOf, Pte } from '../frames/pte.js';
 import { baseOf, entryAt, findLeaf, Leaf } from '../frames/tables.js';
 import { Touch, touchPage } from '../frames/values.js';
 import { mightSleep } from '../lockdep/held.js';
 import { mightLock } from '../lockdep/lockdep.js';
 import { Ev } from '../log/events.js';
+import { hit, Path } from '../log/paths.js';
 import { remark } from '../log/remarks.js';
 import { assertUsable, hasUsers } from '../mm/refs.js';
 import { type Mm, VM_READ, VM_WRITE } from '../mm/types.js';
@@ -47,12 +48,13 @@ function userFault(mm: Mm, address: number, write: boolean): number {
 
 /** The entry that maps the page, with the frame's data lock held; or else what `userFault` gave, negated. */
 function translate(mm: Mm, address: number, write: boolean): number {
-  for (;;) {
+  for (let faults = 0; ;) {
     point(write ? Ev.cpuStore : Ev.cpuLoad, 0, address);
     const leaf = findLeaf(mm.root, address);
     const entry = entryAt(leaf, address);
     const pte = leaf === 0 ? 0 : i32[entry];
     if (!cpuMay(pte, write)) {
+      if (kindOf(pte) === Pte.devicePrivate && faults++ > 0) hit(Path.busyRetries);
       const result = userFault(mm, address, write);
       if (result !== 0) return -result;
       continue;

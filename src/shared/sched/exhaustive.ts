@@ -52,6 +52,8 @@ const enum Run {
 
 const run = ledgerWords(Run.WORDS);
 const MAX_ACTORS = 30;
+/** Each comes once in every round of one of the machine's loops. */
+const RETRIES = [Path.seqRetry, Path.rangeFaultBusy, Path.deviceFault, Path.busyRetries];
 
 export const isExhaustive = (): boolean => i32[run + Run.isOn] !== 0;
 const lastFork = (): number => forkAt(i32[journal + Journal.forks] - 1);
@@ -138,7 +140,7 @@ function noteFork(step: number, chosen: number, count: number, current: number):
 function totalRetries(): number {
   let total = 0;
   for (let id = Math.max(i32[Control.threadsWanted], 1) - 1; id >= 0; id--)
-    total += hitsBy(id, Path.seqRetry) + hitsBy(id, Path.rangeFaultBusy) + hitsBy(id, Path.deviceFault);
+    for (const path of RETRIES) total += hitsBy(id, path);
   return total | 0;
 }
 

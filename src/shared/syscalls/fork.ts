@@ -104,8 +104,10 @@ function copyLeaf(parent: Vma, child: Vma, source: number): number {
     spinUnlockAt(target);
     unlockRmap(parent);
     if (error === -EAGAIN) splitHugePmd(mmOf(parent), baseOf(source));
-    else if (error === -EBUSY) usleep(RETRY_MICROSECONDS);
-    else return error;
+    else if (error === -EBUSY) {
+      hit(Path.busyRetries);
+      usleep(RETRY_MICROSECONDS);
+    } else return error;
   }
 }
 
