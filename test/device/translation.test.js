@@ -67,9 +67,9 @@ describe('a device page table', () => {
   test(
     'finds each entry of a sparse directory, and none beside its range',
     clean(({ process, pageTable, tlb }) => {
-      ops(process, 'mmap 4 1020 rw private', ...[31, 32, 63, 300, 511, 512].map((at) => `dev0 write ${at} 1 1`));
+      ops(process, 'mmap 4 1020 rw private', ...[31, 32, 63, 289, 511, 512].map((at) => `dev0 write ${at} 1 1`));
       const removed = (from, to) => pageTable.unmap(page(from), page(to));
-      expect([removed(4, 31), removed(33, 63), removed(31, 64), removed(64, 511), removed(4, 1024)]).toEqual([
+      expect([removed(4, 31), removed(33, 63), removed(31, 64), removed(70, 511), removed(4, 1024)]).toEqual([
         0, 0, 3, 1, 2,
       ]);
       tlb.flush(0, TASK_SIZE);
