@@ -76,37 +76,20 @@ export function givenSettings(options: MachineOptions): Partial<MachineSettings>
   return given;
 }
 
+/** In the order in which files have them. */
+const MACHINE_KEYS = [
+  ...(Object.keys(RANGES) as (keyof typeof RANGES)[]),
+  'lockdep',
+  'linux',
+  'driverOptions',
+] as const;
+
 export function machineSettings(options: MachineOptions, defaults: Partial<MachineSettings> = {}): MachineSettings {
-  const {
-    gpus,
-    memory,
-    deviceMemory,
-    swap,
-    tlbUnits,
-    tlbLatency,
-    ioLatency,
-    uffdLatency,
-    lockdep,
-    linux,
-    driverOptions,
-  } = {
-    ...DEFAULT_SETTINGS,
-    ...defaults,
-    ...givenSettings(options),
-  };
-  return {
-    gpus,
-    memory,
-    deviceMemory,
-    swap,
-    tlbUnits,
-    tlbLatency,
-    ioLatency,
-    uffdLatency,
-    lockdep,
-    linux,
-    driverOptions,
-  };
+  const all = { ...DEFAULT_SETTINGS, ...defaults, ...givenSettings(options) };
+  return Object.fromEntries(MACHINE_KEYS.map((key) => [key, all[key]])) as Pick<
+    typeof all,
+    (typeof MACHINE_KEYS)[number]
+  >;
 }
 
 export function checkDriverOptions(
