@@ -15,6 +15,7 @@ test.each([
   [100, UNBOUNDED, '0/0 1/1 2/2 any/4'],
   [1e6, 0, '0/0 0/1 0/4'],
   [1e6, 2, '0/0 1/0 2/0 2/1 2/4'],
+  [1e7, 2, '0/0 1/0 2/0 2/1 2/2 2/3'],
   [1e6, UNBOUNDED, '0/0 1/0 2/0 3/1 4/2 5/3'],
 ])('passes of %d steps, up to %d pre-emptions, go %s', (steps, preemptions, expected) =>
   expect(rounds(steps, preemptions)).toBe(expected),

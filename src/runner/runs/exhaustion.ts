@@ -12,6 +12,7 @@ import type { Crew } from '../lab/crew.js';
 import { type Done, inOrder } from '../lab/in-order.js';
 import type { Lab } from '../lab/lab.js';
 import { notRepeatable } from '../replay/save.js';
+import { Laps } from './laps.js';
 import { budgetAfter } from './rounds.js';
 
 /** What an exhaustive search covered of one program. */
@@ -112,12 +113,12 @@ export class Exhaustion {
     return this.progress.filter(({ reach }) => reach.schedules > 0).length;
   }
 
-  /** Programs are searched side by side, but the passes come round by round, and in each in the programs' order. */
+  /** Programs are searched side by side, but the passes come in one order. */
   async *passes(): AsyncGenerator<PassMade> {
     const { schedules = Infinity, schedulesEach = Infinity } = this.plan;
-    const due = [...this.progress];
+    const due = new Laps(this.progress);
     const made = inOrder<Progress, Attempt>(this.crew, {
-      next: () => (this.isOver ? undefined : due.shift()),
+      next: () => (this.isOver ? undefined : due.take()),
       run: (lab, one) => this.run(lab, one),
       needsLab: ({ caught, orders }) =>
         caught.length > 0 || schedules < Infinity || orders.some((order) => !this.book.knows(order)),
@@ -129,7 +130,7 @@ export class Exhaustion {
       const isSpent = pass.cuts === Cut.time && pass.schedules === schedulesEach - one.reach.schedules;
       this.absorb(one, isSpent ? { ...pass, cuts: Cut.size } : pass);
       this.isOver ||= pass.cuts === Cut.time && !isSpent;
-      if (one.budget) due.push(one);
+      due.end(pass.steps, one.budget && one);
       yield { index: one.index, pass, caught: this.sift(pass), lab };
     }
   }
