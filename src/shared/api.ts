@@ -21,7 +21,9 @@ export { GFP_ATOMIC, GFP_KERNEL, GFP_NOFAIL } from './reclaim/gfp.js';
 export { array, atomicAddReturn, cmpxchg, type SharedArray, xchg } from './memory/fields.js';
 export { IntervalNode, IntervalTree } from './memory/interval-tree.js';
 export { List, ListNode } from './memory/list.js';
-export { bool, containerOf, int, long, ref, struct, type Struct } from './memory/struct.js';
+export type { Struct } from './memory/layouts.js';
+export { bool, int, long, ref, struct } from './memory/struct.js';
+export { containerOf } from './memory/views.js';
 
 export { mightSleep } from './lockdep/held.js';
 export { fatalSignalPending } from './sched/wait.js';

@@ -22,7 +22,7 @@ import { type LockdepPlan, NOTIFIER_MAP, RECLAIM_MAP, setUpLockdep } from './loc
 import { hit, Path } from './log/paths.js';
 import { forgetProbes } from './log/probes.js';
 import { readVerdict, recordThrow, type Verdict } from './log/report.js';
-import type { Member, StructType } from './memory/struct.js';
+import type { Member, StructType } from './memory/layouts.js';
 import { AnonVma, File, Mm } from './mm/types.js';
 import { mmWatch } from './mm/watch.js';
 import { awaitIdleSlots, becomeActor, clearActor, enterRun, runSeed, settingsBoard } from './sched/actors.js';

@@ -7,8 +7,9 @@ import { touchedFrames, usedFrames, zoneCount } from '../frames/zones.js';
 import { blame, type Citation, citeAll, type Mark, recall, Topic } from '../log/marks.js';
 import { report } from '../log/report.js';
 import { unpairedGets } from '../log/unpaired.js';
+import { addressOf, Header, type Layout } from '../memory/layouts.js';
 import { liveObjects } from '../memory/slab.js';
-import { addressOf, deref, Header, type Layout } from '../memory/struct.js';
+import { deref } from '../memory/views.js';
 import { Mm, Vma } from '../mm/types.js';
 
 function leak(what: string, rule: string, related: Citation[] = []): never {

@@ -14,7 +14,7 @@ import { deviceOf, Frame, frameAt } from '../frames/frame.js';
 import type { Device } from '../frames/pgmap.js';
 import { kindOf, pageOf, Pte } from '../frames/pte.js';
 import { report } from '../log/report.js';
-import { deref } from '../memory/struct.js';
+import { deref } from '../memory/views.js';
 import type { Mm } from '../mm/types.js';
 import { staleStory } from './stale-story.js';
 import { cpuEntry } from '../pgtable/page-table.js';

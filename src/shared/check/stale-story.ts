@@ -6,7 +6,8 @@ import { describePage, describeRange } from '../base/page.js';
 import type { Context } from '../device/types.js';
 import type { Place } from '../device/watch.js';
 import { type Citation, cite, citeAll, type Mark, recall, Topic } from '../log/marks.js';
-import { addressOf, Header, outermost } from '../memory/struct.js';
+import { addressOf, Header } from '../memory/layouts.js';
+import { outermost } from '../memory/views.js';
 import type { Mm } from '../mm/types.js';
 
 /** A notifier inside another mirror serves another device. */

@@ -9,7 +9,7 @@ import { entryAt, findLeaf } from '../frames/tables.js';
 import { Touch, touchDetached, touchPage } from '../frames/values.js';
 import { Ev } from '../log/events.js';
 import { hit, Path } from '../log/paths.js';
-import { deref, live } from '../memory/struct.js';
+import { deref, live } from '../memory/views.js';
 import { hasUsers } from '../mm/refs.js';
 import type { Mm } from '../mm/types.js';
 import { point } from '../sched/point.js';

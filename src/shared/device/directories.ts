@@ -3,8 +3,9 @@ import { rawLock, rawUnlock } from '../actor/raw-lock.js';
 import { i32 } from '../arena/arena.js';
 import { alignDown, HPAGE_SIZE, PAGE_SIZE, TASK_SIZE } from '../base/page.js';
 import { hit, Path } from '../log/paths.js';
+import { addressOf, offsetOf, type Struct } from '../memory/layouts.js';
 import { tryAllocate } from '../memory/slab.js';
-import { addressOf, deref, offsetOf, type Struct } from '../memory/struct.js';
+import { deref } from '../memory/views.js';
 import { type Context, Directory, DIRECTORY_SLOTS, hardwareOf } from './types.js';
 
 const SLOTS_OFFSET = offsetOf(Directory, 'slots');

@@ -16,8 +16,10 @@ import { citeAll, recall, rememberRange, Topic } from '../log/marks.js';
 import { hit } from '../log/paths.js';
 import { remark } from '../log/remarks.js';
 import { report } from '../log/report.js';
+import { addressOf, Header } from '../memory/layouts.js';
 import { release, tryAllocate } from '../memory/slab.js';
-import { addressOf, coreStruct, deref, Header, int, lifeOf } from '../memory/struct.js';
+import { coreStruct, int } from '../memory/struct.js';
+import { deref, lifeOf } from '../memory/views.js';
 import { inject, Mishap } from '../sched/inject.js';
 import { point } from '../sched/point.js';
 

@@ -19,7 +19,7 @@ import { remark } from '../log/remarks.js';
 import { report } from '../log/report.js';
 import { retell } from '../log/trace.js';
 import { nameOf, ownerName } from '../memory/names.js';
-import { deref } from '../memory/struct.js';
+import { deref } from '../memory/views.js';
 import { defineRole, join, spawn } from '../sched/actors.js';
 import { point } from '../sched/point.js';
 import { madeProgress } from '../sched/progress.js';

@@ -4,7 +4,8 @@ import { alignDown } from '../base/page.js';
 import { DmaFence } from '../fence/fence.js';
 import { dmaFenceContextAlloc, dmaFenceOps } from '../fence/ops.js';
 import { allocate, release } from '../memory/slab.js';
-import { bool, coreStruct, int, long, parentOf, ref, useAsView, words } from '../memory/struct.js';
+import { bool, coreStruct, int, long, ref, useAsView, words } from '../memory/struct.js';
+import { parentOf } from '../memory/views.js';
 import { kfreeRcu } from '../sync/rcu.js';
 import type { Context } from './types.js';
 

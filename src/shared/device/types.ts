@@ -3,7 +3,8 @@ import { staticWords } from '../arena/arena.js';
 import { label } from '../arena/labels.js';
 import { MAX_GPUS, MAX_TLB_UNITS } from '../base/settings.js';
 import { Device } from '../frames/pgmap.js';
-import { bool, coreStruct, extendStruct, int, named, ref, type Struct, words } from '../memory/struct.js';
+import type { Struct } from '../memory/layouts.js';
+import { bool, coreStruct, extendStruct, int, named, ref, words } from '../memory/struct.js';
 import type { Mm } from '../mm/types.js';
 import { Spinlock } from '../sync/spinlock.js';
 

@@ -10,7 +10,7 @@ import { mightSleep } from '../lockdep/held.js';
 import { Ev } from '../log/events.js';
 import { hit, Path } from '../log/paths.js';
 import { note } from '../log/trace.js';
-import { deref } from '../memory/struct.js';
+import { deref } from '../memory/views.js';
 import { mmgetNotZero, usedWithoutUsers } from '../mm/refs.js';
 import type { Mm } from '../mm/types.js';
 import { mmOf } from '../mm/vma.js';

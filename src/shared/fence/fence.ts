@@ -12,21 +12,12 @@ import { Ev } from '../log/events.js';
 import { hit } from '../log/paths.js';
 import { remark } from '../log/remarks.js';
 import { report } from '../log/report.js';
+import { checkedInt } from '../memory/accessors.js';
+import { Header } from '../memory/layouts.js';
 import { List, ListNode } from '../memory/list.js';
 import { nameOf } from '../memory/names.js';
-import {
-  bool,
-  checkedInt,
-  coreStruct,
-  deref,
-  Header,
-  int,
-  live,
-  outermost,
-  parentOf,
-  useAsView,
-  words,
-} from '../memory/struct.js';
+import { bool, coreStruct, int, useAsView, words } from '../memory/struct.js';
+import { deref, live, outermost, parentOf } from '../memory/views.js';
 import { point } from '../sched/point.js';
 import { Kref } from '../sync/kref.js';
 import { Lock } from '../sync/lock.js';

@@ -1,7 +1,8 @@
 // Devices as the owners of pages, and the calls that a page's life makes to its owner.
 import { i32, staticWords } from '../arena/arena.js';
 import { MAX_GPUS } from '../base/settings.js';
-import { coreStruct, deref, int } from '../memory/struct.js';
+import { coreStruct, int } from '../memory/struct.js';
+import { deref } from '../memory/views.js';
 
 export class Device extends coreStruct('device', { id: int }, { shows: ['id'] }) {}
 

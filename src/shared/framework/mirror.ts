@@ -14,18 +14,11 @@ import { Context, type Hardware } from '../device/types.js';
 import { dmaFenceContextAlloc } from '../fence/ops.js';
 import type { Device } from '../frames/pgmap.js';
 import { answer, remark } from '../log/remarks.js';
+import type { Struct, StructType } from '../memory/layouts.js';
 import { nameOf, rename } from '../memory/names.js';
 import { allocate, release } from '../memory/slab.js';
-import {
-  containerOf,
-  coreStruct,
-  type Fields,
-  ref,
-  type Struct,
-  type StructType,
-  type Values,
-  words,
-} from '../memory/struct.js';
+import { coreStruct, type Fields, ref, type Values, words } from '../memory/struct.js';
+import { containerOf } from '../memory/views.js';
 import { Mm } from '../mm/types.js';
 import { intervalNotifierOps } from '../notifier/ops.js';
 import { mmuIntervalNotifierRemove } from '../notifier/subscribe.js';

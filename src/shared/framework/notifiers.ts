@@ -7,7 +7,7 @@ import { mightSleep } from '../lockdep/held.js';
 import { mightLock } from '../lockdep/lockdep.js';
 import { answer } from '../log/remarks.js';
 import { report } from '../log/report.js';
-import { isA } from '../memory/struct.js';
+import { isA } from '../memory/views.js';
 import { Mm } from '../mm/types.js';
 import { hookClassic } from '../notifier/classic.js';
 import { findHooked } from '../notifier/counted.js';

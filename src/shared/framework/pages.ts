@@ -16,8 +16,10 @@ import { rememberRange, Topic } from '../log/marks.js';
 import { remark } from '../log/remarks.js';
 import { retell } from '../log/trace.js';
 import { rememberGet, rememberPut } from '../log/unpaired.js';
+import { refOf } from '../memory/accessors.js';
+import type { Struct } from '../memory/layouts.js';
 import { describeValue } from '../memory/names.js';
-import { derefOrNull, refOf, type Struct } from '../memory/struct.js';
+import { derefOrNull } from '../memory/views.js';
 import { point } from '../sched/point.js';
 
 const STRUCT_PAGE = label('a struct page');

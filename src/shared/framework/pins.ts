@@ -4,7 +4,7 @@ import { forgetPin, pinRules, recordPin } from '../device/pinned.js';
 import { translationWatch } from '../device/watch.js';
 import { FOLL_LONGTERM, FOLL_WRITE, pinPages, unpinPage } from '../fault/gup.js';
 import { liveFolio } from '../frames/folio.js';
-import { isA } from '../memory/struct.js';
+import { isA } from '../memory/views.js';
 import { Mm } from '../mm/types.js';
 
 /** Appends to `pages`. Needs mmap_lock. Returns how many it pinned, or an errno if none. `flags` is made of FOLL bits. */

@@ -3,7 +3,8 @@ import * as atomic from '../actor/atomic.js';
 import { cpu } from '../actor/cpu.js';
 import { asDriver, assertRunning } from '../actor/running-driver.js';
 import { release } from '../memory/slab.js';
-import { coreStruct, derefOrNull, words } from '../memory/struct.js';
+import { coreStruct, words } from '../memory/struct.js';
+import { derefOrNull } from '../memory/views.js';
 import type { Mm } from '../mm/types.js';
 import type { AnyDriver } from './driver.js';
 

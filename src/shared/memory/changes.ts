@@ -5,7 +5,8 @@ import { labelName } from '../arena/labels.js';
 import { Ev } from '../log/events.js';
 import { report } from '../log/report.js';
 import { point } from '../sched/point.js';
-import { addressOf, Header, layouts, live, outermost, type Struct } from './struct.js';
+import { addressOf, Header, layouts, type Struct } from './layouts.js';
+import { live, outermost } from './views.js';
 
 export function belongsToDriver(container: Struct): boolean {
   return layouts[i32[addressOf(outermost(container.$ref)) + Header.type]].watched;

@@ -5,28 +5,11 @@ import { label, lockLabel } from '../arena/labels.js';
 import { Ev } from '../log/events.js';
 import { retell } from '../log/trace.js';
 import { point } from '../sched/point.js';
+import { checkedInt, checkedLong, refOf } from './accessors.js';
+import { type Field, Header, layouts, type Member, Struct, type StructType, UNIT_WORDS } from './layouts.js';
 import { describeValue, fieldName, tellAccess } from './names.js';
-import {
-  checkedInt,
-  checkedLong,
-  deref,
-  derefOrNull,
-  embed,
-  extendStruct,
-  type Field,
-  Header,
-  layouts,
-  live,
-  type Member,
-  refOf,
-  roundUp,
-  Struct,
-  type StructType,
-  toField,
-  UNIT_WORDS,
-  useAsView,
-  type ValueOf,
-} from './struct.js';
+import { embed, extendStruct, roundUp, toField, useAsView, type ValueOf } from './struct.js';
+import { deref, derefOrNull, live } from './views.js';
 
 export interface SharedArray<T> extends Struct {
   readonly length: number;

@@ -7,8 +7,10 @@ import { remark } from '../log/remarks.js';
 import { report } from '../log/report.js';
 import { retell } from '../log/trace.js';
 import { beginChange, belongsToDriver, endChange } from './changes.js';
+import { Header } from './layouts.js';
 import { nameOf, ownerName } from './names.js';
-import { coreStruct, deref, Header, int, lifeOf, live, long, useAsView, words } from './struct.js';
+import { coreStruct, int, long, useAsView, words } from './struct.js';
+import { deref, lifeOf, live } from './views.js';
 
 const enum Node {
   start = Header.WORDS,

@@ -5,8 +5,10 @@ import { labelName } from '../arena/labels.js';
 import { report } from '../log/report.js';
 import { retell } from '../log/trace.js';
 import { beginChange, endChange } from './changes.js';
+import { Header } from './layouts.js';
 import { nameOf } from './names.js';
-import { coreStruct, Header, lifeOf, ref, useAsView, words } from './struct.js';
+import { coreStruct, ref, useAsView, words } from './struct.js';
+import { lifeOf } from './views.js';
 
 function assertUnlinked(at: number): void {
   if (i32[at + Header.WORDS] === 0) return;

@@ -9,20 +9,19 @@ import { Limit, Region } from '../base/layout.js';
 import { describeNumber } from '../base/page.js';
 import { retell } from '../log/trace.js';
 import { traceText } from '../log/trace-text.js';
+import { accessWatch } from './accessors.js';
 import {
-  accessWatch,
   addressOf,
-  derefOrNull,
   type Field,
   GENERATION_BITS,
   Header,
   type Layout,
   layouts,
   type Member,
-  outermost,
   Struct,
   UNIT_WORDS,
-} from './struct.js';
+} from './layouts.js';
+import { derefOrNull, outermost } from './views.js';
 
 /** `earlier` is the entry of the last object at the address, which a dangling reference may still mean. */
 type Entry = [reference: number, name: string, earlier: number];

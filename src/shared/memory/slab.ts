@@ -8,10 +8,8 @@ import { Region } from '../base/layout.js';
 import { remember, Topic } from '../log/marks.js';
 import { report } from '../log/report.js';
 import { clearFresh } from '../watch/state.js';
-import { nameNewObject } from './names.js';
 import {
   addressOf,
-  deref,
   GENERATION_BITS,
   Header,
   type Layout,
@@ -19,8 +17,9 @@ import {
   type Struct,
   type StructType,
   UNIT_WORDS,
-  usedAfterFree,
-} from './struct.js';
+} from './layouts.js';
+import { nameNewObject } from './names.js';
+import { deref, usedAfterFree } from './views.js';
 
 const GENERATION_MASK = (1 << GENERATION_BITS) - 1;
 const HEAP_WORDS = Region.tables - Region.heap;

@@ -1,7 +1,8 @@
 import { rawLock, rawUnlock } from '../actor/raw-lock.js';
 import { i32, staticWords } from '../arena/arena.js';
+import { addressOf, Header } from '../memory/layouts.js';
 import { allocate, release } from '../memory/slab.js';
-import { addressOf, deref, Header } from '../memory/struct.js';
+import { deref } from '../memory/views.js';
 import { AnonVma } from './types.js';
 
 /** Guards every AnonVma's `users`, so that a page's uncounted reference can be turned into a counted one. */

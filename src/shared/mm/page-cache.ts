@@ -7,7 +7,7 @@ import { folioPages, Frame, frameAt, setMapping } from '../frames/frame.js';
 import { kindOf, makePte, pageOf, Pte } from '../frames/pte.js';
 import { allocateRoot, freeRoot, Leaf, leavesIn, SLOTS } from '../frames/tables.js';
 import { allocate, release } from '../memory/slab.js';
-import { deref } from '../memory/struct.js';
+import { deref } from '../memory/views.js';
 import { File } from './types.js';
 
 export function createFile(slow: boolean): File | null {

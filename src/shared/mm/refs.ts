@@ -11,7 +11,7 @@ import { remark } from '../log/remarks.js';
 import { report } from '../log/report.js';
 import { nameOf } from '../memory/names.js';
 import { release } from '../memory/slab.js';
-import { live } from '../memory/struct.js';
+import { live } from '../memory/views.js';
 import { point } from '../sched/point.js';
 import { describeCounting, incrementUnlessZero } from '../sync/kref.js';
 import { Mm } from './types.js';

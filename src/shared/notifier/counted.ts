@@ -5,7 +5,7 @@ import { staticWords } from '../arena/arena.js';
 import { label } from '../arena/labels.js';
 import { asInterrupt } from '../lockdep/held.js';
 import { report } from '../log/report.js';
-import { isA, parentOf } from '../memory/struct.js';
+import { isA, parentOf } from '../memory/views.js';
 import { mmdrop } from '../mm/refs.js';
 import type { Mm } from '../mm/types.js';
 import { waitUntil, wakeWaiters } from '../sync/wait-queue.js';

@@ -3,7 +3,7 @@ import { settings } from '../actor/cpu.js';
 import { NOTIFIER_EVENTS } from '../base/notifier-events.js';
 import { rememberRange, Topic } from '../log/marks.js';
 import { returnLine } from '../log/returns.js';
-import { Struct } from '../memory/struct.js';
+import { Struct } from '../memory/layouts.js';
 import type { NotifierRange } from './types.js';
 
 export function rememberInvalidation({ mm, start, end, event }: NotifierRange): void {

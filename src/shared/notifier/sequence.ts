@@ -9,7 +9,7 @@ import { hit, Path } from '../log/paths.js';
 import { report } from '../log/report.js';
 import { note, retell } from '../log/trace.js';
 import { nameOf } from '../memory/names.js';
-import { live } from '../memory/struct.js';
+import { live } from '../memory/views.js';
 import type { Subscriptions } from '../mm/subscriptions.js';
 import type { Mm } from '../mm/types.js';
 import { point } from '../sched/point.js';

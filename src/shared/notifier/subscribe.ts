@@ -10,7 +10,7 @@ import { hit, Path } from '../log/paths.js';
 import { answer, remark } from '../log/remarks.js';
 import { report } from '../log/report.js';
 import { describeValue, nameOf } from '../memory/names.js';
-import { parentOf } from '../memory/struct.js';
+import { parentOf } from '../memory/views.js';
 import { hasUsers, mmdrop, mmgrab } from '../mm/refs.js';
 import type { Subscriptions } from '../mm/subscriptions.js';
 import type { Mm } from '../mm/types.js';

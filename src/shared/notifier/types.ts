@@ -4,8 +4,10 @@ import type { NotifierEvent } from '../base/notifier-events.js';
 import type { Device } from '../frames/pgmap.js';
 import { report } from '../log/report.js';
 import { IntervalNode } from '../memory/interval-tree.js';
+import { Header } from '../memory/layouts.js';
 import { ListNode } from '../memory/list.js';
-import { coreStruct, Header, int, lifeOf, long, ref, words } from '../memory/struct.js';
+import { coreStruct, int, long, ref, words } from '../memory/struct.js';
+import { lifeOf } from '../memory/views.js';
 import type { Mm } from '../mm/types.js';
 import { Work } from '../sync/work.js';
 

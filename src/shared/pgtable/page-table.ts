@@ -10,7 +10,8 @@ import { addressAt, entryAt, findLeaf, Leaf, Shape, shapeOf } from '../frames/ta
 import { assertHeld } from '../lockdep/held.js';
 import { Ev } from '../log/events.js';
 import { retell } from '../log/trace.js';
-import { addressOf, deref, offsetOf } from '../memory/struct.js';
+import { addressOf, offsetOf } from '../memory/layouts.js';
+import { deref } from '../memory/views.js';
 import { Mm } from '../mm/types.js';
 import { mmWatch } from '../mm/watch.js';
 import { OPEN_INVALIDATION } from '../notifier/sequence.js';

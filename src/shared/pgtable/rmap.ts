@@ -6,7 +6,7 @@ import { folioPages, Frame, frameAt, isAnon, offsetOfFolio } from '../frames/fra
 import { isMapping, kindOf, pageOf, Pte } from '../frames/pte.js';
 import { addressAt, endEntry, firstEntry, Leaf, leavesIn, Shape, shapeOf, SLOTS } from '../frames/tables.js';
 import { ownersIn } from '../memory/interval-tree.js';
-import { deref } from '../memory/struct.js';
+import { deref } from '../memory/views.js';
 import { descendsFrom, putAnonVma, rootOf, tryGetAnonVma } from '../mm/anon-vma.js';
 import type { File, Vma } from '../mm/types.js';
 import { mmOf } from '../mm/vma.js';

@@ -31,7 +31,7 @@ import { pgmapOps } from '../frames/pgmap.js';
 import { hit, Path } from '../log/paths.js';
 import { answer, remark } from '../log/remarks.js';
 import { report } from '../log/report.js';
-import { deref } from '../memory/struct.js';
+import { deref } from '../memory/views.js';
 import type { File } from '../mm/types.js';
 import { remap, splitMigrationTables, unmapForSplit } from './migration-entries.js';
 import { placementOf, unmapFileFolio } from './rmap.js';

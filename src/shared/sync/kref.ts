@@ -8,8 +8,10 @@ import { remark } from '../log/remarks.js';
 import { report } from '../log/report.js';
 import { retell } from '../log/trace.js';
 import { rememberGet, rememberPut } from '../log/unpaired.js';
+import { Header } from '../memory/layouts.js';
 import { nameOf } from '../memory/names.js';
-import { coreStruct, Header, lifeOf, live, useAsView, words } from '../memory/struct.js';
+import { coreStruct, useAsView, words } from '../memory/struct.js';
+import { lifeOf, live } from '../memory/views.js';
 import { point } from '../sched/point.js';
 
 export function incrementUnlessZero(word: number): boolean {

@@ -4,7 +4,8 @@ import { i32 } from '../arena/arena.js';
 import { labelName, LOCK_SUBCLASSES } from '../arena/labels.js';
 import { report } from '../log/report.js';
 import { whereTaken } from '../log/unpaired.js';
-import { Header, lifeOf } from '../memory/struct.js';
+import { Header } from '../memory/layouts.js';
+import { lifeOf } from '../memory/views.js';
 import { anySlotHolds } from './reader-slots.js';
 
 /** A lock's state word follows its header. */

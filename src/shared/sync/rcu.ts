@@ -12,9 +12,11 @@ import { remember, Topic } from '../log/marks.js';
 import { remark } from '../log/remarks.js';
 import { report } from '../log/report.js';
 import { rememberReleased, rememberTaken, whereReleased } from '../log/unpaired.js';
+import type { Struct } from '../memory/layouts.js';
 import { nameOf } from '../memory/names.js';
 import { allocate, release } from '../memory/slab.js';
-import { coreStruct, derefOrNull, int, live, ref, type Struct } from '../memory/struct.js';
+import { coreStruct, int, ref } from '../memory/struct.js';
+import { derefOrNull, live } from '../memory/views.js';
 import { point } from '../sched/point.js';
 import { waitUntil, wakeWaiters } from './wait-queue.js';
 

@@ -4,8 +4,10 @@ import { Ev } from '../log/events.js';
 import { report } from '../log/report.js';
 import { retell } from '../log/trace.js';
 import { rememberReleased, rememberTaken, whereReleased } from '../log/unpaired.js';
+import { Header } from '../memory/layouts.js';
 import { nameOf } from '../memory/names.js';
-import { coreStruct, Header, live, useAsView, words } from '../memory/struct.js';
+import { coreStruct, useAsView, words } from '../memory/struct.js';
+import { live } from '../memory/views.js';
 import { point } from '../sched/point.js';
 import { waitUntil, wakeWaiters } from './wait-queue.js';
 

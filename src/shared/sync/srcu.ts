@@ -5,8 +5,10 @@ import { labelName } from '../arena/labels.js';
 import { Ev } from '../log/events.js';
 import { report } from '../log/report.js';
 import { retell } from '../log/trace.js';
+import { Header } from '../memory/layouts.js';
 import { nameOf } from '../memory/names.js';
-import { coreStruct, Header, live, useAsView, words } from '../memory/struct.js';
+import { coreStruct, useAsView, words } from '../memory/struct.js';
+import { live } from '../memory/views.js';
 import { point } from '../sched/point.js';
 import { Domain, enterDomain, hasReaders, leaveDomain, synchronizeDomain } from './sleepable-rcu.js';
 

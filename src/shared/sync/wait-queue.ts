@@ -9,8 +9,10 @@ import { mightSleep } from '../lockdep/held.js';
 import { Ev } from '../log/events.js';
 import { answer, remark } from '../log/remarks.js';
 import { retell } from '../log/trace.js';
+import { Header } from '../memory/layouts.js';
 import { nameOf } from '../memory/names.js';
-import { coreStruct, Header, live, useAsView, words } from '../memory/struct.js';
+import { coreStruct, useAsView, words } from '../memory/struct.js';
+import { live } from '../memory/views.js';
 import { point } from '../sched/point.js';
 import { fatalSignalPending, waitOn, wakeAll } from '../sched/wait.js';
 

@@ -5,7 +5,7 @@ import { WaitMode } from '../actor/waits.js';
 import { f64, i32, staticWords } from '../arena/arena.js';
 import { label, labelName } from '../arena/labels.js';
 import { report } from '../log/report.js';
-import { addressOf, Header } from '../memory/struct.js';
+import { addressOf, Header } from '../memory/layouts.js';
 import { defineRole, join, spawn } from '../sched/actors.js';
 import { announceWork, append, enqueue, expectWork, inPool, Item, linkWhere, Pending, unlink } from './kworkers.js';
 import { waitUntil, wakeWaiters } from './wait-queue.js';

@@ -10,7 +10,9 @@ import { mightLock } from '../lockdep/lockdep.js';
 import { Ev } from '../log/events.js';
 import { report } from '../log/report.js';
 import { retell } from '../log/trace.js';
-import { coreStruct, Header, lifeOf, live, useAsView, words } from '../memory/struct.js';
+import { Header } from '../memory/layouts.js';
+import { coreStruct, useAsView, words } from '../memory/struct.js';
+import { lifeOf, live } from '../memory/views.js';
 import { point } from '../sched/point.js';
 import {
   announceWork,

@@ -5,7 +5,7 @@ import { END_OF_ADDRESSES, TASK_SIZE } from '../base/page.js';
 import { allocateRoot, freeTables } from '../frames/tables.js';
 import { mightSleep } from '../lockdep/held.js';
 import { allocate, heapIsLow } from '../memory/slab.js';
-import { parentOf } from '../memory/struct.js';
+import { parentOf } from '../memory/views.js';
 import { dropUser, mmdrop, usedWithoutUsers } from '../mm/refs.js';
 import { Mm } from '../mm/types.js';
 import { destroyVma, vmasIn } from '../mm/vma.js';

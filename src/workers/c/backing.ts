@@ -3,20 +3,11 @@
 import { settings } from '../../shared/actor/cpu.js';
 import { i32 } from '../../shared/arena/arena.js';
 import { CMemory } from '../../shared/base/c-layout.js';
+import { addressOf, Header, type Struct, type StructType } from '../../shared/memory/layouts.js';
 import { rename } from '../../shared/memory/names.js';
 import { allocate, release } from '../../shared/memory/slab.js';
-import {
-  addressOf,
-  coreStruct,
-  deref,
-  extendStruct,
-  Header,
-  int,
-  named,
-  parentOf,
-  type Struct,
-  type StructType,
-} from '../../shared/memory/struct.js';
+import { coreStruct, extendStruct, int, named } from '../../shared/memory/struct.js';
+import { deref, parentOf } from '../../shared/memory/views.js';
 import { cWords, Table, TABLE_WORDS } from './memory.js';
 import { notModelled } from './reports.js';
 

@@ -1,6 +1,7 @@
 // A C driver's classic notifiers.
 import { mmuNotifierRegister, registerLocked } from '../../shared/framework/notifiers.js';
-import { deref, refOf } from '../../shared/memory/struct.js';
+import { refOf } from '../../shared/memory/accessors.js';
+import { deref } from '../../shared/memory/views.js';
 import type { Mm } from '../../shared/mm/types.js';
 import { mmuNotifierUnregister } from '../../shared/notifier/classic.js';
 import { findHooked, mmuNotifierPut, mmuNotifierSynchronize } from '../../shared/notifier/counted.js';

@@ -15,7 +15,7 @@ import type { BaseMirror } from '../../shared/framework/mirror.js';
 import { Ev } from '../../shared/log/events.js';
 import { hit } from '../../shared/log/paths.js';
 import { report } from '../../shared/log/report.js';
-import { deref } from '../../shared/memory/struct.js';
+import { deref } from '../../shared/memory/views.js';
 import { point } from '../../shared/sched/point.js';
 import { madeProgress } from '../../shared/sched/progress.js';
 import { cBytes } from './memory.js';

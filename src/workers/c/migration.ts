@@ -14,7 +14,7 @@ import { collectFrame, migrateVmaSetup, unmapFrames } from '../../shared/hmm/mig
 import { MIGRATE_PFN_VALID, migrateVma } from '../../shared/hmm/migrate-types.js';
 import { mightSleep } from '../../shared/lockdep/held.js';
 import { remark } from '../../shared/log/remarks.js';
-import { deref } from '../../shared/memory/struct.js';
+import { deref } from '../../shared/memory/views.js';
 import { readLongs, writeLong } from './memory.js';
 import { frameOf, isDevicePfn, pfnOf, presentFrameOf } from './pfns.js';
 

@@ -7,7 +7,9 @@ import { mmdrop, mmget, mmgetNotZero, mmgrab, mmput, mmputAsync } from '../../sh
 import { findVmaIntersection, handleMmFault } from '../../shared/framework/vmas.js';
 import { mightSleep } from '../../shared/lockdep/held.js';
 import { mightLock } from '../../shared/lockdep/lockdep.js';
-import { addressOf, deref, live, refOf } from '../../shared/memory/struct.js';
+import { refOf } from '../../shared/memory/accessors.js';
+import { addressOf } from '../../shared/memory/layouts.js';
+import { deref, live } from '../../shared/memory/views.js';
 import { type Mm, type Vma, vmaIsAnonymous } from '../../shared/mm/types.js';
 import { Lock } from '../../shared/sync/lock.js';
 import { cpuRelax } from '../../shared/sync/time.js';

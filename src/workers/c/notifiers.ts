@@ -14,7 +14,7 @@ import {
   hmmPfnToPage,
   hmmRange,
 } from '../../shared/hmm/range.js';
-import { deref } from '../../shared/memory/struct.js';
+import { deref } from '../../shared/memory/views.js';
 import { intervalNotifierOps } from '../../shared/notifier/ops.js';
 import {
   mmuIntervalCheckRetry,

@@ -2,7 +2,7 @@
 import { PAGE_SIZE } from '../../shared/base/page.js';
 import { FOLL_LONGTERM, FOLL_WRITE, getPages } from '../../shared/fault/gup.js';
 import { pinUserPages, unpinUserPage } from '../../shared/framework/pins.js';
-import { deref } from '../../shared/memory/struct.js';
+import { deref } from '../../shared/memory/views.js';
 import { writeLong } from './memory.js';
 import { frameOf, pfnOf } from './pfns.js';
 

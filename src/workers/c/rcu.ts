@@ -2,8 +2,9 @@
 import { cpu } from '../../shared/actor/cpu.js';
 import { i32 } from '../../shared/arena/arena.js';
 import { remember, Topic } from '../../shared/log/marks.js';
+import { Header } from '../../shared/memory/layouts.js';
 import { allocate } from '../../shared/memory/slab.js';
-import { coreStruct, Header, words } from '../../shared/memory/struct.js';
+import { coreStruct, words } from '../../shared/memory/struct.js';
 import { kfreeRcu, rcuReadLock, rcuReadUnlock, synchronizeRcu } from '../../shared/sync/rcu.js';
 import { Srcu } from '../../shared/sync/srcu.js';
 import { BackedType } from './backing.js';

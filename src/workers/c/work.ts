@@ -1,6 +1,7 @@
 // A C driver's work and workqueues. Every item can be delayed, and its class is its function.
 import { i32 } from '../../shared/arena/arena.js';
-import { Header, parentOf } from '../../shared/memory/struct.js';
+import { Header } from '../../shared/memory/layouts.js';
+import { parentOf } from '../../shared/memory/views.js';
 import { inPool, Item, Queue, runnerOf, type WorkFunction, workFunctions } from '../../shared/sync/kworkers.js';
 import { cpuRelax } from '../../shared/sync/time.js';
 import { DelayedWork, type Work } from '../../shared/sync/work.js';

@@ -7,7 +7,7 @@ import { label } from '../../shared/arena/labels.js';
 import { Board } from '../../shared/arena/text.js';
 import { Actor } from '../../shared/base/layout.js';
 import { Random } from '../../shared/base/random.js';
-import { deref } from '../../shared/memory/struct.js';
+import { deref } from '../../shared/memory/views.js';
 import { defineRole, join, spawn } from '../../shared/sched/actors.js';
 import { endRests } from '../../shared/sched/jitter.js';
 import { msleep, usleep } from '../../shared/sync/time.js';

@@ -3,7 +3,7 @@ import { StringDecoder } from 'node:string_decoder';
 import { inspect, stripVTControlCharacters } from 'node:util';
 import { i32 } from '../../shared/arena/arena.js';
 import { driverPrinted } from '../../shared/log/print.js';
-import { Header, layouts, Struct } from '../../shared/memory/struct.js';
+import { Header, layouts, Struct } from '../../shared/memory/layouts.js';
 
 /** A driver's struct shows its fields, and one of the machine's its name. */
 function inspectStruct(this: Struct, depth: number, options: object): string {

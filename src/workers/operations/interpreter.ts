@@ -3,7 +3,7 @@ import { i32, ledgerWords, staticWords } from '../../shared/arena/arena.js';
 import { Board, getText, putText } from '../../shared/arena/text.js';
 import { Limit } from '../../shared/base/layout.js';
 import { putMirror } from '../../shared/framework/mirror.js';
-import { deref } from '../../shared/memory/struct.js';
+import { deref } from '../../shared/memory/views.js';
 import { defineRole, join, spawn } from '../../shared/sched/actors.js';
 import { noteThreadsStarted } from '../../shared/sched/exhaustive.js';
 import { expectThread } from '../../shared/strategy/ambush.js';

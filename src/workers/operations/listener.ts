@@ -4,7 +4,8 @@ import { NOTIFIER_EVENTS, type NotifierEvent } from '../../shared/base/notifier-
 import { pagesIn, TASK_SIZE } from '../../shared/base/page.js';
 import { IntervalNode, IntervalTree, ownersIn } from '../../shared/memory/interval-tree.js';
 import { allocate, release } from '../../shared/memory/slab.js';
-import { coreStruct, parentOf, words } from '../../shared/memory/struct.js';
+import { coreStruct, words } from '../../shared/memory/struct.js';
+import { parentOf } from '../../shared/memory/views.js';
 import type { Mm } from '../../shared/mm/types.js';
 import { intervalNotifierOps } from '../../shared/notifier/ops.js';
 import { mmuIntervalNotifierInsertSafe, mmuIntervalNotifierRemove } from '../../shared/notifier/subscribe.js';

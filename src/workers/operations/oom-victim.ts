@@ -6,7 +6,7 @@ import { actorCount } from '../../shared/actor/halt.js';
 import { rawLock, rawUnlock } from '../../shared/actor/raw-lock.js';
 import { i32, staticWords } from '../../shared/arena/arena.js';
 import { Actor, actorAt } from '../../shared/base/layout.js';
-import { deref, derefOrNull } from '../../shared/memory/struct.js';
+import { deref, derefOrNull } from '../../shared/memory/views.js';
 import type { Mm } from '../../shared/mm/types.js';
 import { defineRole, join, spawn } from '../../shared/sched/actors.js';
 import { stallWatch } from '../../shared/sched/stall.js';

@@ -13,7 +13,8 @@ import { getProcessState, type ProcessState, putProcessState } from '../../share
 import { driverTypes } from '../../shared/framework/types.js';
 import { hit } from '../../shared/log/paths.js';
 import { allocate, release } from '../../shared/memory/slab.js';
-import { coreStruct, deref, derefOrNull, int, ref, words } from '../../shared/memory/struct.js';
+import { coreStruct, int, ref, words } from '../../shared/memory/struct.js';
+import { deref, derefOrNull } from '../../shared/memory/views.js';
 import { createFile, putFile } from '../../shared/mm/page-cache.js';
 import { mmdrop, mmgetNotZero, mmgrab } from '../../shared/mm/refs.js';
 import type { File, Mm } from '../../shared/mm/types.js';

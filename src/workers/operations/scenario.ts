@@ -1,7 +1,8 @@
 // Code other than a program that runs on the machine's threads: for tests of the primitives, and for benchmarks.
 import { i32, staticWords } from '../../shared/arena/arena.js';
 import { Board } from '../../shared/arena/text.js';
-import { derefOrNull, type Struct } from '../../shared/memory/struct.js';
+import type { Struct } from '../../shared/memory/layouts.js';
+import { derefOrNull } from '../../shared/memory/views.js';
 import { defineRole, join, spawn } from '../../shared/sched/actors.js';
 import { type Process, withFirstProcess } from './process.js';
 
