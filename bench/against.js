@@ -3,9 +3,11 @@
 import { spawn, spawnSync } from 'node:child_process';
 import { existsSync, mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { join } from 'node:path';
+import { join, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { parseArgs } from 'node:util';
+import { allowedCores } from '../dist/runner/lab/pinning.js';
+import { median } from './lib/kit.js';
 
 const BUSY_LOOPS = 8;
 
@@ -13,9 +15,9 @@ const { values: flags, positionals } = parseArgs({
   allowPositionals: true,
   options: { repeats: { type: 'string', default: '3' }, programs: { type: 'string' } },
 });
-const [checkout = '', ...asked] = positionals;
-const [ours, theirs] = [fileURLToPath(new URL('..', import.meta.url)), checkout].map((root) =>
-  join(root, 'dist/runner/cli.js'),
+const [checkout, ...asked] = positionals;
+const [ours, theirs] = [fileURLToPath(new URL('..', import.meta.url)), checkout ?? ''].map((root) =>
+  resolve(root, 'dist/runner/cli.js'),
 );
 const repeats = Number(flags.repeats);
 const out = mkdtempSync(join(tmpdir(), 'mirrorlab-'));
@@ -36,7 +38,6 @@ function command(cli, args, prefix = []) {
 }
 
 const rateOf = ({ stats }) => stats.ops / stats.seconds;
-const median = (values) => values.toSorted((a, b) => a - b)[(values.length - 1) >> 1];
 const sum = (values) => values.reduce((a, b) => a + b, 0);
 const figure = (value) => value.toLocaleString('en', { maximumSignificantDigits: 3 });
 
@@ -53,10 +54,14 @@ const both = (measure) => (seed) => [ours, theirs].map((cli) => measure(cli, see
 
 function besideBusyLoops(work) {
   const loops = Array.from({ length: BUSY_LOOPS }, () => spawn('sh', ['-c', 'while :; do :; done']));
+  const stop = () => loops.forEach((loop) => loop.kill());
+  // A refusal exits without passing through `finally`.
+  process.on('exit', stop);
   try {
     return work();
   } finally {
-    for (const loop of loops) loop.kill();
+    process.off('exit', stop);
+    stop();
   }
 }
 
@@ -78,7 +83,7 @@ const MEASURES = {
   jobs: () =>
     compare('10 s hunt, two jobs against one job on one core', (seed) => [
       rateOf(command(ours, ['hunt', '--jobs', '2', ...seed])),
-      rateOf(command(ours, ['hunt', '--jobs', '1', ...seed], ['taskset', '-c', '0'])),
+      rateOf(command(ours, ['hunt', '--jobs', '1', ...seed], ['taskset', '-c', String(allowedCores()[0])])),
     ]),
   stress: () =>
     compare(
@@ -98,11 +103,11 @@ const MEASURES = {
     }
   },
   run() {
-    if (!flags.programs) refuse('run needs --programs FILE, with its full path');
+    if (!flags.programs) refuse('run needs --programs FILE');
     const withStart = ({ stats, wall }) => stats.ops / wall;
     compare(
       'run, operations a second with start-up',
-      both((cli) => withStart(command(cli, ['run', flags.programs]))),
+      both((cli) => withStart(command(cli, ['run', resolve(flags.programs)]))),
     );
   },
   cold() {
@@ -116,7 +121,7 @@ const MEASURES = {
   },
 };
 
-if (!existsSync(theirs)) refuse('the first argument must be the full path of another checkout, which has been built');
+if (!checkout || !existsSync(theirs)) refuse('the first argument must be another checkout, which has been built');
 if (!Number.isInteger(repeats) || repeats < 1) refuse('--repeats needs a whole number above 0');
 const unknown = asked.find((name) => !Object.hasOwn(MEASURES, name));
 if (unknown) refuse(`there is no measure ${JSON.stringify(unknown)}; there are ${Object.keys(MEASURES).join(', ')}`);

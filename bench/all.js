@@ -5,7 +5,10 @@ import { fileURLToPath } from 'node:url';
 import { STUDIES } from '../dist/runner/studies/index.js';
 
 const pathOf = (name) => fileURLToPath(new URL(name, import.meta.url));
-/** publish.js rewrites the docs, exhaustive.js takes hours, against.js needs another build, and scenarios are modules for the machine's threads. */
+/**
+ * publish.js rewrites the docs, exhaustive.js takes hours, against.js needs another build, and scenarios are modules
+ * for the machine's threads.
+ */
 const isBenchmark = (file) => file.endsWith('.js') && !/^(all|against|publish|exhaustive|.*scenarios)\.js$/.test(file);
 
 const programs = readdirSync(pathOf('.')).filter(isBenchmark).sort();

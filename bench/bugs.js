@@ -13,6 +13,7 @@ import { replayIn } from '../dist/runner/replay/replay.js';
 import { saveCatch } from '../dist/runner/replay/save.js';
 import { stressIn } from '../dist/runner/runs/stress.js';
 import { firstCatch } from '../dist/runner/search/search.js';
+import { median } from './lib/kit.js';
 
 const SCHEDULES = 2000;
 const STRESS_DURATION = '1s';
@@ -38,14 +39,9 @@ const seeds = Array.from({ length: Number(flags.seeds) }, (_, i) => Number(flags
 const isFull = !flags['hunts-only'];
 const machine = machineSettings({}, CONTROLLED_LATENCIES);
 
-/** A miss counts as endless, so it can only raise the median. */
-function median(values) {
-  const sorted = values.toSorted((a, b) => a - b);
-  return (sorted[(values.length - 1) >> 1] + sorted[values.length >> 1]) / 2;
-}
-
 const figure = (value) => (Number.isFinite(value) ? String(value) : 'none');
 
+/** A miss counts as endless, so it can only raise the median. */
 async function huntOnce(lab, kinds, seed) {
   const before = lab.counters()[Path.ops];
   const job = { machine, strategy: 'portfolio', seed, schedules: SCHEDULES, milliseconds: Infinity };

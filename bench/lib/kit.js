@@ -34,7 +34,10 @@ export async function takeTurns(tasks, { rounds = 7, iterations = 3 } = {}) {
   return medians;
 }
 
-export const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
+export function median(values) {
+  const sorted = values.toSorted((a, b) => a - b);
+  return (sorted[(values.length - 1) >> 1] + sorted[values.length >> 1]) / 2;
+}
 
 /** The median of the rounds' ratios, with the least and the greatest. */
 export function ratio(above, below) {
