@@ -21,6 +21,13 @@ test('small programs take turns', () =>
 test('a large program waits for the small ones', () =>
   expect(order([Array(2).fill(1e6), Array(3).fill(50)], 1)).toBe('0.0 1.0 1.1 1.2 0.1'));
 
+test('a task of the next lap need not wait for those that are out', () => {
+  const laps = new Laps(['a', 'b']);
+  expect([laps.take(), laps.take()]).toEqual(['a', 'b']);
+  laps.end(50, 'a');
+  expect(laps.take()).toBe('a');
+});
+
 test('every pass is made, in one order for any number of jobs', () => {
   const steps = fc.integer({ min: 0, max: 24 }).map((power) => 2 ** power);
   const programs = fc.array(fc.array(steps, { minLength: 1, maxLength: 5 }), { minLength: 1, maxLength: 8 });

@@ -88,13 +88,27 @@ describe('two machines exhaust the same as one', () => {
   });
 });
 
-/** Two labs that run nothing: `answer` gives each job's result. */
-function scriptedCrew(answer) {
+/** Labs that run nothing: `answer` gives each job's result. */
+function scriptedCrew(answer, labs = 2) {
   const lab = () => ({ options: {}, counters: () => [], run: async (_, job) => answer(job) });
   const crew = new Crew(lab());
-  crew.giveBack(lab());
+  for (let i = 1; i < labs; i++) crew.giveBack(lab());
   return crew;
 }
+
+test.each([1, 2, 5])('with %i labs, small programs are exhausted before a large one goes on', async (labs) => {
+  const programs = [1e6, 50, 20_000, 50].map((steps) => ({ steps }));
+  async function answer({ program: { steps } }) {
+    // A long pass is overtaken by those that began after it.
+    for (let left = steps; left > 50; left /= 2) await setImmediate();
+    return { schedules: 1, steps, cuts: Cut.preemptions, caught: [], orders: [], skipped: [] };
+  }
+  const search = new Exhaustion(scriptedCrew(answer, labs), { programs, preemptions: 2 });
+  const order = [];
+  for await (const { index } of search.passes()) order.push(index);
+  expect(order.join(' ')).toBe('0 1 2 3 1 3 1 3 2 2 0 0');
+  expect(search.report().exhaustive.finished).toBe(true);
+});
 
 describe('when the work is cut short', () => {
   const programs = parsePrograms(`program a\n${WRITE_AGAINST_DONTNEED}program b\n${WRITE_AGAINST_DONTNEED}`, 'p.hmm');
