@@ -47,6 +47,28 @@ describe('every printed line reaches a slow reader of stderr', () => {
   });
 });
 
+test('a hang is a finding that leaves an exhaustive search of outcomes unfinished', async () => {
+  const driver = project({
+    'd.ts': starterWith('for (;;);'),
+    'p.hmm': `program idle\nmmap 0 1 rw private\nprogram faulting\n${DEVICE_READ}`,
+  });
+  const args = ['outcomes', 'p.hmm', '--strategy', 'exhaustive', ...DRIVER];
+  const { code, stdout } = await cli(args, { cwd: dirname(driver) });
+  expect(code).toBe(1);
+  expect(JSON.parse(stdout)).toMatchObject({
+    ok: false,
+    findings: [{ kind: 'livelock', title: expect.stringContaining('without reaching a scheduling point') }],
+    complete: false,
+    exhaustive: {
+      finished: false,
+      programs: [
+        { name: 'idle', cutBy: [] },
+        { name: 'faulting', cutBy: ['finding'] },
+      ],
+    },
+  });
+});
+
 describe.runIf(process.platform === 'linux')('under ulimit -v', () => {
   const limited = (kib, ...args) =>
     spawnSync('sh', ['-c', `ulimit -v ${kib} && exec "$@"`, 'sh', process.execPath, ...args], {
