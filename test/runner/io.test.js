@@ -15,8 +15,10 @@ const STUDY = join(ROOT, 'test/fixtures/study-v1.json');
 const EXPORT = ['export', join(ROOT, 'examples/race.hmm'), '--format', 'c'];
 
 describe.skipIf(!existsSync('/dev/full'))('output', () => {
+  // Vitest's own timeout cannot end a synchronous call.
+  const limit = { timeout: 60_000, killSignal: 'SIGKILL' };
   const inShell = (script, ...args) =>
-    spawnSync('sh', ['-c', script, 'sh', process.execPath, ...args], { cwd: scratch(), encoding: 'utf8' });
+    spawnSync('sh', ['-c', script, 'sh', process.execPath, ...args], { cwd: scratch(), encoding: 'utf8', ...limit });
 
   test.each([
     ['ulimit -f 1 && exec "$@" > out', EXPORT, /too large/],
@@ -27,7 +29,10 @@ describe.skipIf(!existsSync('/dev/full'))('output', () => {
   });
 
   test.skipIf(!existsSync('/proc/self'))('to a folder that cannot be made is exit 2', () => {
-    expect(inShell('exec "$@"', CLI, ...EXPORT, '--out', '/proc/no/such/file')).toMatchObject({ status: 2 });
+    expect(inShell('exec "$@"', CLI, ...EXPORT, '--out', '/proc/no/such/file')).toMatchObject({
+      status: 2,
+      stderr: expect.stringMatching(/^\/proc\/no\/such\/file: /),
+    });
   });
 
   test('that nobody reads is exit 2, with no message', async () => {
