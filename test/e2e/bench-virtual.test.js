@@ -5,6 +5,7 @@ import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { CLAIMS, holds, ratioOf } from '../../bench/lib/claims.js';
 import { bench } from '../../dist/runner/bench/bench.js';
+import { allowedCores } from '../../dist/runner/lab/pinning.js';
 import { CLI, cli, ROOT, scratch } from '../helpers.js';
 
 const figuresOf = ({ tables }, series) =>
@@ -38,7 +39,8 @@ test.each([
 
 test('two runs differ only in their seconds and host, even if one has a single core', () => {
   const command = [process.execPath, CLI, 'bench', 'intervals', '--virtual', '--json', '--duration=2s', '--repeats=2'];
-  const [first, second] = [command, ['taskset', '--cpu-list', '0', ...command]].map(([program, ...args]) =>
+  const onOneCore = ['taskset', '--cpu-list', String(allowedCores()[0]), ...command];
+  const [first, second] = [command, onOneCore].map(([program, ...args]) =>
     JSON.parse(spawnSync(program, args, { encoding: 'utf8' }).stdout),
   );
   expect(second).toMatchObject({ mode: 'virtual', seed: 1, host: { cores: 1 }, tables: [{ simulated: 2 }, {}] });

@@ -61,7 +61,7 @@ const ON_CPU = [
 ];
 
 /** Two pages, and two threads or now and then three. */
-export function tinyProgram(random) {
+function tinyProgram(random) {
   const draw = (forms) =>
     random
       .pick(forms)
@@ -81,7 +81,7 @@ export function tinyProgram(random) {
 }
 
 /** The two searches' results on the programs that the one with no reduction ends within `most` schedules. */
-export async function* comparisons(lab, random, { programs, most }) {
+async function* comparisons(lab, random, { programs, most }) {
   for (let i = 0; i < programs; i++) {
     const text = tinyProgram(random);
     const budget = random.pick([
