@@ -27,6 +27,7 @@ describe('bad input is exit 2, with the cause and no stack', () => {
     ['stress --cpus 65', '--cpus must be a whole number from 1 to 64, not 65'],
     ['hunt --driver dmiror', 'did you mean "dmirror"?'],
     ['hunt --option cure=backof', 'did you mean "backoff"?'],
+    ['hunt --driver gpusvm --option timeslice=9', 'use one of: 1, 0, 5'],
     ['hunt --out p.hmm', '--out needs a folder'],
     ['replay cut.json', 'cut.json: the replay file is cut short'],
   ])('%s', async (line, message) => {

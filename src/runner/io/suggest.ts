@@ -11,7 +11,7 @@ export function quote(text: string): string {
 export function suggest(word: string, choices: readonly string[]): string {
   const typed = word.slice(0, MAX_SHOWN);
   const nearest = choices.length > 0 ? closest(typed, choices) : '';
-  return nearest && distance(typed, nearest) <= Math.max(1, Math.floor(nearest.length / 2))
+  return nearest && distance(typed, nearest) <= Math.floor(nearest.length / 2)
     ? `did you mean ${quote(nearest)}?`
     : `use one of: ${choices.join(', ')}`;
 }
