@@ -110,6 +110,20 @@ test.each([1, 2, 5])('with %i labs, small programs are exhausted before a large 
   expect(search.report().exhaustive.finished).toBe(true);
 });
 
+test.each([1, 3])('with %i labs, a stall is still told once the time is up', async (labs) => {
+  const answer = ({ budget }) => ({
+    schedules: 1,
+    steps: 50,
+    cuts: budget.preemptions === 0 ? Cut.preemptions | Cut.stall : Cut.time,
+    caught: [],
+    orders: [],
+    skipped: [],
+  });
+  const search = new Exhaustion(scriptedCrew(answer, labs), { programs: [{}, {}, {}], preemptions: 2 });
+  for await (const { pass } of search.passes()) expect(pass.caught).toEqual([]);
+  expect(search.report().exhaustive.programs.map(({ cutBy }) => cutBy.join())).toEqual(Array(3).fill('time,stall'));
+});
+
 describe('when the work is cut short', () => {
   const programs = parsePrograms(`program a\n${WRITE_AGAINST_DONTNEED}program b\n${WRITE_AGAINST_DONTNEED}`, 'p.hmm');
 

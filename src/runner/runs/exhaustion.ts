@@ -204,7 +204,9 @@ export class Exhaustion {
     const { goal } = this;
     this.schedules += pass.schedules;
     one.reach.schedules += pass.schedules;
-    one.cuts = goal.failures === 0 ? pass.cuts & ~Cut.failures : pass.cuts;
+    // A pass that was cut short may not have come to the last one's stall.
+    const stall = pass.cuts & Cut.unfinished ? one.cuts & Cut.stall : 0;
+    one.cuts = stall | (goal.failures === 0 ? pass.cuts & ~Cut.failures : pass.cuts);
     one.budget = undefined;
     if (one.cuts & Cut.unfinished) return;
     const [wantsSwitches, wantsFailures] = [one.cuts & Cut.preemptions, one.cuts & Cut.failures];
