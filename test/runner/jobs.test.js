@@ -110,6 +110,23 @@ test.each([1, 2, 5])('with %i labs, small programs are exhausted before a large 
   expect(search.report().exhaustive.finished).toBe(true);
 });
 
+test.each([
+  ['under a limit, a pass that outgrows its last waits for the others', { schedules: 1000 }, '0 1 0 1 1 0 0', false],
+  ['with no limit, it goes on', {}, '0 1 0 1 1 0', false],
+  ['one that outgrows all that it may have is too large', { schedules: 1000, size: 1e9 }, '0 1 0 1 1 0 0!', true],
+])('%s', async (_, { size = 1e6, ...limit }, expected, isCut) => {
+  function answer({ program, budget, steps: most }) {
+    const steps = program.grows && budget.preemptions > 0 ? size : 50;
+    const cuts = steps > most ? Cut.size : Cut.preemptions;
+    return { schedules: 1, steps: Math.min(steps, most), cuts, caught: [], orders: [], skipped: [] };
+  }
+  const search = new Exhaustion(scriptedCrew(answer), { programs: [{ grows: true }, {}], preemptions: 2, ...limit });
+  const order = [];
+  for await (const { index, isTooLarge } of search.passes()) order.push(`${index}${isTooLarge ? '!' : ''}`);
+  expect(order.join(' ')).toBe(expected);
+  expect(search.report().exhaustive.finished).toBe(!isCut);
+});
+
 test.each([1, 3])('with %i labs, a stall is still told once the time is up', async (labs) => {
   const answer = ({ budget }) => ({
     schedules: 1,

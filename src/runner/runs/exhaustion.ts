@@ -54,10 +54,15 @@ export interface ExhaustionPlan {
 /** A pass may take this many steps, which a small program does in about so many schedules and so much time. */
 const USUAL = { steps: 30_000_000, schedules: 100_000, milliseconds: 100_000 };
 
+/** Where programs share a limit, a pass is put off once it has outgrown both this many steps and its last so many times. */
+const SURPRISE = { growth: 20, steps: 500_000 };
+
 export interface PassMade {
   /** Of its program. */
   index: number;
   pass: Pass;
+  /** The program gets no more passes. */
+  isTooLarge: boolean;
   /** With the cycles that its orders of locks close. */
   caught: Catch[];
   /** If something was caught, it is free until the next pass is asked for. */
@@ -73,6 +78,8 @@ interface Progress {
   index: number;
   reach: ProgramReach;
   cuts: Cut;
+  /** What its last pass took, or was allowed if that was put off. */
+  steps: number;
   /** Of the next pass, if there is to be one. */
   budget?: Budget;
 }
@@ -97,6 +104,7 @@ export class Exhaustion {
       index,
       reach: { name, schedules: 0, cutBy: [] },
       cuts: Cut.time,
+      steps: 0,
       budget: { preemptions: 0, failures: 0 },
     }));
     this.end = performance.now() + (plan.milliseconds ?? Infinity);
@@ -128,10 +136,14 @@ export class Exhaustion {
       const pass = await this.settle(done);
       if (pass.hasDiverged) throw notRepeatable(lab, `a schedule of ${one.reach.name} went another way when run again`);
       const isSpent = pass.cuts === Cut.time && pass.schedules === schedulesEach - one.reach.schedules;
-      this.absorb(one, isSpent ? { ...pass, cuts: Cut.size } : pass);
+      const isPutOff = pass.cuts === Cut.size && this.stepsFor(one) < this.steps;
+      this.schedules += pass.schedules;
+      one.reach.schedules += pass.schedules;
+      one.steps = isPutOff ? this.stepsFor(one) : pass.steps;
+      if (!isPutOff) this.absorb(one, isSpent ? { ...pass, cuts: Cut.size } : pass);
       this.isOver ||= pass.cuts === Cut.time && !isSpent;
-      due.end(pass.steps, one.budget && one);
-      yield { index: one.index, pass, caught: this.sift(pass), lab };
+      due.end(one.steps, one.budget && one);
+      yield { index: one.index, pass, isTooLarge: pass.cuts === Cut.size && !isPutOff, caught: this.sift(pass), lab };
     }
   }
 
@@ -152,6 +164,12 @@ export class Exhaustion {
     return this.plan.keepGoing ? (this.sieve.terms.known?.length ?? 0) : 0;
   }
 
+  private stepsFor({ steps }: Progress): number {
+    const { programs, milliseconds = Infinity, schedules = Infinity } = this.plan;
+    if (programs.length === 1 || Math.min(milliseconds, schedules) === Infinity) return this.steps;
+    return Math.min(this.steps, Math.max(SURPRISE.steps, SURPRISE.growth * steps));
+  }
+
   /** A pass may begin before those ahead of it have ended. Where that can have mattered, it is made again. */
   private async settle({ task, result, lab, discard }: Done<Progress, Attempt>): Promise<Pass> {
     const ranOver = result.schedules > (this.plan.schedules ?? Infinity) - this.schedules;
@@ -164,7 +182,8 @@ export class Exhaustion {
     return !ranOver && again.schedules < result.schedules ? { ...again, caught, orders } : again;
   }
 
-  private async run(lab: Lab, { index, budget, reach }: Progress): Promise<Attempt> {
+  private async run(lab: Lab, one: Progress): Promise<Attempt> {
+    const { index, budget, reach } = one;
     const {
       programs,
       machine,
@@ -185,7 +204,7 @@ export class Exhaustion {
       budget: budget as Budget,
       milliseconds: this.end - performance.now(),
       schedules: Math.min(schedules - this.schedules, schedulesEach - reach.schedules),
-      steps: this.steps,
+      steps: this.stepsFor(one),
     });
     this.familiar.set(lab, pass.familiar);
     return { ...pass, knew };
@@ -202,8 +221,6 @@ export class Exhaustion {
   private absorb(one: Progress, pass: Pass): void {
     const { preemptions, failures } = one.budget as Budget;
     const { goal } = this;
-    this.schedules += pass.schedules;
-    one.reach.schedules += pass.schedules;
     // A pass that was cut short may not have come to the last one's stall.
     const stall = pass.cuts & Cut.unfinished ? one.cuts & Cut.stall : 0;
     one.cuts = stall | (goal.failures === 0 ? pass.cuts & ~Cut.failures : pass.cuts);

@@ -30,9 +30,9 @@ export async function huntExhaustively(
   let stoppedBy = Cut.time;
 
   async function collect(): Promise<void> {
-    for await (const { index, pass, caught: all, lab } of search.passes()) {
+    for await (const { index, pass, isTooLarge, caught: all, lab } of search.passes()) {
       wasTested ||= pass.wasTested;
-      if (pass.cuts === Cut.size && programs.length > 1) options.onTooLarge?.(search.reachOf(index));
+      if (isTooLarge && programs.length > 1) options.onTooLarge?.(search.reachOf(index));
       for (const caught of all) {
         firstFinding ??= { seconds: meter.seconds, schedules: search.schedules };
         findings.push(await saveCatch(lab, caught, machine, { seed, out, beside: findings }));
