@@ -66,7 +66,7 @@ function agreement(pairs) {
   });
   return [
     `Same order on real threads: ${clear.length - opposed.length} of ${clear.length} pairs. ` +
-      `Only virtual time separates another ${only('virtual', 'real')}, and only real threads ${only('real', 'virtual')}.` +
+      `Pairs that only one mode separates: ${only('virtual', 'real')} in virtual time, ${only('real', 'virtual')} on real threads.` +
       (lines.length > 0 ? ' Reversed:' : ''),
     ...(lines.length > 0 ? [lines.join('\n')] : []),
   ];
