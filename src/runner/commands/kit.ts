@@ -58,7 +58,10 @@ export function withC(command: Command, recorded: boolean = false): Command {
 
 export function withDriver(command: Command): Command {
   return withC(withJson(command))
-    .option('--driver <driver>', 'a built-in name, bug:NAME, fixed:NAME, c:NAME, ./file.ts or ./file.c (default: dmirror)')
+    .option(
+      '--driver <driver>',
+      'a built-in name, bug:NAME, fixed:NAME, c:NAME, ./file.ts or ./file.c (default: dmirror)',
+    )
     .option('--option <name=value>', "set one of the driver's options, such as cure=backoff", assignment)
     .option('--seed <n>', 'the seed (default: a random one)', integer);
 }
