@@ -16,7 +16,7 @@ function driverFile(name, overrides) {
   const base = JSON.stringify(join(ROOT, 'dist/driver/dmirror.js'));
   writeFileSync(
     path,
-    `import { cpuRelax, deriveDriver, usleep } from 'mirrorlab';\nimport base from ${base};
+    `import { cpuRelax, deriveDriver, ETIME, jiffies, usleep } from 'mirrorlab';\nimport base from ${base};
 export default deriveDriver(base, { name: 'mine', ${overrides} });`,
   );
   return path;
@@ -85,4 +85,16 @@ test('an interrupted study keeps its whole rows', async () => {
   const onProgress = (repeat, series) => repeat === 2 && series.startsWith('dropped') && stop.abort();
   const { tables } = await bench('lock-drop', { virtual: true, duration: '1s', signal: stop.signal, onProgress });
   expect(tables[0].rows.map(({ series }) => series)).toEqual(Array(4).fill('held (dmirror)'));
+});
+
+test.each([
+  ['just past its end is measured', 15, true],
+  ['for ever is left out', Infinity, false],
+])('a driver that is busy all through a trial, from 4 to 14 ms, and %s', async (_, until, isMeasured) => {
+  const fault = `fault(...args) { usleep(20); return jiffies() < ${until} ? -ETIME : base.fault.apply(this, args); }`;
+  const driver = driverFile('busy.js', fault);
+  const report = await bench('lock-drop', { virtual: true, duration: '1s', repeats: 1, driver });
+  expect(report.findings).toEqual([]);
+  expect(figuresOf(report, 'yours').length > 0).toBe(isMeasured);
+  expect(report.warnings.some((warning) => warning.includes('gave ETIME'))).toBe(!isMeasured);
 });

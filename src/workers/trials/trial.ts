@@ -108,13 +108,14 @@ export function timeRepeatedly(work: () => unknown): number[] {
 
 /** A driver may give up on a busy range, and its caller then asks again. */
 const GAVE_UP = /^(EBUSY|EAGAIN|ETIME|ETIMEDOUT)$/;
+/** Once the trial's time is up, and nothing should keep it busy any more. */
 const MOST_TRIES = 100;
 
 export function perform(process: Process, op: Op): void {
-  for (let tries = 1; ; tries++) {
+  for (let tries = 0; ;) {
     const result = execute(process, op);
     if (result.startsWith('ok')) return;
-    if (!GAVE_UP.test(result) || (tries >= MOST_TRIES && !timeLeft()))
+    if (!GAVE_UP.test(result) || (!timeLeft() && ++tries >= MOST_TRIES))
       throw new Refusal(`"${formatOp(op)}" gave ${result}`);
   }
 }
