@@ -3,7 +3,7 @@ import { readFileSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
 import { basename } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import type { CImage } from '../../workers/loader/c-image.js';
+import type { CImage } from '../../shared/base/c-image.js';
 import { InputError } from '../io/errors.js';
 import { hash } from '../io/private-cache.js';
 import { readablePath } from '../io/sites.js';

@@ -1,6 +1,6 @@
 // From the linker's output to what the threads load.
+import type { CImage } from '../../shared/base/c-image.js';
 import { CMemory } from '../../shared/base/c-layout.js';
-import type { CImage } from '../../workers/loader/c-image.js';
 import { InputError } from '../io/errors.js';
 import { tooMuchData } from './link.js';
 import { lineTable } from './wasm/line-table.js';

@@ -1,23 +1,9 @@
 // A C driver's memory, which every thread's instance shares. An address here is a byte's.
 import { workerData } from 'node:worker_threads';
+import type { CProgram } from '../../shared/base/c-image.js';
 import { CMemory } from '../../shared/base/c-layout.js';
 
-/** What the bridge needs of a C driver's build. */
-interface Program {
-  image: {
-    files: string[];
-    offsets: Uint32Array;
-    fileOf: Int32Array;
-    lines: Uint32Array;
-    pointerNames: string[];
-    asmTraps: number[];
-  };
-  module: WebAssembly.Module;
-  memory: WebAssembly.Memory;
-  probes: Int32Array[];
-}
-
-export const program = (workerData as { c: Program }).c;
+export const program = (workerData as { c: CProgram }).c;
 
 const { buffer } = program.memory;
 export const cBytes = Buffer.from(buffer);

@@ -1,6 +1,6 @@
 // What passes between the main thread and a pool.
+import type { CProgram } from '../../shared/base/c-image.js';
 import type { ProbeMap } from '../../shared/base/probes.js';
-import type { CImage } from './c-image.js';
 
 export interface DriverSource {
   /** A file URL, or `c:NAME`. */
@@ -56,13 +56,7 @@ export interface PoolData {
   /** For a foreign driver; its own comes first. */
   modules?: UserModule[];
   /** For a C driver. Each thread makes its own instance, over the one memory. */
-  c?: {
-    image: CImage;
-    module: WebAssembly.Module;
-    memory: WebAssembly.Memory;
-    /** For each of its files, the machine's number for each of that file's probes. */
-    probes: Int32Array[];
-  };
+  c?: CProgram;
   /** The URL of a module of scenarios. */
   scenarios?: string;
   /** Every run of the pool is in virtual time. */

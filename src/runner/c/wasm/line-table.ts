@@ -1,5 +1,5 @@
 // The user's line for each stretch of the lowered code.
-import type { CImage } from '../../../workers/loader/c-image.js';
+import type { CImage } from '../../../shared/base/c-image.js';
 import { readInlinedCalls } from './dwarf-inlines.js';
 import { readLineUnits } from './dwarf-lines.js';
 import { SectionId, type WasmModule } from './module.js';

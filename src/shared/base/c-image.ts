@@ -17,3 +17,11 @@ export interface CImage {
   /** The functions and variables that nothing defines, apart from the bridge's own imports. */
   unmodelled: string[];
 }
+
+export interface CProgram {
+  image: CImage;
+  module: WebAssembly.Module;
+  memory: WebAssembly.Memory;
+  /** For each of its files, the machine's number for each of that file's probes. */
+  probes: Int32Array[];
+}
