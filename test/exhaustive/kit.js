@@ -18,12 +18,13 @@ export async function pass(lab, text, { preemptions = UNBOUNDED, failures = 0, .
   const program = bare(parsePrograms(text, 'test.hmm')[0]);
   const machine = { ...machineFor([program], {}, CONTROLLED_LATENCIES), instantSteps: true };
   const job = { program, machine, budget: { preemptions, failures }, keepGoing: true, wantsOutcomes: true, ...rest };
-  const { outcomes, ends = [], caught, schedules, steps, cuts } = await lab.run('exhaust', job);
+  const { outcomes, ends = [], caught, schedules, steps, cuts, hasOverflowed } = await lab.run('exhaust', job);
   // A C driver's memory is hashed by who has been at it, and a pool sets up each lock class there only once.
   const states = lab.c ? [] : ends;
   return {
     schedules,
     steps,
+    hasOverflowed,
     cutBy: CUT_NAMES.filter((_, bit) => cuts & (1 << bit)),
     reached: [...outcomes, ...states, ...caught.map(({ finding }) => `finding: ${finding.title}`)].sort(),
   };

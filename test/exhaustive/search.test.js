@@ -160,6 +160,17 @@ test('a pass that is on course to be too large is given up early', async () => {
   expect(done.steps).toBeLessThan(steps / 4);
 });
 
+test('a pass that is too large at its last schedule says so, as it would with more to spare', async () => {
+  const [roomy, tight] = [{ steps: 100 }, { steps: 100 }];
+  tight.schedules = (await pass(dmirror, WRITE_AGAINST_DONTNEED, roomy)).schedules;
+  expect(await pass(dmirror, WRITE_AGAINST_DONTNEED, tight)).toMatchObject({ cutBy: ['size'], hasOverflowed: false });
+});
+
+test('a run with too many actors to note overflows', async () => {
+  const text = race(...Array(31).fill('read 0 1')).replaceAll(';', '\n');
+  expect(await pass(dmirror, text, { preemptions: 0 })).toMatchObject({ cutBy: ['size'], hasOverflowed: true });
+});
+
 test('the small programs come in a fixed order, and those not begun keep it from being a pass', async () => {
   const report = await exhaust(waiter, undefined, { schedules: 12 });
   const names = report.exhaustive.programs.map(({ name }) => name);

@@ -141,6 +141,41 @@ test.each([1, 3])('with %i labs, a stall is still told once the time is up', asy
   expect(search.report().exhaustive.programs.map(({ cutBy }) => cutBy.join())).toEqual(Array(3).fill('time,stall'));
 });
 
+/** The reach of one program, beside another that is done at once, if its passes give these answers. */
+async function reachAfter(answers, plan) {
+  const answer = ({ program }) => ({
+    ...{ schedules: 1, steps: 50, cuts: 0, caught: [], orders: [], skipped: [] },
+    ...(program.isScripted && answers.shift()),
+  });
+  const search = new Exhaustion(scriptedCrew(answer), {
+    programs: [{ isScripted: true }, {}],
+    preemptions: 2,
+    ...plan,
+  });
+  const titles = [];
+  for await (const { caught } of search.passes()) titles.push(...caught.map(({ finding }) => finding.title));
+  return { ...search.report().exhaustive.programs[0], titles };
+}
+
+test("a finding in a pass's last schedule ends its program's search", async () => {
+  const answers = Array(3).fill({ cuts: Cut.preemptions, caught: [{ finding: { title: 'once' } }] });
+  expect(await reachAfter(answers)).toMatchObject({ titles: ['once'], cutBy: ['finding'], within: { preemptions: 0 } });
+});
+
+test('a stall after a failure is still told after a round with no failures', async () => {
+  const both = Cut.preemptions | Cut.failures;
+  const answers = [{ cuts: both }, { cuts: both | Cut.stall, steps: 1e5 }, { cuts: both }, { cuts: Cut.time }];
+  expect(await reachAfter(answers, { injects: true })).toMatchObject({
+    within: { preemptions: 2, failures: 0 },
+    cutBy: ['time', 'stall'],
+  });
+});
+
+test('a pass that no more steps would help is not put off', async () => {
+  const answers = Array(3).fill({ cuts: Cut.size, hasOverflowed: true });
+  expect(await reachAfter(answers, { schedules: 1000 })).toMatchObject({ schedules: 1, cutBy: ['size'] });
+});
+
 describe('when the work is cut short', () => {
   const programs = parsePrograms(`program a\n${WRITE_AGAINST_DONTNEED}program b\n${WRITE_AGAINST_DONTNEED}`, 'p.hmm');
 

@@ -78,6 +78,8 @@ interface Progress {
   index: number;
   reach: ProgramReach;
   cuts: Cut;
+  /** Cut.stall if any pass had one. A later one may have had fewer failures, or not have got as far. */
+  stall: Cut;
   /** What its last pass took, or was allowed if that was put off. */
   steps: number;
   /** Of the next pass, if there is to be one. */
@@ -104,6 +106,7 @@ export class Exhaustion {
       index,
       reach: { name, schedules: 0, cutBy: [] },
       cuts: Cut.time,
+      stall: 0 as Cut,
       steps: 0,
       budget: { preemptions: 0, failures: 0 },
     }));
@@ -136,7 +139,7 @@ export class Exhaustion {
       const pass = await this.settle(done);
       if (pass.hasDiverged) throw notRepeatable(lab, `a schedule of ${one.reach.name} went another way when run again`);
       const isSpent = pass.cuts === Cut.time && pass.schedules === schedulesEach - one.reach.schedules;
-      const isPutOff = pass.cuts === Cut.size && this.stepsFor(one) < this.steps;
+      const isPutOff = pass.cuts === Cut.size && !pass.hasOverflowed && this.stepsFor(one) < this.steps;
       this.schedules += pass.schedules;
       one.reach.schedules += pass.schedules;
       one.steps = isPutOff ? this.stepsFor(one) : pass.steps;
@@ -149,7 +152,7 @@ export class Exhaustion {
 
   /** `stoppedBy` is why the passes that are still to come will not be made. */
   report(stoppedBy: Cut = Cut.time): Reach {
-    const all = this.progress.map(({ cuts, budget }) => (budget ? stoppedBy | (cuts & Cut.stall) : cuts));
+    const all = this.progress.map(({ cuts, stall, budget }) => (budget ? stoppedBy | stall : cuts));
     const programs = this.progress.map((_, i) => this.reachOf(i, all[i]));
     const finished = all.every((cuts) => (cuts & (Cut.unfinished | Cut.stall)) === 0);
     return { complete: all.every((cuts) => !cuts), exhaustive: { finished, programs } };
@@ -221,18 +224,20 @@ export class Exhaustion {
   private absorb(one: Progress, pass: Pass): void {
     const { preemptions, failures } = one.budget as Budget;
     const { goal } = this;
-    // A pass that was cut short may not have come to the last one's stall.
-    const stall = pass.cuts & Cut.unfinished ? one.cuts & Cut.stall : 0;
-    one.cuts = stall | (goal.failures === 0 ? pass.cuts & ~Cut.failures : pass.cuts);
+    one.cuts = goal.failures === 0 ? pass.cuts & ~Cut.failures : pass.cuts;
+    one.stall |= one.cuts & Cut.stall;
     one.budget = undefined;
-    if (one.cuts & Cut.unfinished) return;
+    if (one.cuts & Cut.unfinished) return void (one.cuts |= one.stall);
     const [wantsSwitches, wantsFailures] = [one.cuts & Cut.preemptions, one.cuts & Cut.failures];
     // A stall may have come before the race, so no bound says what was covered.
     one.reach.within =
       one.cuts & Cut.stall
         ? one.reach.within
         : { ...(wantsSwitches && { preemptions }), ...(wantsFailures && { failures }) };
-    if ((wantsSwitches && preemptions < goal.preemptions) || (wantsFailures && failures < goal.failures))
-      one.budget = budgetAfter({ preemptions, failures }, pass.steps, goal);
+    const wantsMore = (wantsSwitches && preemptions < goal.preemptions) || (wantsFailures && failures < goal.failures);
+    if (!wantsMore) return;
+    // A pass whose last schedule had the finding has come to its end, but the next would find it again.
+    if (pass.caught.length > 0 && !this.plan.keepGoing) one.cuts = Cut.finding | one.stall;
+    else one.budget = budgetAfter({ preemptions, failures }, pass.steps, goal);
   }
 }

@@ -40,6 +40,8 @@ export interface Pass {
   schedules: number;
   steps: number;
   cuts: Cut;
+  /** It was too large in a way that more steps would not help. */
+  hasOverflowed?: boolean;
   caught: Catch[];
   skipped: number[];
   /** Whether a schedule in which the driver served an operation ran to its end. */
@@ -61,8 +63,10 @@ const TRIAL_SHARE = 0.1;
 const HOPELESS = 10;
 const MOST_OUTCOMES = 100_000;
 
-function isTooLarge(tree: Tree, { steps, outcomes }: Pass, most: number = Infinity): boolean {
-  if (tree.hasOverflowed || outcomes.size >= MOST_OUTCOMES || steps >= most) return true;
+const hasOverflowed = (tree: Tree, { outcomes }: Pass): boolean => tree.hasOverflowed || outcomes.size >= MOST_OUTCOMES;
+
+function isTooLarge(tree: Tree, { steps }: Pass, most: number = Infinity): boolean {
+  if (steps >= most) return true;
   // Each fork has more beyond it than the one after.
   return steps >= TRIAL_SHARE * most && steps / tree.shareDone ** 2 > HOPELESS * most;
 }
@@ -86,13 +90,14 @@ export function exhaust(job: ExhaustJob): Pass {
     outcomes: new Set(),
     ends: job.reduces === undefined ? undefined : new Set(),
   };
-  const end = (cuts: Cut): Pass => ({ ...pass, cuts });
+  const end = (cuts: Cut): Pass => ({ ...pass, cuts, hasOverflowed: hasOverflowed(tree, pass) });
   const lastRun = (): Run => ({ program, machine, schedule: recordedSchedule() });
 
   for (const plan of tree.walk()) {
     if (pass.caught.length > 0 && !job.keepGoing) return end(Cut.finding);
+    // Size goes first, since a pass that begins ahead of its turn has more schedules to spare.
+    if (hasOverflowed(tree, pass) || isTooLarge(tree, pass, job.steps)) return end(Cut.size);
     if (pass.schedules >= schedules || timeIsUp()) return end(Cut.time);
-    if (isTooLarge(tree, pass, job.steps)) return end(Cut.size);
     const results = job.wantsOutcomes ? program.ops.map(() => '') : undefined;
     const servedBefore = pass.wasTested ? 0 : served();
     const verdict = runMachine({ settings, seed: 0, familiar, ...plan }, () => runSubject(program, results));
