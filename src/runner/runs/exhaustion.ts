@@ -86,6 +86,12 @@ interface Progress {
   budget?: Budget;
 }
 
+/** What was left out of a program, if the search goes no further. */
+function cutsOf({ cuts, stall, budget }: Progress, stoppedBy: Cut): Cut {
+  const last = budget ? stoppedBy : cuts;
+  return last & Cut.unfinished ? last | stall : last;
+}
+
 export class Exhaustion {
   private readonly progress: Progress[];
   private readonly goal: Budget;
@@ -152,13 +158,14 @@ export class Exhaustion {
 
   /** `stoppedBy` is why the passes that are still to come will not be made. */
   report(stoppedBy: Cut = Cut.time): Reach {
-    const all = this.progress.map(({ cuts, stall, budget }) => (budget ? stoppedBy | stall : cuts));
-    const programs = this.progress.map((_, i) => this.reachOf(i, all[i]));
+    const all = this.progress.map((one) => cutsOf(one, stoppedBy));
+    const programs = this.progress.map((_, i) => this.reachOf(i, stoppedBy));
     const finished = all.every((cuts) => (cuts & (Cut.unfinished | Cut.stall)) === 0);
     return { complete: all.every((cuts) => !cuts), exhaustive: { finished, programs } };
   }
 
-  reachOf(index: number, cuts: Cut = this.progress[index].cuts): ProgramReach {
+  reachOf(index: number, stoppedBy: Cut = Cut.time): ProgramReach {
+    const cuts = cutsOf(this.progress[index], stoppedBy);
     return { ...this.progress[index].reach, cutBy: CUT_NAMES.filter((_, bit) => cuts & (1 << bit)) };
   }
 
@@ -227,7 +234,7 @@ export class Exhaustion {
     one.cuts = goal.failures === 0 ? pass.cuts & ~Cut.failures : pass.cuts;
     one.stall |= one.cuts & Cut.stall;
     one.budget = undefined;
-    if (one.cuts & Cut.unfinished) return void (one.cuts |= one.stall);
+    if (one.cuts & Cut.unfinished) return;
     const [wantsSwitches, wantsFailures] = [one.cuts & Cut.preemptions, one.cuts & Cut.failures];
     // A stall may have come before the race, so no bound says what was covered.
     one.reach.within =
@@ -237,7 +244,7 @@ export class Exhaustion {
     const wantsMore = (wantsSwitches && preemptions < goal.preemptions) || (wantsFailures && failures < goal.failures);
     if (!wantsMore) return;
     // A pass whose last schedule had the finding has come to its end, but the next would find it again.
-    if (pass.caught.length > 0 && !this.plan.keepGoing) one.cuts = Cut.finding | one.stall;
+    if (pass.caught.length > 0 && !this.plan.keepGoing) one.cuts = Cut.finding;
     else one.budget = budgetAfter({ preemptions, failures }, pass.steps, goal);
   }
 }
