@@ -5,11 +5,12 @@ import { durationOf } from '../options/options.js';
 
 const LONG = { milliseconds: 90_000, schedules: 30_000 };
 
-/** Node 20's own: how much V8 may inline into a function, and how soon it optimises one. */
+/** Node 20's own: how much V8 may inline into a function, whether it copies each loop's body, and how soon it optimises. */
 const DEFAULTS = {
   'max-inlined-bytecode-size-cumulative': 920,
   'max-inlined-bytecode-size-small': 27,
   'max-inlined-bytecode-size-absolute': 4600,
+  'turbo-loop-peeling': true,
   'interrupt-budget': 67_584,
   'ticks-before-optimization': 3,
   'max-bytecode-size-for-early-opt': 81,
@@ -21,6 +22,7 @@ const SMALL_ONLY: Tuning = {
   'max-inlined-bytecode-size-cumulative': 0,
   'max-inlined-bytecode-size-small': 120,
   'max-inlined-bytecode-size-absolute': 600,
+  'turbo-loop-peeling': false,
   'ticks-before-optimization': 1,
   'max-bytecode-size-for-early-opt': 0,
 };
@@ -41,13 +43,17 @@ const wanted: Tuning[] = [];
 let inForce: Tuning = DEFAULTS;
 let starting = 0;
 
+function setFlag(name: string, value: number | boolean): void {
+  setFlagsFromString(typeof value === 'number' ? `--${name}=${value}` : `--${value ? '' : 'no-'}${name}`);
+}
+
 function applyTuning(): void {
   // Under other flags than it was made with, a thread that starts has no use for Node's bytecode or the machine's.
   const tuning = (starting === 0 && wanted.at(-1)) || DEFAULTS;
   // Later releases of V8 have other flags, and complain on stderr of one that they lack.
   if (tuning === inForce || !process.versions.node.startsWith('20.')) return;
   for (const flag of Object.keys({ ...inForce, ...tuning }) as (keyof Tuning)[])
-    setFlagsFromString(`--${flag}=${tuning[flag] ?? DEFAULTS[flag]}`);
+    setFlag(flag, tuning[flag] ?? DEFAULTS[flag]);
   inForce = tuning;
 }
 
