@@ -47,8 +47,15 @@ export class Random {
 
   /** Undefined if nothing has any weight. */
   weighted<T>(items: readonly T[], weightOf: (item: T) => number): T | undefined {
-    const weights = items.map(weightOf);
-    let ticket = this.next() * weights.reduce((total, weight) => total + weight, 0);
-    return items[weights.findIndex((weight) => (ticket -= weight) < 0)];
+    // Not `map`, whose array V8 would convert from whole numbers to fractions in every call.
+    const weights: number[] = [];
+    let total = 0;
+    for (let i = 0; i < items.length; i++) {
+      weights.push(weightOf(items[i]));
+      total += weights[i];
+    }
+    let ticket = this.next() * total;
+    for (let i = 0; i < items.length; i++) if ((ticket -= weights[i]) < 0) return items[i];
+    return undefined;
   }
 }
