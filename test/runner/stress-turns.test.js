@@ -1,10 +1,13 @@
 // Who works when in a round of stress, and how long the load lasts. The clock is the test's.
 import { afterEach, expect, test, vi } from 'vitest';
+import { cpu } from '../../dist/shared/actor/cpu.js';
+import { clearStatics } from '../../dist/shared/arena/arena.js';
 import { Random } from '../../dist/shared/base/random.js';
+import { callInEveryDelay, forgetDelays, jitter } from '../../dist/shared/sched/jitter.js';
 import { drawRota, isOnShift } from '../../dist/workers/jobs/rota.js';
 import { lengthOf } from '../../dist/workers/jobs/stress.js';
 
-afterEach(() => void vi.useRealTimers());
+afterEach(() => void vi.useRealTimers().restoreAllMocks());
 
 const upTo = (count) => [...Array(count).keys()];
 
@@ -32,7 +35,55 @@ test.each([
   [8, [7, 8, 65]],
 ])('on %i cores, rounds of 65 actors have %j seats', (cores, seats) => {
   const random = new Random(1);
-  expect(new Set(upTo(200).map(() => drawRota(random, 64, 1, cores).seats))).toEqual(new Set(seats));
+  expect(new Set(upTo(200).map(() => drawRota(random, 64, 1, cores, 20).seats))).toEqual(new Set(seats));
+});
+
+test.each([
+  [20, 3],
+  [45, 3],
+  [120, 8],
+  [960, 64],
+])('a round of %i ms has shifts of %i', (round, shift) => {
+  expect(drawRota(new Random(1), 2, 2, 2, round).microseconds).toBe(1000 * shift);
+});
+
+test('a delay at a new line calls a resting actor half the time, and always in a run that asks for it', () => {
+  const DELAYS = 200;
+  let time = 0;
+  vi.spyOn(performance, 'now').mockImplementation(() => (time += 1000));
+  const notify = vi.spyOn(Atomics, 'notify');
+  let line = 0;
+  const countCalls = () => {
+    notify.mockClear();
+    for (let i = 0; i < DELAYS; i++) {
+      Object.assign(cpu, { probe: line++, probesLeft: 0 });
+      jitter();
+    }
+    return notify.mock.calls.length;
+  };
+  cpu.random.reseed(1);
+  callInEveryDelay();
+  expect(countCalls()).toBe(DELAYS);
+  clearStatics();
+  expect(countCalls() / DELAYS).toBeCloseTo(0.5, 0.7);
+});
+
+test('the calm after a delay ends with its run', () => {
+  const times = [0, 1];
+  vi.spyOn(performance, 'now').mockImplementation(() => times.shift() ?? 1);
+  const notify = vi.spyOn(Atomics, 'notify');
+  callInEveryDelay();
+  const isDelayedAt = (probe) => {
+    notify.mockClear();
+    Object.assign(cpu, { probe, probesLeft: 0 });
+    jitter();
+    return notify.mock.calls.length > 0;
+  };
+  forgetDelays();
+  expect([isDelayedAt(1000), isDelayedAt(1001)]).toEqual([true, false]);
+  forgetDelays();
+  times.push(1, 2);
+  expect(isDelayedAt(1002)).toBe(true);
 });
 
 test.each([

@@ -18,7 +18,7 @@ import { WATCHED } from '../watch/state.js';
 import { admit, controlledExit, holdsTurn } from './controlled.js';
 import { noteJoin, noteSpawn } from './exhaustive.js';
 import { forgetStall } from './free.js';
-import { forgetLooks } from './jitter.js';
+import { forgetDelays } from './jitter.js';
 import { madeProgress } from './progress.js';
 import { virtualAdmit, virtualExit } from './virtual.js';
 import { waitOn, wakeAll } from './wait.js';
@@ -79,7 +79,7 @@ export function clearActor(id: number): void {
 
 let joinedRun = -1;
 let copiedSettings: Settings | undefined;
-const forgetters: (() => void)[] = [forgetStall, forgetLooks];
+const forgetters: (() => void)[] = [forgetStall, forgetDelays];
 
 /** For state of a thread's own that must not outlast a run. */
 export function onNewRun(forget: () => void): void {

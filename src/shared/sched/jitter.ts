@@ -16,22 +16,29 @@ const LONGEST_LINGER_MICROSECONDS = 300;
 const NAP_CHANCE = 0.08;
 const CALL_CHANCE = 0.5;
 /** After a delay, an actor has none for so many times as long. */
-const WORK_PER_DELAY = 4;
+const WORK_PER_DELAY = 16;
 
 const nap = new Int32Array(new SharedArrayBuffer(4));
 /** Actors who rest sleep on this word. */
 const standby = ledgerWords(1);
+/** Set where only one actor works at a time, so that nothing would come inside a delay unless it were called. */
+const alwaysCalls = ledgerWords(1);
 /** By probe; some share a count. */
 const looks = new Int32Array(1024);
 let calmUntil = 0;
 
-export function forgetLooks(): void {
+export function forgetDelays(): void {
   if (settings.jitter > 0) looks.fill(0);
+  calmUntil = 0;
 }
 
 /** For an actor with nothing to do. Says whether it was called early, to run something inside another's delay. */
 export function rest(milliseconds: number): boolean {
   return Atomics.wait(i32, standby, 0, milliseconds) === 'ok';
+}
+
+export function callInEveryDelay(): void {
+  i32[alwaysCalls] = 1;
 }
 
 /** Nobody rests for the remainder of the run. */
@@ -60,7 +67,8 @@ function deedsOfOthers(): number {
 function linger(start: number): void {
   const { random } = cpu;
   const goal = deedsOfOthers() + 1 + random.below(3);
-  const needsCore = (random.chance(CALL_CHANCE) && Atomics.notify(i32, standby, 1) > 0) || !MULTICORE;
+  const calls = i32[alwaysCalls] !== 0 || random.chance(CALL_CHANCE);
+  const needsCore = (calls && Atomics.notify(i32, standby, 1) > 0) || !MULTICORE;
   while (deedsOfOthers() < goal && realNow() < start + LONGEST_LINGER_MICROSECONDS) if (needsCore) sleepFor(0.001);
 }
 

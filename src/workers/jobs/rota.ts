@@ -17,7 +17,9 @@ export interface Rota {
 
 /** An actor that is called into another's delay starts operations for this long. */
 const CALL_MICROSECONDS = 30;
-const SHIFT_MICROSECONDS = 3000;
+const SHORTEST_SHIFT_MICROSECONDS = 3000;
+/** Each change of shift leaves the seats empty until the host has woken the next actors, so a long round has no more. */
+const MOST_SHIFTS = 15;
 const SPARE_CORE_CHANCE = 0.8;
 /** That nobody rests in a round. */
 const CROWD_CHANCE = 0.08;
@@ -25,14 +27,14 @@ const CROWD_CHANCE = 0.08;
 const LEAD = 4;
 
 /** Most rounds leave a core to those who are woken: the handler of userfaults, kworkers, and an actor that is called. */
-export function drawRota(random: Random, cpus: number, gpus: number, cores: number, stretch: number = 1): Rota {
+export function drawRota(random: Random, cpus: number, gpus: number, cores: number, roundMs: number): Rota {
   const seats = Math.max(2, cores) - Number(random.chance(SPARE_CORE_CHANCE));
   return {
     seed: random.below(2 ** 32),
     cpus,
     gpus,
     seats: random.chance(CROWD_CHANCE) ? cpus + gpus : seats,
-    microseconds: stretch * SHIFT_MICROSECONDS,
+    microseconds: Math.max(SHORTEST_SHIFT_MICROSECONDS, (1000 * roundMs) / MOST_SHIFTS),
   };
 }
 

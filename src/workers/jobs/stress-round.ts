@@ -9,7 +9,7 @@ import { Actor } from '../../shared/base/layout.js';
 import { Random } from '../../shared/base/random.js';
 import { deref } from '../../shared/memory/views.js';
 import { defineRole, join, spawn } from '../../shared/sched/actors.js';
-import { endRests } from '../../shared/sched/jitter.js';
+import { callInEveryDelay, endRests } from '../../shared/sched/jitter.js';
 import { msleep, usleep } from '../../shared/sync/time.js';
 import { waitUntil, wakeWaiters } from '../../shared/sync/wait-queue.js';
 import { runOps } from '../operations/interpreter.js';
@@ -89,6 +89,7 @@ const KSWAPD = defineLoad(
 export function runRound(round: Round, random: Random, length: () => number): void {
   const { mix, rota } = round;
   roundBoard.post(round);
+  if (rota.seats === 1) callInEveryDelay();
   withFirstProcess((process) => {
     const generator = new Generator(mix, random);
     const hasKswapd = generator.kernel().length > 0;

@@ -55,7 +55,7 @@ export interface StressOutcome {
 const ROUND_MS = { first: 20, growth: 2, longest: 120 };
 /** A short run on a busy host may have this many, to get as far as one device access. */
 const PATIENT_ROUNDS = 32;
-/** With less than this share of a core, each wake-up waits for the host, so rounds and shifts are so much longer. */
+/** With less than this share of a core, each wake-up waits for the host, so rounds are so much longer. */
 const STARVED_SHARE = 0.75;
 const STARVED_STRETCH = 8;
 const FAILURE_RATE = 0.01;
@@ -76,7 +76,7 @@ const STRESS_LATENCIES = { tlbLatency: 10, ioLatency: 20, uffdLatency: 5 };
 /** No checker depends on them, and they are spent under locks, so most rounds have none. */
 const LATENCY_CHANCE = 0.25;
 
-function planRound(job: StressJob, random: Random, stretch: number): Round & { settings: Settings } {
+function planRound(job: StressJob, random: Random, milliseconds: number): Round & { settings: Settings } {
   const rig = rigWith(job.machine.gpus ?? DEFAULT_SETTINGS.gpus);
   const features = drawFeatures(random, rig, (feature) =>
     job.features ? Number(job.features.includes(feature)) : (CHANCES[feature] ?? USUAL_CHANCE),
@@ -97,7 +97,7 @@ function planRound(job: StressJob, random: Random, stretch: number): Round & { s
   // Overfilling memory spreads the actors thin, so some rounds keep them close together even under pressure.
   const overfill = pressure && settings.memory <= MAX_PRESSURED_MEMORY && random.chance(0.6);
   const pages = overfill ? settings.memory * 2 : random.pick(WINDOWS);
-  const rota = drawRota(random, job.cpus, rig.gpus, job.cores ?? 1, stretch);
+  const rota = drawRota(random, job.cpus, rig.gpus, job.cores ?? 1, milliseconds);
   return { mix: makeMix(random, features, rig, pages), rota, settings };
 }
 
@@ -135,9 +135,9 @@ export function stress(job: StressJob): StressOutcome {
     const seed = deriveSeed(job.seed, rounds++);
     const random = new Random(seed);
     const stretch = isStarved() ? STARVED_STRETCH : 1;
-    const { settings, ...round } = planRound(job, random, stretch);
-    const beforeRound = accesses();
     const longest = stretch * Math.min(ROUND_MS.longest, ROUND_MS.first + ROUND_MS.growth * rounds);
+    const { settings, ...round } = planRound(job, random, longest);
+    const beforeRound = accesses();
     const verdict = runMachine({ settings, seed }, () => runRound(round, random, () => Math.min(longest, timeLeft())));
     if (verdict) {
       const finding = toFinding(verdict);
