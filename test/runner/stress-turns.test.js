@@ -39,6 +39,17 @@ test.each([
 });
 
 test.each([
+  [2, 2, 2, ['1+1', '2+1', '1+2', '2+2']],
+  [3, 1, 1, ['1+1', '2+1', '3+1']],
+  [1, 16, 4, ['1+3', '1+4', '1+16']],
+  [2, 2, 32, ['2+2']],
+])('of %i CPUs and %i devices on %i cores, rounds have %j', (cpus, gpus, cores, casts) => {
+  const random = new Random(1);
+  const rotas = upTo(200).map(() => drawRota(random, cpus, gpus, cores, 20));
+  expect(new Set(rotas.map((rota) => `${rota.cpus}+${rota.gpus}`))).toEqual(new Set(casts));
+});
+
+test.each([
   [20, 3],
   [45, 3],
   [120, 8],

@@ -6,7 +6,7 @@ import { rest } from '../../shared/sched/jitter.js';
 
 export interface Rota {
   seed: number;
-  /** Their places come in this order. */
+  /** The actors that take part. Their places come in this order. */
   cpus: number;
   gpus: number;
   /** How many work at a time. */
@@ -21,19 +21,30 @@ const SHORTEST_SHIFT_MICROSECONDS = 3000;
 /** Each change of shift leaves the seats empty until the host has woken the next actors, so a long round has no more. */
 const MOST_SHIFTS = 15;
 const SPARE_CORE_CHANCE = 0.8;
-/** That nobody rests in a round. */
+/** That all actors take part in a round, and none rests. */
 const CROWD_CHANCE = 0.08;
 /** The first CPU and the first device get so many times the shifts of another, so that their code is compiled soon. */
 const LEAD = 4;
 
-/** Most rounds leave a core to those who are woken: the handler of userfaults, kworkers, and an actor that is called. */
+/** At least one CPU and one device. Each further actor is drawn from those that are left. */
+function drawCast(random: Random, cpus: number, gpus: number, size: number): Pick<Rota, 'cpus' | 'gpus'> {
+  const cast = { cpus: 1, gpus: 1 };
+  for (let count = 2; count < Math.min(size, cpus + gpus); count++)
+    cast[random.below(cpus + gpus - count) < cpus - cast.cpus ? 'cpus' : 'gpus']++;
+  return cast;
+}
+
+/**
+ * Most rounds leave a core to those who are woken: the handler of userfaults, kworkers, and an actor that is called.
+ * A round has only one actor to call, as each thread must compile its code for itself.
+ */
 export function drawRota(random: Random, cpus: number, gpus: number, cores: number, roundMs: number): Rota {
-  const seats = Math.max(2, cores) - Number(random.chance(SPARE_CORE_CHANCE));
+  const usual = Math.max(2, cores) - Number(random.chance(SPARE_CORE_CHANCE));
+  const seats = random.chance(CROWD_CHANCE) ? cpus + gpus : usual;
   return {
+    ...drawCast(random, cpus, gpus, seats + 1),
     seed: random.below(2 ** 32),
-    cpus,
-    gpus,
-    seats: random.chance(CROWD_CHANCE) ? cpus + gpus : seats,
+    seats,
     microseconds: Math.max(SHORTEST_SHIFT_MICROSECONDS, (1000 * roundMs) / MOST_SHIFTS),
   };
 }

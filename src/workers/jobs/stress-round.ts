@@ -94,10 +94,13 @@ export function runRound(round: Round, random: Random, length: () => number): vo
     const generator = new Generator(mix, random);
     const hasKswapd = generator.kernel().length > 0;
     i32[expected] = 1 + rota.cpus + rota.gpus + Number(hasKswapd);
-    for (let i = 0; i < rota.cpus; i++) spawn(CPU_ACTOR, i, process.$ref, group);
-    for (let i = 0; i < rota.gpus; i++) spawn(GPU_ACTOR, i, process.$ref, group);
+    // In this order, the first CPU and the first device have the same threads in every round.
+    for (let i = 0; i < Math.max(rota.cpus, rota.gpus); i++) {
+      if (i < rota.cpus) spawn(CPU_ACTOR, i, process.$ref, group);
+      if (i < rota.gpus) spawn(GPU_ACTOR, i, process.$ref, group);
+    }
     if (hasKswapd) spawn(KSWAPD, -1, process.$ref, group);
-    // Only now, as it may start the handler of userfaults: each thread then keeps its kind of load, and its compiled code.
+    // Only now, as it may start the handler of userfaults, which would take one of those threads.
     runOps(process, generator.setup());
     startTogether();
     msleep(Math.max(1, length()));
