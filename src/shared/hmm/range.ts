@@ -32,13 +32,15 @@ export interface HmmRange {
 
 export type HmmRangeInit = Pick<HmmRange, 'start' | 'end'> & Partial<HmmRange>;
 
+/** Apart from its callers: where two messages have the same number, V8 formats it even when neither is needed. */
+function refuseRange(start: number, end: number, why: string): never {
+  throw new RangeError(`${start}..${end} ${why}`);
+}
+
 export function assertPageRange(start: number, end: number): void {
-  if (end > TASK_SIZE) throw new RangeError(`${start}..${end} ends beyond TASK_SIZE`);
-  if (!(start >= 0 && start < end && isAligned(start, PAGE_SIZE) && isAligned(end, PAGE_SIZE))) {
-    throw new RangeError(
-      `${start}..${end} is not a range of whole pages; note that bit operators cut addresses to 32 bits`,
-    );
-  }
+  if (end > TASK_SIZE) refuseRange(start, end, 'ends beyond TASK_SIZE');
+  if (!(start >= 0 && start < end && isAligned(start, PAGE_SIZE) && isAligned(end, PAGE_SIZE)))
+    refuseRange(start, end, 'is not a range of whole pages; note that bit operators cut addresses to 32 bits');
 }
 
 /** Needs `notifier` or `mm`. The range is private to the calling thread, like one on a kernel stack. */
