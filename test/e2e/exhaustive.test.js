@@ -5,7 +5,7 @@ import { Random } from '../../dist/shared/base/random.js';
 import { withLab } from '../../dist/runner/lab/lab.js';
 import { readPrograms } from '../../dist/runner/program/parse.js';
 import { outcomesIn } from '../../dist/runner/runs/outcomes.js';
-import { expectSameReach, WRITE_AGAINST_DONTNEED } from '../exhaustive/kit.js';
+import { expectSameReach, pass, WRITE_AGAINST_DONTNEED } from '../exhaustive/kit.js';
 import { ROOT, scratch } from '../helpers.js';
 import { STARTER, withoutRetry, writeFiles } from './c-kit.js';
 
@@ -24,6 +24,17 @@ test.each([
     withLab({ driver, watched: true }, async (lab) => {
       const { compared } = await expectSameReach(lab, new Random(seed), { programs: 10, most: 1500 });
       expect(compared).toBeGreaterThanOrEqual(4);
+    }),
+  SLOW,
+);
+
+test(
+  "a machine's first pass over a C driver, in which its threads load, is like any other",
+  () =>
+    withLab({ driver: join(ROOT, 'c/starter.c'), watched: true }, async (lab) => {
+      const text = WRITE_AGAINST_DONTNEED.replace('join', 'thread\n  write 0 1 3\njoin');
+      const first = await pass(lab, text, { preemptions: 1 });
+      expect(await pass(lab, text, { preemptions: 1 })).toEqual(first);
     }),
   SLOW,
 );

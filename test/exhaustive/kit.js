@@ -19,7 +19,7 @@ export async function pass(lab, text, { preemptions = UNBOUNDED, failures = 0, .
   const machine = { ...machineFor([program], {}, CONTROLLED_LATENCIES), instantSteps: true };
   const job = { program, machine, budget: { preemptions, failures }, keepGoing: true, wantsOutcomes: true, ...rest };
   const { outcomes, ends = [], caught, schedules, steps, cuts, hasOverflowed } = await lab.run('exhaust', job);
-  // A C driver's memory is hashed by who has been at it, and a pool sets up each lock class there only once.
+  // A C driver's memory is hashed by who has been at it, and in what order.
   const states = lab.c ? [] : ends;
   return {
     schedules,

@@ -2,6 +2,7 @@
 // that each step touched. An actor's code is deterministic, so what it has learnt stands for its stack and variables.
 import { cpu } from '../actor/cpu.js';
 import { i32, ledgerWords, staticWords, zeroWords } from '../arena/arena.js';
+import { isLoading } from '../arena/labels.js';
 import { Actor, Control, Limit, Region } from '../base/layout.js';
 import { scramble } from '../base/random.js';
 
@@ -130,11 +131,24 @@ export const foreignMemory = staticWords(2);
 
 /** For any use of that memory: its accesses are not seen one by one, so each may depend on all the others. */
 export function touchForeignMemory(): void {
-  if (i32[watching] === (Watch.off as number)) return;
+  // A thread may load while another has the turn.
+  if (i32[watching] === (Watch.off as number) || isLoading()) return;
   const [low, high] = [i32[readWord(foreignMemory)], i32[readWord(foreignMemory + 1)]];
   stir(foreignMemory, i32[i32[runningMind]], i32[i32[runningMind] + 1]);
   wrote(foreignMemory, low);
   wrote(foreignMemory + 1, high);
+}
+
+/**
+ * For work that a pool or a thread does only once, and that changes nothing in the arena. If it were seen, a search's
+ * course would depend on what its machine had run before.
+ */
+export function withoutWatching<T>(work: () => T): T {
+  const watch = i32[watching];
+  i32[watching] = Watch.off;
+  const result = work();
+  i32[watching] = watch;
+  return result;
 }
 
 const shareOf = (word: number): number => (i32[word] === 0 ? 0 : lowShare(word, i32[word]));

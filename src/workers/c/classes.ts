@@ -2,6 +2,7 @@
 // It keeps its label for as long as the pool lasts.
 import { lateClasses, LOCK_SUBCLASSES, reserveLockLabels } from '../../shared/arena/labels.js';
 import { CMemory } from '../../shared/base/c-layout.js';
+import { withoutWatching } from '../../shared/watch/state.js';
 import { cWords, program, Table, textAt, variableBefore } from './memory.js';
 import { notModelled } from './reports.js';
 
@@ -21,16 +22,20 @@ const known = new Map<number, number>();
 /** Every label that a class may get. */
 export const CLASS_LABELS = Array.from({ length: MAX_CLASSES }, (_, nth) => FIRST + nth * LOCK_SUBCLASSES);
 
-/** `name` is the address of its text, or 0 for a work function. Needs a key that is static. */
-export function classOf(key: number, name: number): number {
-  let id = known.get(key);
-  for (let nth = 0; id === undefined; nth++) {
-    if (nth === MAX_CLASSES) notModelled(`having more than ${MAX_CLASSES} lock classes`);
+function findClass(key: number, name: number): number {
+  for (let nth = 0; nth < MAX_CLASSES; nth++) {
     if (![0, key].includes(Atomics.compareExchange(cWords, entryOf(nth) + Class.key, 0, key))) continue;
     Atomics.store(cWords, entryOf(nth) + Class.name, name);
-    known.set(key, (id = CLASS_LABELS[nth]));
+    known.set(key, CLASS_LABELS[nth]);
+    return CLASS_LABELS[nth];
   }
-  return id;
+  return 0;
+}
+
+/** `name` is the address of its text, or 0 for a work function. Needs a key that is static. */
+export function classOf(key: number, name: number): number {
+  const id = known.get(key) ?? withoutWatching(() => findClass(key, name));
+  return id || notModelled(`having more than ${MAX_CLASSES} lock classes`);
 }
 
 function entryFor(id: number): number {

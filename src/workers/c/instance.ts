@@ -3,7 +3,7 @@ import { cpu } from '../../shared/actor/cpu.js';
 import { CMemory } from '../../shared/base/c-layout.js';
 import { Limit } from '../../shared/base/layout.js';
 import { onNewRun } from '../../shared/sched/actors.js';
-import { touchForeignMemory, WATCHED } from '../../shared/watch/state.js';
+import { touchForeignMemory, WATCHED, withoutWatching } from '../../shared/watch/state.js';
 import { cBytes, cWords, program, Table } from './memory.js';
 import { explainThrow, notModelled } from './reports.js';
 
@@ -66,15 +66,19 @@ export function inC<T>(call: (c: Entries) => T): T {
   }
 }
 
-/** Gives the module's variables the values that they were loaded with. Only the leading thread is running. */
-export function resetData(): void {
-  const end = Number((exports.__data_end as WebAssembly.Global).value);
-  if (cWords[Table.hasImage] !== 0)
-    return void cBytes.copyWithin(CMemory.data, CMemory.image, CMemory.image + end - CMemory.data);
+function saveData(end: number): void {
   inC((c) => {
     c.__wasm_call_ctors();
     c.mark_variables();
   });
+  isReady = false;
   cBytes.copyWithin(CMemory.image, CMemory.data, end);
   cWords[Table.hasImage] = 1;
+}
+
+/** Gives the module's variables the values that they were loaded with. Only the leading thread is running. */
+export function resetData(): void {
+  const end = Number((exports.__data_end as WebAssembly.Global).value);
+  if (cWords[Table.hasImage] === 0) withoutWatching(() => saveData(end));
+  cBytes.copyWithin(CMemory.data, CMemory.image, CMemory.image + end - CMemory.data);
 }
