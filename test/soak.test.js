@@ -11,6 +11,7 @@ import { identify } from '../dist/runner/campaign/identity.js';
 import { soakPage } from '../dist/runner/html/soak-page.js';
 import { merge } from '../dist/runner/soak/merge.js';
 import { planBatch, seedOfBatch } from '../dist/runner/campaign/plan.js';
+import { nextBatch } from '../dist/runner/soak/run-here.js';
 import { soak } from '../dist/runner/soak/soak.js';
 import { Store } from '../dist/runner/campaign/store.js';
 import { CLI, cli, ROOT, scratch } from './helpers.js';
@@ -44,6 +45,41 @@ describe('counting', () => {
     const running = executor.run(identify('dmirror'), { ...batch, milliseconds: 100 });
     executor.hurry();
     expect((await running).stats.schedules).toBeGreaterThan(0);
+  });
+
+  test.each([
+    [1, 3],
+    [2, 3],
+    [2, 4],
+    [8, 3],
+    [32, 4],
+  ])('%i jobs give each of %i drivers no more than its share, and so no more processes', async (jobs, count) => {
+    const drivers = ['dmirror', 'two-pass', 'per-vma', 'userptr'].slice(0, count);
+    const { store, campaign } = await openCampaign(scratch(), { drivers });
+    onTestFinished(() => store.close());
+    const running = new Set();
+    let most = 0;
+    for (let done = 0; done < 20 * jobs; done++) {
+      while (running.size < jobs) running.add(nextBatch(campaign, running, jobs));
+      const names = [...running].map((index) => campaign.driverOf(index).name);
+      most = Math.max(most, ...drivers.map((driver) => names.filter((name) => name === driver).length));
+      const [oldest] = running;
+      running.delete(oldest);
+      campaign.count(oldest, result({}));
+    }
+    expect(most).toBe(Math.ceil(jobs / count));
+    expect(campaign.shard.next).toBeGreaterThan(16 * jobs);
+  });
+
+  test('a driver whose batch takes long is passed over only so far', async () => {
+    const { store, campaign } = await openCampaign(scratch(), { drivers: ['dmirror', 'two-pass'] });
+    onTestFinished(() => store.close());
+    const order = Array.from({ length: 6 }, () => {
+      const index = nextBatch(campaign, new Set([0]), 2);
+      campaign.count(index, result({}));
+      return index;
+    });
+    expect(order).toEqual([2, 3, 6, 7, 1, 4]);
   });
 
   test('groups by title over drivers, with the count, the first seed and the smallest replay', async () => {

@@ -10,8 +10,8 @@ import type { LocalDriver } from './identity.js';
 import type { Batch } from './plan.js';
 import type { BatchResult } from './result.js';
 
-/** Processes that are kept for other drivers, beside one for each job. */
-const SPARE_PROCESSES = 3;
+/** The rest are kept for other drivers. Two take the memory that a job is counted at. */
+const mostProcesses = (jobs: number): number => 2 * jobs + 2;
 /** A new process gives back all that the old one touched or leaked. */
 const BATCHES_PER_PROCESS = 50;
 /** For hangs that the lab's watchdog cannot end. Counted in ticks, so that a suspended machine is not taken for one. */
@@ -129,7 +129,7 @@ export class Executor {
     const child = idle.findLast((one) => processes.get(one) === key) ?? new BatchProcess();
     processes.delete(child);
     processes.set(child, key);
-    if (processes.size > this.jobs + SPARE_PROCESSES) void idle[0].kill();
+    if (processes.size > mostProcesses(this.jobs)) void idle[0].kill();
     return child;
   }
 }

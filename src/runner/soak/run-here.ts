@@ -2,20 +2,35 @@
 import type { Campaign } from '../campaign/campaign.js';
 import type { Executor } from '../campaign/executor.js';
 import { identifyAny } from '../campaign/identity.js';
-import { SHORTEST_MS } from '../campaign/plan.js';
+import { driverOfBatch, SHORTEST_MS } from '../campaign/plan.js';
 import { InputError } from '../io/errors.js';
 
 /** How long past its time a soak may go on shrinking. */
 const GRACE_MS = 2000;
+/** How far past the lowest batch that is not counted, for each job, another is looked for. */
+const LOOK_AHEAD = 4;
+
+/**
+ * A driver needs a process for each batch that it runs at once, and its batches come in pairs. So the lowest is passed
+ * over if its driver has its share of the jobs already; otherwise the drivers would keep ending one another's processes.
+ */
+export function nextBatch(campaign: Campaign, running: ReadonlySet<number>, jobs: number): number | undefined {
+  const { plan, next } = campaign.shard;
+  const share = Math.ceil(jobs / plan.drivers.length);
+  const busy = [...running].map((index) => driverOfBatch(plan, index));
+  let lowest: number | undefined;
+  for (const index of campaign.pending()) {
+    if (running.has(index)) continue;
+    lowest ??= index;
+    if (index >= next + LOOK_AHEAD * jobs) break;
+    if (busy.filter((driver) => driver === driverOfBatch(plan, index)).length < share) return index;
+  }
+  return lowest;
+}
 
 export async function runHere(campaign: Campaign, executor: Executor, end: number): Promise<void> {
   const running = new Set<number>();
   let hasFailed = false;
-
-  function nextIndex(): number | undefined {
-    for (const index of campaign.pending()) if (!running.has(index)) return index;
-    return undefined;
-  }
 
   /** Says whether it was counted. */
   async function runOne(index: number): Promise<boolean> {
@@ -34,7 +49,7 @@ export async function runHere(campaign: Campaign, executor: Executor, end: numbe
   }
 
   async function job(): Promise<void> {
-    for (let index = nextIndex(); index !== undefined; index = nextIndex()) {
+    for (let index: number | undefined; (index = nextBatch(campaign, running, executor.jobs)) !== undefined;) {
       running.add(index);
       if (!(await runOne(index)) || performance.now() >= end) return;
       running.delete(index);
