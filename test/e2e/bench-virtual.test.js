@@ -22,18 +22,32 @@ export default deriveDriver(base, { name: 'mine', ${overrides} });`,
   return path;
 }
 
+const atMostCpus = { table: 'cpus', x: 64, metric: 'throughput', under: 'write lock' };
+/** What the docs conclude in their text alone. */
+const UNTABLED = {
+  'two-pass': [{ table: 'overlap', x: 4, metric: 'invalidationP99', over: 'two passes', under: 'one pass', above: 1 }],
+  progress: [
+    { ...atMostCpus, over: 'retry', above: 0.5 },
+    { ...atMostCpus, over: 'lock the range', above: 0.5 },
+    { ...atMostCpus, over: 'back off', below: 0.1 },
+  ],
+};
+
 test.each([
-  ['two-pass', 64],
-  ['lock-drop', 64],
-  ['progress', 256],
-  ['intervals', 1024],
-  ['migration', 512],
-  ['locks', 64],
+  ['two-pass', { gpus: 16, overlap: 64, fences: 16 }],
+  ['lock-drop', { range: 64 }],
+  ['progress', { rate: 256, cpus: 64 }],
+  ['intervals', { vmas: 1024 }],
+  ['migration', { 'page-size': 512 }],
+  ['locks', { exclusive: 64 }],
 ])('%s bears out what the docs conclude', async (name, greatest) => {
   const { ok, tables, warnings } = await bench(name, { virtual: true, repeats: 1 });
   expect(ok).toBe(true);
-  expect(CLAIMS[name].filter((claim) => !holds(claim, ratioOf(claim, tables)))).toEqual([]);
-  expect(Math.max(...tables.flatMap(({ rows }) => rows.map(({ x }) => x)))).toBe(greatest);
+  expect([...CLAIMS[name], ...(UNTABLED[name] ?? [])].filter((claim) => !holds(claim, ratioOf(claim, tables)))).toEqual(
+    [],
+  );
+  const ends = tables.map(({ name, rows }) => [name, Math.max(...rows.map(({ x }) => x))]);
+  expect(Object.fromEntries(ends)).toMatchObject(greatest);
   expect(warnings).toEqual(Array(name === 'locks' ? 5 : 0).fill(expect.stringMatching(/^Left out .*virtual time/)));
 });
 
@@ -73,11 +87,21 @@ test.each([
   ['fault() { for (;;) cpuRelax(); }', 'livelock'],
   ['fault() { for (;;); }', 'livelock'],
   ['unmap() {}', 'stale-mapping'],
+  ['fault(m, f) { while (f.unlockable) cpuRelax(); return base.fault.call(this, m, f); }', 'livelock'],
 ])('a driver with %s gets a finding, and ours go on', async (overrides, kind) => {
   const options = { virtual: true, repeats: 1, duration: '200ms', driver: driverFile('bad.js', overrides) };
   const result = await bench('lock-drop', options);
   expect(result).toMatchObject({ ok: false, findings: [{ kind }] });
   expect([figuresOf(result, 'yours').length, figuresOf(result, 'held').length]).toEqual([0, 4]);
+});
+
+test.each([
+  [90_000, []],
+  [150_000, Array(2).fill(expect.stringMatching(/^The times of yours.* the clocks were hurried/))],
+])('a fault of %i steps is measured, and warned of if that took hurrying', async (steps, warnings) => {
+  const fault = `fault(...args) { for (let i = 0; i < ${steps}; i++) cpuRelax(); return base.fault.apply(this, args); }`;
+  const options = { virtual: true, duration: '10ms', repeats: 1, driver: driverFile('long.js', fault) };
+  expect(await bench('lock-drop', options)).toMatchObject({ ok: true, warnings });
 });
 
 test('an interrupted study keeps its whole rows', async () => {

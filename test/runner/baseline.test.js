@@ -78,6 +78,7 @@ describe('a comparison', () => {
   test.each([
     [{}, { latencies: { ioLatency: 7 } }, [/--io-latency was 7 µs, and now it is 100 µs/]],
     [{}, { linux: 'latest' }, [/--linux was latest/]],
+    [{}, { version: fixture('study-v1.json').version }, [/earlier release/]],
     [{}, { host }, [/the host was Z80/]],
     [virtual, { ...virtual, host }, []],
     [virtual, { ...virtual, costs: { wake: 6 } }, [/--cost wake was 6 ns, and now it is 5 ns/]],

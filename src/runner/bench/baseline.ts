@@ -95,6 +95,7 @@ function caveats(now: StudyResult, before: StudyResult): string[] {
   }
   if (earlierRows.some(isYours) && !rows.some(isYours))
     found.push('The baseline has figures of a driver of yours (--driver), and this run has none.');
+  if (before.version < now.version) found.push('The baseline is from an earlier release of mirrorlab.');
   if (before.findings.length > 0) found.push('In the baseline a driver broke a rule.');
   if (Math.min(now.repeats, before.repeats) < FEW_REPEATS)
     found.push(`With fewer than ${FEW_REPEATS} repeats in a run, a change beyond the spread may well be chance.`);

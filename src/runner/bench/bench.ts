@@ -159,6 +159,10 @@ export async function bench(name: string, options: BenchOptions = {}): Promise<S
     warnings: [
       ...(virtual ? [] : [...crowdingWarning(measurements.threads), ...otherWorkWarning()]),
       ...unused.map(({ series }) => `Left out ${series}: this study runs no driver code.`),
+      ...measurements.hurried.map(
+        (series) =>
+          `The times of ${series} may be far too long: an operation took so many steps that the clocks were hurried.`,
+      ),
       ...[...measurements.dropped].map(([series, reason]) => `Left out ${series}: ${reason}.`),
     ],
     tables: experiments.map((experiment) => tableOf(experiment, measurements, plan)),

@@ -34,6 +34,8 @@ export interface Measurements {
   rounds: Round[];
   /** Series that could not be measured, with the reason. */
   dropped: Map<string, string>;
+  /** Series in which virtual time was hurried. */
+  hurried: string[];
   findings: Finding[];
   /** The most that one trial had, a driver's kworkers included. */
   threads: number;
@@ -50,7 +52,8 @@ export class Session {
   private readonly findings: Finding[] = [];
   /** A pool runs one driver. */
   private readonly labs = new Map<string, Lab>();
-  private readonly broken = new Set<string>();
+  private readonly cases: Case[] = [];
+  private readonly hurried = new Set<string>();
 
   constructor(
     private readonly study: Study,
@@ -62,6 +65,7 @@ export class Session {
     setEnvironmentData('mirrorlabPeerLocks', [new SharedArrayBuffer(64), new SharedArrayBuffer(64)]);
     const scenarios = new URL(`../../workers/trials/${this.study.workloads}.js`, import.meta.url).href;
     const [{ driver }] = cases;
+    this.cases.push(...cases);
     const threads = Math.max(2, ...cases.map((one) => one.threads));
     const virtual = this.plan.costs !== undefined;
     const lab = new Lab({ driver, ...(isCDriver(driver) && this.plan.c), scenarios, threads, virtual });
@@ -76,11 +80,11 @@ export class Session {
 
   measurements(rounds: Round[]): Measurements {
     const threads = Math.max(...[...this.labs.values()].map((lab) => lab.threads));
-    return { rounds, dropped: this.dropped, findings: this.findings, threads };
+    const hurried = [...this.hurried].filter((series) => !this.dropped.has(series));
+    return { rounds, dropped: this.dropped, hurried, findings: this.findings, threads };
   }
 
-  isLive({ series, driver }: Case): boolean {
-    if (this.broken.has(driver)) this.dropped.set(series, 'its driver broke a rule');
+  isLive({ series }: Case): boolean {
     return !this.dropped.has(series) && !this.plan.signal?.aborted;
   }
 
@@ -89,6 +93,7 @@ export class Session {
     const result = await this.trial(one, milliseconds, seed);
     if (result?.refusal) this.dropped.set(one.series, result.refusal);
     else if (result) tally.add(result);
+    if (result?.wasHurried) this.hurried.add(one.series);
   }
 
   private async trial(one: Case, milliseconds: number, seed: number): Promise<TrialResult | undefined> {
@@ -115,7 +120,8 @@ export class Session {
       finding = hangFinding(error);
     }
     this.findings.push({ ...finding, program: `${this.study.name} (${one.series})` });
-    this.broken.add(driver);
+    for (const other of this.cases)
+      if (other.driver === driver) this.dropped.set(other.series, 'its driver broke a rule');
     return undefined;
   }
 }

@@ -34,7 +34,7 @@ const tableSchema = z.object({
 
 const studySchema = z.object({
   format: z.literal(STUDY_FORMAT),
-  version: z.literal([1, STUDY_VERSION]).transform((): typeof STUDY_VERSION => STUDY_VERSION),
+  version: z.literal([1, STUDY_VERSION]),
   ok: z.boolean(),
   untested: z.array(text).optional(),
   study: text,

@@ -54,7 +54,8 @@ export interface StudyTable {
 
 export interface StudyResult {
   format: typeof STUDY_FORMAT;
-  version: typeof STUDY_VERSION;
+  /** A stored study keeps its own. */
+  version: 1 | typeof STUDY_VERSION;
   ok: boolean;
   untested?: string[];
   study: string;

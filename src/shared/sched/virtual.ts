@@ -21,6 +21,7 @@ const enum Run {
   progress,
   progressStep,
   progressTime,
+  hurried,
   DOUBLES,
 }
 
@@ -133,9 +134,15 @@ function countVirtualStep(): void {
   if (allowances < STALL_ALLOWANCES) return;
   const stalled = clockOf(cpu.id) - f64[run + Run.progressTime];
   if (allowances > 2 * STALL_ALLOWANCES && stalled > LIVELOCK_MICROSECONDS) reportLivelock();
+  f64[run + Run.hurried] = 1;
   // All that can run, or the one that has been put ahead would only wait for the others to crawl up to it.
   for (let id = i32[Control.actorCount] - 1; id >= 0; id--)
     if (stateOf(id) === ActorState.runnable) moveClockTo(id, clockOf(id) + HURRY * stalled);
+}
+
+/** That keeps the time of a loop that waits for the clock, but stretches that of a long computation. */
+export function wasHurried(): boolean {
+  return f64[run + Run.hurried] !== 0;
 }
 
 export function virtualStep(event: Ev): void {

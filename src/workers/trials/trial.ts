@@ -10,6 +10,7 @@ import { MOST_COST } from '../../shared/base/costs.js';
 import { sumCounters } from '../../shared/base/counters.js';
 import { Limit } from '../../shared/base/layout.js';
 import { COUNTER_NAMES } from '../../shared/base/path-names.js';
+import { wasHurried } from '../../shared/sched/virtual.js';
 import { delayUntil, waitOn, wakeAll } from '../../shared/sched/wait.js';
 import { usleep } from '../../shared/sync/time.js';
 import { execute } from '../operations/execute.js';
@@ -34,6 +35,7 @@ export interface TrialResult {
   counters: Record<string, number>;
   /** Why this workload cannot be measured here. */
   refusal?: string;
+  wasHurried: boolean;
 }
 
 export interface Trial<Params> {
@@ -205,6 +207,7 @@ export function defineTrial<Params>(trial: Trial<Params>): TrialScenario<Params>
         seconds: (Math.max(...threads.map(({ ended }) => ended)) - f64[startTime]) / 1e6,
         counters: Object.fromEntries(counts),
         refusal: getText(i32[refusal]) || undefined,
+        wasHurried: wasHurried(),
       };
     },
   };
