@@ -65,6 +65,18 @@ function besideBusyLoops(work) {
   }
 }
 
+function shareWhenBusy(name, cli, duration) {
+  const walls = [];
+  const title = `Stress of ${name} for ${duration}, operations a second beside ${BUSY_LOOPS} busy loops against alone`;
+  compare(title, (seed) => {
+    const args = ['stress', '--duration', duration, ...seed];
+    const busy = besideBusyLoops(() => command(cli, args));
+    walls.push(busy.wall);
+    return [rateOf(busy), rateOf(command(cli, args))];
+  });
+  console.log(`  the busy runs ended after ${walls.map(figure).join(', ')} s`);
+}
+
 /** For each build, a figure summed over the other's bugs. */
 function overBugs(measure) {
   const names = command(theirs, ['bugs']).map(({ name }) => name);
@@ -91,15 +103,9 @@ const MEASURES = {
       both((cli, seed) => rateOf(command(cli, ['stress', ...seed]))),
     ),
   busy() {
-    for (const [name, cli] of Object.entries({ 'this build': ours, 'the other': theirs })) {
-      const walls = [];
-      compare(`5 s stress of ${name}, operations a second beside ${BUSY_LOOPS} busy loops against alone`, (seed) => {
-        const args = ['stress', '--duration', '5s', ...seed];
-        const busy = besideBusyLoops(() => command(cli, args));
-        walls.push(busy.wall);
-        return [rateOf(busy), rateOf(command(cli, args))];
-      });
-      console.log(`  the busy runs ended after ${walls.map(figure).join(', ')} s`);
+    for (const duration of ['5s', '10s']) {
+      shareWhenBusy('this build', ours, duration);
+      shareWhenBusy('the other', theirs, duration);
     }
   },
   run() {
