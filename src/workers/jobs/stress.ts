@@ -74,7 +74,7 @@ const CHANCES: Partial<Record<Feature, number>> = {
 const USUAL_CHANCE = 0.4;
 const STRESS_LATENCIES = { tlbLatency: 10, ioLatency: 20, uffdLatency: 5 };
 /** No checker depends on them, and they are spent under locks, so most rounds have none. */
-const LATENCY_CHANCE = 0.25;
+const LATENCY_CHANCE = 0.1;
 
 function planRound(job: StressJob, random: Random, milliseconds: number): Round & { settings: Settings } {
   const rig = rigWith(job.machine.gpus ?? DEFAULT_SETTINGS.gpus);
