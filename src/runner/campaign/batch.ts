@@ -16,11 +16,11 @@ import { CONTROLLED_LATENCIES, givenSettings, machineSettings } from '../options
 import { polishCatch } from '../replay/save.js';
 import { storeRun } from '../replay/stored-run.js';
 import { firstCatch, Search } from '../search/search.js';
-import { hashOf, SOAK_LIMITS } from './format.js';
 import { restoreLessons, storeLessons } from './lock-orders.js';
 import { keyOfBug, originOf, originOfFreeRun } from './origin.js';
 import type { Batch } from './plan.js';
 import type { BatchResult, Sighting } from './result.js';
+import { hashOf, SOAK_LIMITS } from './texts.js';
 
 const FOLLOW_UP_MS = 3000;
 const MAX_FINDINGS = 20;

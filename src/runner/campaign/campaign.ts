@@ -4,16 +4,7 @@ import type { CountedSource } from '../coverage/counts.js';
 import { driversTested, testedUnder } from './coverage.js';
 import { countCoverage } from './driver-coverage.js';
 import { toExample } from './example.js';
-import {
-  compareExamples,
-  type Example,
-  exampleOf,
-  hasTitle,
-  type Shard,
-  SOAK_LIMITS,
-  type State,
-  type Tally,
-} from './format.js';
+import { compareExamples, type Example, exampleOf, hasTitle, type Shard, type State, type Tally } from './format.js';
 import type { LocalDriver } from './identity.js';
 import { joinLessons, restoreLessons, scopeOf, splitCycles } from './lock-orders.js';
 import { keyOfBug } from './origin.js';
@@ -21,6 +12,7 @@ import { type Batch, commandOfBatch, driverOfBatch, planBatch } from './plan.js'
 import type { BatchResult, Sighting } from './result.js';
 import type { Store } from './store.js';
 import { addStats } from './summary.js';
+import { SOAK_LIMITS } from './texts.js';
 
 /** How far past a batch that is still out the others may get. */
 const MAX_AHEAD = 10_000;

@@ -2,7 +2,8 @@
 import { basename } from 'node:path';
 import { type CountedSource, poolCounts } from '../coverage/counts.js';
 import { builtInSource } from '../coverage/files.js';
-import { compareText, hashOf, type Shard, type State, type StoredCounts } from './format.js';
+import type { Shard, State, StoredCounts } from './format.js';
+import { compareText, hashOf } from './texts.js';
 
 const add = (a: number, b: number): number => a + b;
 

@@ -3,10 +3,11 @@ import { join } from 'node:path';
 import { countOps } from '../../workers/program/vocabulary.js';
 import { formatReplay } from '../replay/file.js';
 import { restoreRun } from '../replay/stored-run.js';
-import { type Example, hashOf, REPLAYS } from './format.js';
+import { type Example, REPLAYS } from './format.js';
 import type { LocalDriver } from './identity.js';
 import type { Sighting } from './result.js';
 import type { Store } from './store.js';
+import { hashOf } from './texts.js';
 
 const SOURCE = "a batch's replay";
 

@@ -5,6 +5,7 @@ import type { CountedSource } from '../coverage/counts.js';
 import { InputError } from '../io/errors.js';
 import { writeToStderr } from '../lab/printer.js';
 import type { Reply, Request } from './batch-process.js';
+import { smallProcess } from './child-memory.js';
 import { emptyStats } from './format.js';
 import type { LocalDriver } from './identity.js';
 import type { Batch } from './plan.js';
@@ -26,9 +27,7 @@ class BatchProcess {
   // Whatever else it writes goes to stderr too, which leaves stdout to --json.
   private readonly child: ChildProcess = fork(new URL('batch-process.js', import.meta.url), {
     stdio: ['ignore', 2, 2, 'ipc'],
-    // By default its main thread would keep 32 MiB for garbage, and each other thread several in V8 and several in glibc.
-    execArgv: ['--max-semi-space-size=1', '--heap-growing-percent=15'],
-    env: { MALLOC_ARENA_MAX: '2', ...process.env },
+    ...smallProcess(),
   });
   private ending: string | undefined;
   private readonly ended = new Promise<Reply>((resolve) => {

@@ -1,5 +1,4 @@
 // What soak.json holds. docs/soak.md describes it; a change needs a new version and a new fixture.
-import { createHash } from 'node:crypto';
 import { z } from 'zod';
 import { FINDING_KINDS } from '../../shared/base/finding.js';
 import { Limit } from '../../shared/base/layout.js';
@@ -12,23 +11,6 @@ export const JUNIT_FILE = 'junit.xml';
 export const REPLAYS = 'replays';
 /** A replay file is named by the hash of its text. */
 export const REPLAY_NAME = /^[\da-f]{16}\.replay\.json$/;
-
-export const SOAK_LIMITS = {
-  shards: 10_000,
-  drivers: 256,
-  /** Kinds of finding and of error that one shard lists. */
-  titles: 200,
-  /** Characters in any text of a finding. */
-  text: 1000,
-  /** Entries in any list of a finding. */
-  entries: 100,
-  /** Turns in a run that is kept for its lock orders. */
-  turns: 2000,
-};
-
-export function hashOf(text: string): string {
-  return createHash('sha256').update(text).digest('hex').slice(0, 16);
-}
 
 export const count = z.int().nonnegative();
 const seconds = z.number().nonnegative();
@@ -220,11 +202,6 @@ export function emptyShard(plan: Plan): Shard {
     skipped: [],
     coverage: [],
   };
-}
-
-/** An order that is the same on every machine, whatever its locale. */
-export function compareText(a: string, b: string): number {
-  return a < b ? -1 : a > b ? 1 : 0;
 }
 
 /** Smaller replays first, and cases with no replay last. */

@@ -9,7 +9,7 @@ import { cInputsOf, type COptions, mapPaths } from '../options/c-options.js';
 import { isDriverPath, resolveDriver } from '../options/drivers.js';
 import type { RecordedC } from '../replay/c-build.js';
 import { loadedTexts } from '../user-driver/texts.js';
-import { hashOf } from './format.js';
+import { hashOf } from './texts.js';
 
 export interface LocalDriver {
   /** A --driver value that works in this process. */

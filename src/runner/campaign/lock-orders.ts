@@ -9,9 +9,10 @@ import {
 } from '../../workers/program/lessons.js';
 import { withReadableSite } from '../io/sites.js';
 import { restoreRun, type StoredRun, storeRun } from '../replay/stored-run.js';
-import { compareText, hashOf, type Machine, SOAK_LIMITS, type StoredLesson } from './format.js';
+import type { Machine, StoredLesson } from './format.js';
 import { buildVersion, type LocalDriver } from './identity.js';
 import type { Sighting } from './result.js';
+import { compareText, hashOf, SOAK_LIMITS } from './texts.js';
 
 let build: string | undefined;
 

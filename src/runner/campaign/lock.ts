@@ -15,7 +15,7 @@ import { hostname } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { InputError } from '../io/errors.js';
-import { hashOf } from './format.js';
+import { hashOf } from './texts.js';
 
 /** lock-PLACE-PID-START-NONCE */
 const LOCK_NAME = /^lock-([\da-f]+)-(\d+)-(\d+)-\d+$/;

@@ -1,7 +1,7 @@
 // Tells apart a campaign's findings of one title, in words that are the same in whatever folder the driver lies.
 import type { Finding } from '../../shared/base/finding.js';
 import { needsTrace, placesToBlame } from '../../workers/program/origin.js';
-import { compareText, SOAK_LIMITS } from './format.js';
+import { compareText, SOAK_LIMITS } from './texts.js';
 
 /** Such as "my-driver.ts:40". `finding` is readable, and was traced if it needs that. */
 export function originOf(finding: Finding): string | undefined {

@@ -3,7 +3,8 @@ import { z } from 'zod';
 import { Random, scramble } from '../../shared/base/random.js';
 import { shellWord } from '../io/text.js';
 import { type CInputs, flagsOfC } from '../options/c-options.js';
-import { count, hashOf, lessonsSchema, type Machine, machineSchema, type Plan } from './format.js';
+import { count, lessonsSchema, type Machine, machineSchema, type Plan } from './format.js';
+import { hashOf } from './texts.js';
 
 /** Short batches first, so that a short soak tries everything; long ones later, so that a hunt can build a corpus. */
 const STEP_MS = 500;

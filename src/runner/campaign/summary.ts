@@ -9,7 +9,6 @@ import { driversIn, gapsOf, passedOver, versionsOf } from './coverage.js';
 import { campaignCoverage } from './driver-coverage.js';
 import {
   compareExamples,
-  compareText,
   emptyStats,
   type Example,
   exampleOf,
@@ -18,6 +17,7 @@ import {
   type State,
   type Tally,
 } from './format.js';
+import { compareText } from './texts.js';
 
 export interface Occurrences {
   /** How many batches met it. */

@@ -3,10 +3,11 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Queue } from 'bullmq';
 import type { Campaign } from '../campaign/campaign.js';
-import { describeMismatch, hashOf } from '../campaign/format.js';
+import { describeMismatch } from '../campaign/format.js';
 import { buildVersion } from '../campaign/identity.js';
 import { idOfPlan } from '../campaign/plan.js';
 import { resultSchema } from '../campaign/result.js';
+import { hashOf } from '../campaign/texts.js';
 import { InputError } from '../io/errors.js';
 import { type Connection, within } from './connection.js';
 import { type Order, REFUSED, withoutRepeats } from './order.js';

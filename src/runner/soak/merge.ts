@@ -8,9 +8,7 @@ import { toExample } from '../campaign/example.js';
 import { readState, readStateIfAny } from '../campaign/folder.js';
 import {
   compareExamples,
-  compareText,
   type Example,
-  hashOf,
   hasTitle,
   type Plan,
   REPLAYS,
@@ -22,6 +20,7 @@ import { joinLessons, splitCycles } from '../campaign/lock-orders.js';
 import { idOfPlan } from '../campaign/plan.js';
 import { Store } from '../campaign/store.js';
 import { type SoakReport, summarise } from '../campaign/summary.js';
+import { compareText, hashOf } from '../campaign/texts.js';
 import { checkCoverageFile, type CoverageOptions, writeCoverageFile } from '../coverage/lcov.js';
 import { fileProblem, InputError } from '../io/errors.js';
 import { linuxOf } from '../options/options.js';
