@@ -22,17 +22,19 @@ function read(path) {
     return '';
   }
 }
-const rssOf = (pid) => Number(/VmRSS:\s*(\d+)/.exec(read(`/proc/${pid}/status`))?.[1] ?? 0) / 1024;
-const parentOf = (pid) => Number(/PPid:\s*(\d+)/.exec(read(`/proc/${pid}/status`))?.[1]);
+const statusOf = (pid, key) => Number(new RegExp(`${key}:\\s*(\\d+)`).exec(read(`/proc/${pid}/status`))?.[1] ?? 0);
+const rssOf = (pid) => statusOf(pid, 'VmRSS') / 1024;
+/** Without the pages of Node's own files, which all processes share. */
+const ownOf = (pid) => statusOf(pid, 'RssAnon') / 1024;
 const sizeOf = (name) => (statSync(join(dir, name), { throwIfNoEntry: false })?.size ?? 0) / 1024;
 const sum = (values) => values.reduce((a, b) => a + b, 0);
 
 const samples = [];
 const timer = setInterval(() => {
-  const children = readdirSync('/proc').filter((pid) => /^\d+$/.test(pid) && parentOf(pid) === soak.pid);
+  const children = readdirSync('/proc').filter((pid) => /^\d+$/.test(pid) && statusOf(pid, 'PPid') === soak.pid);
   const main = rssOf(soak.pid);
   const folder = sum(readdirSync(dir, { recursive: true }).map(sizeOf));
-  samples.push({ main, all: main + sum(children.map(rssOf)), folder });
+  samples.push({ main, all: main + sum(children.map(rssOf)), own: children.map(ownOf).filter(Boolean), folder });
 }, 5000);
 
 soak.on('close', () => {
@@ -40,12 +42,16 @@ soak.on('close', () => {
   rmSync(dir, { recursive: true });
   const rows = Array.from({ length: ROWS }, (_, row) => {
     const part = samples.slice((row * samples.length) / ROWS, ((row + 1) * samples.length) / ROWS);
-    const most = (key) => Math.round(Math.max(...part.map((sample) => sample[key])));
+    const valuesOf = (key) => part.flatMap((sample) => sample[key]);
+    const most = (key) => Math.round(Math.max(...valuesOf(key)));
+    const mean = (key) => Math.round(sum(valuesOf(key)) / valuesOf(key).length);
     return {
       'up to minute': ((row + 1) * minutes) / ROWS,
       'soak, most MiB': most('main'),
-      'with children, mean MiB': Math.round(sum(part.map(({ all }) => all)) / part.length),
+      'with children, mean MiB': mean('all'),
       'with children, most MiB': most('all'),
+      "a child's own, mean MiB": mean('own'),
+      "a child's own, most MiB": most('own'),
       'folder, most KiB': most('folder'),
     };
   });
