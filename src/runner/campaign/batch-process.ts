@@ -52,7 +52,7 @@ async function answer({ driver, c, driverOptions, batch, jobs }: Task): Promise<
         signal: interruption.signal,
         threads,
         quiet: true,
-        isLong: true,
+        isSmall: true,
         output,
       });
       if (isCrowd(jobs)) lab.stopSpinning();

@@ -11,6 +11,8 @@ const V8_FLAGS = [
   '--compact-on-every-full-gc',
   // Code is taken for old after so many collections, which now come sooner.
   '--no-flush-bytecode',
+  // Each heap would keep a megabyte of baseline code, for functions that are seldom run or soon optimised.
+  '--no-sparkplug',
 ];
 
 /** With a threshold that is given, glibc does not raise it to the largest block that the compiler has freed. */

@@ -27,7 +27,7 @@ const SMALL_ONLY: Tuning = {
   'max-bytecode-size-for-early-opt': 0,
 };
 
-/** For a command that ends within a minute or so. The less else wants the cores, the sooner a function is compiled. */
+/** For a command that ends within a minute or so, or must stay small. The less else wants the cores, the sooner a function is compiled. */
 export const TUNINGS = {
   none: DEFAULTS,
   crowded: { ...SMALL_ONLY, 'interrupt-budget': 200_000 },

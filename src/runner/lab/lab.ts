@@ -39,6 +39,8 @@ export interface LabOptions extends Pick<CommonOptions, 'driver' | 'driverOption
   watched?: boolean;
   /** It will run for minutes, so the best code is worth its compiling. */
   isLong?: boolean;
+  /** Its memory counts for more than the best code, of which each thread would keep a copy. */
+  isSmall?: boolean;
   /** Its load mostly leaves a core to the compiler. */
   sparesCore?: boolean;
   /** Its leading thread will do most of the work, on long programs. */
@@ -60,7 +62,8 @@ async function readModules({ foreign, url }: DriverSource): Promise<Modules | un
   return foreign ? (await import('../user-driver/modules.js')).readModules(url) : undefined;
 }
 
-function tuningFor({ isLong, watched, scenarios, sparesCore, threads = 1 }: LabOptions): Tuning {
+function tuningFor({ isLong, isSmall, watched, scenarios, sparesCore, threads = 1 }: LabOptions): Tuning {
+  if (isSmall) return TUNINGS.crowded;
   if (isLong || watched || scenarios) return TUNINGS.none;
   return threads === 1 ? TUNINGS.lone : sparesCore ? TUNINGS.roomy : TUNINGS.crowded;
 }
