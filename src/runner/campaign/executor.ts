@@ -11,7 +11,7 @@ import type { LocalDriver } from './identity.js';
 import type { Batch } from './plan.js';
 import type { BatchResult } from './result.js';
 
-/** The rest are kept for other drivers. Two take the memory that a job is counted at. */
+/** The rest are kept for other drivers. Two fit in the memory that a job is counted at. */
 const mostProcesses = (jobs: number): number => 2 * jobs + 2;
 /** A new process gives back all that the old one touched or leaked. */
 const BATCHES_PER_PROCESS = 50;
